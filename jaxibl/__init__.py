@@ -4,22 +4,26 @@ Names load on first use, so that importing the package costs nothing.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from jaxibl._moved import Redirect
 
 if TYPE_CHECKING:
     from jaxibl import baselines, calibration, datasets, plots, resource
     from jaxibl.calibration import FitResult, Observations, fit, ibl_height, residuals
     from jaxibl.io.calibration import read_calibration, write_calibration
-    from jaxibl.io.climates import read_climate
-    from jaxibl.io.exports import to_floris, to_pywake, to_xarray
-    from jaxibl.io.maps import read_site
-    from jaxibl.io.observations import read_observations
-    from jaxibl.io.power_curves import read_power_curve
-    from jaxibl.io.profiles import read_profiles
+    from jaxibl.io.export.exports import to_floris, to_pywake, to_xarray
+    from jaxibl.io.maps.sites import read_site
+    from jaxibl.io.tables.observations import read_observations
+    from jaxibl.io.tables.profiles import read_profiles
+    from jaxibl.io.wind.climates import read_climate
+    from jaxibl.io.wind.power_curves import read_power_curve
     from jaxibl.model import (
         DEEP,
         DEFAULT,
         PAPER,
+        TUNED,
         Params,
         Solution,
         Status,
@@ -32,10 +36,13 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+sys.meta_path.append(Redirect())
+
 __all__ = [
     "DEEP",
     "DEFAULT",
     "PAPER",
+    "TUNED",
     "FitResult",
     "Observations",
     "Params",
@@ -74,12 +81,12 @@ _HOMES = {  # all other names are in `model`
     **dict.fromkeys(("Transect", "transect"), "transects"),
     **dict.fromkeys(("Site", "Speedups"), "sites"),
     **dict.fromkeys(("read_calibration", "write_calibration"), "io.calibration"),
-    **dict.fromkeys(("to_floris", "to_pywake", "to_xarray"), "io.exports"),
-    "read_climate": "io.climates",
-    "read_observations": "io.observations",
-    "read_power_curve": "io.power_curves",
-    "read_profiles": "io.profiles",
-    "read_site": "io.maps",
+    **dict.fromkeys(("to_floris", "to_pywake", "to_xarray"), "io.export.exports"),
+    "read_climate": "io.wind.climates",
+    "read_observations": "io.tables.observations",
+    "read_power_curve": "io.wind.power_curves",
+    "read_profiles": "io.tables.profiles",
+    "read_site": "io.maps.sites",
 }
 
 

@@ -67,7 +67,7 @@ def path(name: str) -> Path:
 
 def load_or_read(name: str | Path) -> "Observations":
     """What a command's argument means: a file, else a shipped data set, else a folder."""
-    from jaxibl.io.observations import read_observations
+    from jaxibl.io.tables.observations import read_observations
 
     name = str(name)
     if not Path(name).is_file() and name in _members():

@@ -22,15 +22,15 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import choose
-from jaxibl.inputs import NOT_NEGATIVE, POSITIVE
-from jaxibl.model.arrays import as_float, common_shape, float_dtype, for_jit
-from jaxibl.model.evaluation import evaluate
-from jaxibl.model.interface import StepModel
+from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
+from jaxibl.core.evaluation import evaluate
+from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
+from jaxibl.core.interface import StepModel
+from jaxibl.core.solution import Solution
+from jaxibl.core.status import NO_VALUE, Result, Status
+from jaxibl.core.surface import log_law
+from jaxibl.core.tuning import is_large, stored
 from jaxibl.model.params import DEFAULT, Params
-from jaxibl.model.solution import Solution
-from jaxibl.model.status import NO_VALUE, Result, Status
-from jaxibl.model.surface import log_law
-from jaxibl.model.tuning import is_large, stored
 
 __all__ = ["Transect", "transect"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray
 
 import jaxibl
-from jaxibl.io.resource_maps import ResourceGrid
+from jaxibl.io.export.resource_maps import ResourceGrid
 from jaxibl.plots.resource import draw_resource
 from jaxibl.plots.site import draw_ground, draw_points
 from jaxibl.plots.style import new_figure, styled

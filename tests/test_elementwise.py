@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import jaxibl
 from jaxibl import Params, baselines
-from jaxibl.inputs import INPUTS
+from jaxibl.core.inputs import INPUTS
 
 COUNT = 2  # as many as the transect has edges, so that a wrong axis would broadcast
 CONSTANTS = vars(jaxibl.DEEP) | {"beta_scale": 0.005}

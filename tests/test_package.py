@@ -20,13 +20,14 @@ PACKAGE = Path(jaxibl.__file__).parent
 SURFACE = Path(__file__).with_name("surface.txt").read_text("utf-8").splitlines()
 RELEASES = {"9c6bb24": (295, "9936e3e7a2379fa2")}  # how many lines each had, and their hash
 LAYERS = [
-    ["inputs"],
+    ["core"],
     ["model"],
     ["baselines"],
-    ["transects"],
+    ["transects", "mosaics"],
     ["calibration", "sites"],
     ["resource"],
     ["plots", "io", "datasets"],
+    ["assessment"],
     ["cli"],
 ]
 
@@ -97,7 +98,7 @@ def imports():
                 members = (f"{node.module}.{alias.name}" for alias in node.names)
                 graph[name] |= {member if member in paths else node.module for member in members}
     del paths["jaxibl"]  # which loads its names on first use
-    return {name: graph[name] & set(paths) for name in paths if name != "jaxibl.__main__"}
+    return {name: graph[name] & set(paths) for name in paths if not name.startswith("jaxibl._")}
 
 
 def test_imports_run_one_way_and_make_no_cycle():

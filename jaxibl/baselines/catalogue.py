@@ -7,12 +7,12 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxibl.baselines import classical, diffusion, finite_thickness, layered, power_laws, wasp
-from jaxibl.model.batches import is_traced
+from jaxibl.core.batches import is_traced
+from jaxibl.core.evaluation import evaluate
+from jaxibl.core.interface import KAPPA, Description, StepModel
+from jaxibl.core.solution import Solution
 from jaxibl.model.coupled import COUPLED, coupled
-from jaxibl.model.evaluation import evaluate
-from jaxibl.model.interface import KAPPA, Description, StepModel
 from jaxibl.model.params import DEFAULT, Params
-from jaxibl.model.solution import Solution
 
 _FAMILIES = (power_laws, diffusion, layered, wasp, finite_thickness, classical)
 _BASELINES = {about.name: about for family in _FAMILIES for about in family.MODELS}

@@ -10,11 +10,11 @@ from jax import Array
 from jaxibl.baselines.frame import baseline
 from jaxibl.baselines.layered import two_layer
 from jaxibl.baselines.power_laws import elliott_defined
-from jaxibl.inputs import FRACTION
-from jaxibl.model.interface import Layer, Profile, Step
-from jaxibl.model.roots import find_root
-from jaxibl.model.status import Status, flag
-from jaxibl.model.surface import log_law
+from jaxibl.core.inputs import FRACTION
+from jaxibl.core.interface import Layer, Profile, Step
+from jaxibl.core.roots import find_root
+from jaxibl.core.status import Status, flag
+from jaxibl.core.surface import log_law
 
 _START = 10  # δi at x = 0, in the larger roughness length
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)

@@ -8,9 +8,9 @@ from jax import Array
 
 from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.baselines.march import march
-from jaxibl.model.interface import Layer, Step
-from jaxibl.model.roots import find_root
-from jaxibl.model.status import Status, flag
+from jaxibl.core.interface import Layer, Step
+from jaxibl.core.roots import find_root
+from jaxibl.core.status import Status, flag
 
 _C = 1.25  # σw/u* in the neutral surface layer
 _START = 5.0  # δi/max(z0) where `diffusion` starts its march

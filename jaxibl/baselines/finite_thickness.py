@@ -22,8 +22,8 @@ from jax import Array
 
 from jaxibl.baselines.frame import baseline
 from jaxibl.baselines.march import march
-from jaxibl.model.interface import Layer, Profile, Step
-from jaxibl.model.status import Status, flag
+from jaxibl.core.interface import Layer, Profile, Step
+from jaxibl.core.status import Status, flag
 
 _START = 20.0  # d/max(z0) at the step
 _FILLED = 0.99  # d/dc at most: at 1 the two balances are the same equation

@@ -5,8 +5,8 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from jaxibl.model.interface import Description
-from jaxibl.model.status import Status, flag
+from jaxibl.core.interface import Description
+from jaxibl.core.status import Status, flag
 
 _ADVICE = {
     Status.NEAR_FIELD: (

@@ -5,14 +5,14 @@ from jax import Array
 
 from jaxibl.baselines.frame import baseline
 from jaxibl.baselines.power_laws import elliott, elliott_defined
-from jaxibl.inputs import FRACTION
+from jaxibl.core.inputs import FRACTION
+from jaxibl.core.interface import Layer, Profile, Step
+from jaxibl.core.roots import find_root
+from jaxibl.core.status import Status, flag
+from jaxibl.core.surface import log_law
 from jaxibl.model import equations
 from jaxibl.model.guesses import guess_friction
-from jaxibl.model.interface import Layer, Profile, Step
 from jaxibl.model.layers import three_layers
-from jaxibl.model.roots import find_root
-from jaxibl.model.status import Status, flag
-from jaxibl.model.surface import log_law
 
 
 def two_layer(step: Step) -> Layer:

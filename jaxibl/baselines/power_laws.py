@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxibl.baselines.frame import baseline, clear_of_roughness
-from jaxibl.model.interface import Layer, Step
+from jaxibl.core.interface import Layer, Step
 
 
 def _four_fifths(x: Array, length: Array | float) -> Array:

@@ -7,9 +7,9 @@ from jax import Array
 
 from jaxibl.baselines.diffusion import plume_height
 from jaxibl.baselines.frame import baseline, clear_of_roughness
-from jaxibl.inputs import POSITIVE_OR_INFINITE
-from jaxibl.model.interface import Layer, Profile, Step
-from jaxibl.model.surface import log_law
+from jaxibl.core.inputs import POSITIVE_OR_INFINITE
+from jaxibl.core.interface import Layer, Profile, Step
+from jaxibl.core.surface import log_law
 
 # As shares of h: the top of the new log law, and where the wind rejoins the old one.
 _LOW, _HIGH = 0.09, 0.3

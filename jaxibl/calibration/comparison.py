@@ -15,10 +15,10 @@ from jaxibl.calibration import misfit
 from jaxibl.calibration.norms import COLUMNS, error_norms
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.rows import Rows, case_values, per_row, run
+from jaxibl.core.interface import StepModel
+from jaxibl.core.status import NOT_OK
 from jaxibl.model.coupled import coupled
-from jaxibl.model.interface import StepModel
 from jaxibl.model.params import PRESETS
-from jaxibl.model.status import NOT_OK
 
 COUPLED = "jaxibl"
 

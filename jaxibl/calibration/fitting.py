@@ -21,8 +21,8 @@ from jaxibl.calibration.result import FitResult
 from jaxibl.calibration.rows import stability
 from jaxibl.calibration.uncertainty import covariance, has_structure
 from jaxibl.calibration.unknowns import USUAL
+from jaxibl.core.interface import StepModel
 from jaxibl.model import DEFAULT, Params, Status
-from jaxibl.model.interface import StepModel
 
 _log = logging.getLogger(__name__)
 

@@ -22,10 +22,10 @@ from jaxibl.calibration.rows import (
     numpy_for,
     per_row,
 )
+from jaxibl.core.batches import is_traced
+from jaxibl.core.interface import StepModel
 from jaxibl.model import DEFAULT, Params
-from jaxibl.model.batches import is_traced
 from jaxibl.model.coupled import closures
-from jaxibl.model.interface import StepModel
 
 MAX_HEIGHT = 0.2
 """The share of δ0 above which the log law, and so the model's wind, no longer holds."""

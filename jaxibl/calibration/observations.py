@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.inputs import INPUTS, POSITIVE
+from jaxibl.core.inputs import INPUTS, POSITIVE
 
 QUANTITIES = ("delta_i", "stress_ratio", "u_star2", "u")
 CASE_COLUMNS = ("z01", "z02", "u_star1", "delta0")

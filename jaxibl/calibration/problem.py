@@ -28,9 +28,9 @@ from jaxibl.calibration.rows import (
     stability,
 )
 from jaxibl.calibration.unknowns import Unknowns, free_names
+from jaxibl.core.interface import StepModel
 from jaxibl.model import Params, Status
 from jaxibl.model.coupled import closures
-from jaxibl.model.interface import StepModel
 
 
 class Problem:

@@ -11,9 +11,9 @@ from jaxibl import baselines
 from jaxibl.calibration.observations import Floats, Observations, case_indices
 from jaxibl.calibration.rows import PER_CASE, SITE, Rows, per_row, run
 from jaxibl.calibration.unknowns import Unknowns
+from jaxibl.core.interface import Description, StepModel
 from jaxibl.model import Params
 from jaxibl.model.coupled import COUPLED
-from jaxibl.model.interface import Description, StepModel
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

@@ -15,11 +15,11 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxibl.calibration.observations import QUANTITIES, STABILITY, Floats, Observations
-from jaxibl.inputs import INPUTS
-from jaxibl.model.batches import in_batches, is_traced
+from jaxibl.core.batches import in_batches, is_traced
+from jaxibl.core.evaluation import evaluate
+from jaxibl.core.inputs import INPUTS
+from jaxibl.core.interface import StepModel
 from jaxibl.model.coupled import coupled
-from jaxibl.model.evaluation import evaluate
-from jaxibl.model.interface import StepModel
 
 SITE = ("z01", "z02", "u_star1")
 PER_CASE = tuple(name for name in INPUTS if name != "x")

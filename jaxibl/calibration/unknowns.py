@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxibl.calibration.jacobian import Pattern
 from jaxibl.calibration.observations import STABILITY, Floats
 from jaxibl.calibration.rows import PER_CASE, SITE, Values
-from jaxibl.model.interface import StepModel
+from jaxibl.core.interface import StepModel
 
 USUAL = ("beta", "a1")
 """What `fit` frees unless it is told."""

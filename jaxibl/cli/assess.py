@@ -141,9 +141,9 @@ def assess(
 
     common.start_jax()
     from jaxibl.cli import assess_output, assess_report, assess_steps, site_output
-    from jaxibl.io.output import write_table
-    from jaxibl.io.power_curves import read_power_curve
-    from jaxibl.io.turbines import read_turbines
+    from jaxibl.io.export.output import write_table
+    from jaxibl.io.maps.turbines import read_turbines
+    from jaxibl.io.wind.power_curves import read_power_curve
 
     with _remembered_notices() as notices, refusing():
         measured = assess_steps.read_wind(wind)

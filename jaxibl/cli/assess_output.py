@@ -11,11 +11,11 @@ import numpy as np
 from jaxibl.cli.assess_options import MAX_POINT_SECTORS
 from jaxibl.cli.assess_steps import Assessment, Change, Summary
 from jaxibl.cli.common import status_names
-from jaxibl.io.climates import Observed, write_tab
 from jaxibl.io.errors import InputError, quoted
-from jaxibl.io.output import write_table
-from jaxibl.io.projections import WGS84, parse_crs, transform
-from jaxibl.io.resource_maps import write_geotiff, write_netcdf, write_wrg
+from jaxibl.io.export.output import write_table
+from jaxibl.io.export.resource_maps import write_geotiff, write_netcdf, write_wrg
+from jaxibl.io.maps.projections import WGS84, parse_crs, transform
+from jaxibl.io.wind.climates import Observed, write_tab
 from jaxibl.resource import Check
 
 Columns = dict[str, Any]

@@ -26,8 +26,8 @@ def classes(
     check_output(output, (".csv", ".tsv", ".xlsx"))
     import numpy as np
 
-    from jaxibl.io.land_cover import PRESETS, preset_rows
-    from jaxibl.io.output import write_table
+    from jaxibl.io.export.output import write_table
+    from jaxibl.io.maps.land_cover import PRESETS, preset_rows
 
     if preset.lower() not in PRESETS:
         raise InputError(f"{quoted(preset)} is no preset; there are {' and '.join(PRESETS)}")

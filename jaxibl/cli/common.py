@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from jaxibl.calibration import Observations
 
 MAX_ROWS = 10_000_000
-PRESET_NAMES = ("default", "paper", "deep")
+PRESET_NAMES = ("default", "paper", "deep", "tuned")
 
 
 def option(metavar: str, text: str, *names: str, **limits: Any) -> Any:

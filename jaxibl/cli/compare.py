@@ -26,7 +26,7 @@ from jaxibl.io.errors import InputError, quoted, refusing
 if TYPE_CHECKING:
     from jaxibl.calibration import Observations
     from jaxibl.calibration.comparison import Comparison
-    from jaxibl.model.interface import StepModel
+    from jaxibl.core.interface import StepModel
 
 EXAMPLES = """
 Examples:
@@ -91,7 +91,7 @@ def compare(
 
     from jaxibl.calibration.comparison import Comparison
     from jaxibl.datasets import load_or_read
-    from jaxibl.io.output import write_table
+    from jaxibl.io.export.output import write_table
 
     obs = load_or_read(data)
     tables_read()

@@ -58,7 +58,7 @@ def fetch(
     common.start_jax()
 
     from jaxibl.cli.fetch_search import Siting
-    from jaxibl.io.output import write_table
+    from jaxibl.io.export.output import write_table
 
     arguments = common.load_params(params, case) | lengths
     _require_roughness(arguments)

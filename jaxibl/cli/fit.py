@@ -15,7 +15,7 @@ from jaxibl.io.files import TABLE_SUFFIXES, check_output
 
 if TYPE_CHECKING:
     from jaxibl.calibration import FitResult, Observations
-    from jaxibl.model.interface import StepModel
+    from jaxibl.core.interface import StepModel
 
 EXAMPLES = """
 Examples:
@@ -105,7 +105,7 @@ def fit(
     from jaxibl import calibration, datasets
     from jaxibl.calibration.unknowns import USUAL
     from jaxibl.io.calibration import write_calibration
-    from jaxibl.io.output import write_table
+    from jaxibl.io.export.output import write_table
 
     obs = datasets.load_or_read(observations)
     common.tables_read()

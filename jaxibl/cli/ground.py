@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 from jaxibl.cli import common
 from jaxibl.cli.common import notice, option, parse_number
 from jaxibl.io.errors import InputError, quoted, refusing
-from jaxibl.io.positions import Position, parse_position
+from jaxibl.io.maps.positions import Position, parse_position
 
 if TYPE_CHECKING:
-    from jaxibl.io.maps import Map
-    from jaxibl.io.turbines import Turbines
+    from jaxibl.io.maps.sites import Map
+    from jaxibl.io.maps.turbines import Turbines
     from jaxibl.sites import Site
 
 MapOption = Annotated[
@@ -177,7 +177,7 @@ class GroundOptions:
         """
         import numpy as np
 
-        from jaxibl.io.maps import read_map
+        from jaxibl.io.maps.sites import read_map
 
         places = {"the mast": mast} | (turbines.places if turbines else {})
         settings = settings | {"latitude": self.latitude}
@@ -216,8 +216,8 @@ class GroundOptions:
     def _without_map(
         self, places: dict[str, Position], true_north: bool, settings: dict[str, Any]
     ) -> "Map":
-        from jaxibl.io.maps import Map, read_sectors
-        from jaxibl.io.projections import Frame, parse_crs
+        from jaxibl.io.maps.projections import Frame, parse_crs
+        from jaxibl.io.maps.sites import Map, read_sectors
         from jaxibl.sites import Site
 
         frame = Frame.around(*next(iter(places.items())), parse_crs(self.crs))

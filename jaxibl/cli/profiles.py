@@ -76,8 +76,8 @@ def profiles(
 
     from jaxibl.calibration.observations import Observations
     from jaxibl.calibration.profiles import Choices
-    from jaxibl.io.output import write_table
-    from jaxibl.io.profiles import read_stations, reduce_cases
+    from jaxibl.io.export.output import write_table
+    from jaxibl.io.tables.profiles import read_stations, reduce_cases
 
     source, cases = read_stations(file, fluid_density)
     common.tables_read()

@@ -107,8 +107,8 @@ def site(
 
     common.start_jax()
     from jaxibl.cli import site_output
-    from jaxibl.io.mast import read_records
-    from jaxibl.io.turbines import read_turbines
+    from jaxibl.io.maps.turbines import read_turbines
+    from jaxibl.io.wind.mast import read_records
 
     turbines = read_turbines(points, prefer_degrees=position.degrees)
     records = read_records(series, speed_column, direction_column, time_column) if series else None

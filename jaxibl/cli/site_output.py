@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxibl.cli.common import explain_status, status_names
 from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.export.output import write_table
 from jaxibl.io.files import atomic_write
-from jaxibl.io.mast import Records
-from jaxibl.io.output import write_table
-from jaxibl.io.turbines import Turbines
+from jaxibl.io.maps.turbines import Turbines
+from jaxibl.io.wind.mast import Records
 from jaxibl.model import Status
 from jaxibl.sites import Speedups
 
@@ -64,7 +64,7 @@ def write(
         parts = series_parts(result, turbines.names, records, rotor)
         write_table(parts, output, digits=_SERIES_DIGITS, rows=len(records.speed))
     elif output and output.suffix.lower() == ".nc":
-        from jaxibl.io.labelled import to_xarray
+        from jaxibl.io.export.labelled import to_xarray
 
         dataset = to_xarray(result, turbines.names).assign_attrs({"crs": crs} if crs else {})
         with atomic_write(output) as temporary:

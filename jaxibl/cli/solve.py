@@ -102,7 +102,7 @@ def solve(
 
     from jaxibl.cli.solve_rows import gather_rows, parse_flags, read_inputs, scale_to_reference
     from jaxibl.cli.solve_runner import choose_runner
-    from jaxibl.io.output import write_table
+    from jaxibl.io.export.output import write_table
 
     flags = {"x": x, "z01": z01, "z02": z02, "z": z, "u_star1": u_star1, "u_ref": u_ref}
     flags |= {"z_ref": z_ref, "x_ref": x_ref, "beta": beta, "a1": a1, "delta0": delta0}

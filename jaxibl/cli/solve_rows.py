@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from jaxibl.cli.common import MAX_ROWS, explain_status, notice, parse_number, parse_values
 from jaxibl.cli.solve_runner import Arrays, Runner, refuse
-from jaxibl.inputs import FINITE, INPUTS, NOT_NEGATIVE, POSITIVE
-from jaxibl.io import conditions
-from jaxibl.io.conditions import OBUKHOV
+from jaxibl.core.inputs import FINITE, INPUTS, NOT_NEGATIVE, POSITIVE
 from jaxibl.io.errors import InputError, quoted
-from jaxibl.io.headings import Kind, name_key
-from jaxibl.io.table import Column, Table, read_table
+from jaxibl.io.tables import conditions
+from jaxibl.io.tables.conditions import OBUKHOV
+from jaxibl.io.tables.headings import Kind, name_key
+from jaxibl.io.tables.table import Column, Table, read_table
 
 _WIND = ("u_ref", "z_ref", "x_ref", "u_star1")
 _RANGES = {name: about.range for name, about in INPUTS.items()}

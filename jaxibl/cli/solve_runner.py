@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl.cli.common import check_params, load_params, notice, parse_values, start_jax
-from jaxibl.inputs import COMMON, INPUTS, ROUGHNESS
+from jaxibl.core.inputs import COMMON, INPUTS, ROUGHNESS
 from jaxibl.io.errors import InputError, quoted, refusing
 
 Arrays = dict[str, NDArray[Any]]
@@ -70,7 +70,7 @@ class Runner:
         """The outputs for each row. `z` may have a last axis, of several heights for each row."""
         start_jax(cache=False)
         from jaxibl.cli.compiled import run_compiled
-        from jaxibl.model.batches import in_batches
+        from jaxibl.core.batches import in_batches
 
         names = ("x", "z", "u_star1", *self.required, *self.optional)
         values = {name: values[name] for name in names if name in values}
@@ -107,7 +107,7 @@ _ON_TRANSECTS = {
 
 def _outputs(program: Program, batch: dict[str, Any], constants: dict[str, Any]) -> dict[str, Any]:
     from jaxibl import baselines
-    from jaxibl.model.evaluation import evaluate
+    from jaxibl.core.evaluation import evaluate
     from jaxibl.model.params import PRESETS
     from jaxibl.transects import transect
 

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxibl.io.choices import Account, Choice, choosing
 from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.tables.choices import Account, Choice, choosing
 
 _OPTIONS = {  # The form of the value, its pattern, and the help.
     "column": (

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxibl import baselines
-from jaxibl.inputs import FINITE, INPUTS, POSITIVE
+from jaxibl.core.inputs import FINITE, INPUTS, POSITIVE
+from jaxibl.core.interface import Description
 from jaxibl.io.errors import InputError, quoted, refusing
 from jaxibl.io.files import atomic_write
 from jaxibl.model.coupled import COUPLED
-from jaxibl.model.interface import Description
 from jaxibl.model.params import Params
 
 if TYPE_CHECKING:

@@ -8,13 +8,16 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.inputs import POSITIVE
+from jaxibl.core.cleaning import clean
+from jaxibl.core.evaluation import evaluate
+from jaxibl.core.inputs import POSITIVE
+from jaxibl.core.interface import Description, Layer, Profile, Step, StepModel
+from jaxibl.core.roots import implicit_root
+from jaxibl.core.solution import Solution
+from jaxibl.core.status import Status, flag
 from jaxibl.model import equations, stratified
-from jaxibl.model.cleaning import clean
 from jaxibl.model.equations import Coefficients
-from jaxibl.model.evaluation import evaluate
 from jaxibl.model.guesses import TABLES
-from jaxibl.model.interface import Description, Layer, Profile, Step, StepModel
 from jaxibl.model.layers import three_layers
 from jaxibl.model.params import (
     DEFAULT,
@@ -25,10 +28,7 @@ from jaxibl.model.params import (
     beta_closure,
     log_gamma_closure,
 )
-from jaxibl.model.roots import implicit_root
 from jaxibl.model.search import SEARCHES
-from jaxibl.model.solution import Solution
-from jaxibl.model.status import Status, flag
 from jaxibl.model.stratified import Air
 
 

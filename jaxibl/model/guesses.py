@@ -11,8 +11,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxibl.core.roots import Unknowns
 from jaxibl.model.equations import Coefficients, growth
-from jaxibl.model.roots import Unknowns
 
 FILE = Path(__file__).with_suffix(".json")
 TABLES: list[dict[str, Any]] = json.loads(FILE.read_text("utf-8"))

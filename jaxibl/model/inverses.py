@@ -8,15 +8,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.inputs import NOT_NEGATIVE, POSITIVE
+from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
+from jaxibl.core.cleaning import clean
+from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
+from jaxibl.core.roots import find_root
+from jaxibl.core.status import Status
 from jaxibl.model import equations, stratified
-from jaxibl.model.arrays import as_float, common_shape, float_dtype, for_jit
-from jaxibl.model.cleaning import clean
 from jaxibl.model.coupled import COUPLED, close, solve
 from jaxibl.model.guesses import guess_friction
 from jaxibl.model.params import DEFAULT, Params
-from jaxibl.model.roots import find_root
-from jaxibl.model.status import Status
 
 
 def u_star_from_wind(

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxibl.core.interface import Profile, Step
+from jaxibl.core.surface import log_law, phi_m
 from jaxibl.model import stratified, transition
-from jaxibl.model.interface import Profile, Step
-from jaxibl.model.surface import log_law, phi_m
 
 
 def three_layers(step: Step, top: Array, v: Array, alpha: Array, beta: Array | None) -> Profile:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.inputs import FRACTION, NOT_NEGATIVE, POSITIVE, Range
+from jaxibl.core.inputs import FRACTION, NOT_NEGATIVE, POSITIVE, Range
 
 FITTED_RATIOS = (1 / 150, 125.0)
 """The range of m = z01/z02 over which the paper fitted its closures."""
@@ -78,7 +78,18 @@ DEEP = Params(
 )
 """Our closure, in which the wind changes up to about 1.8 δi. Fitted to our LES and two tunnels."""
 
-PRESETS = {"default": DEFAULT, "paper": PAPER, "deep": DEEP}
+TUNED = Params(
+    beta_scale=0.0,
+    alpha=0.059,
+    a1_intercept=0.501,
+    a1_slope=0.0033,
+    a1_rate=-0.0216,
+    gamma=1.90,
+    gamma_rate=0.022,
+)
+"""Our current best closure. Its constants may improve from one release to the next."""
+
+PRESETS = {"default": DEFAULT, "paper": PAPER, "deep": DEEP, "tuned": TUNED}
 
 _RATE = Range(lambda v: abs(v) <= 1, "must be from -1 to 1")
 RANGES = {  # the rest need only be finite, and A1 itself positive

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxibl.core.roots import Unknowns, newton_step, tolerance
+from jaxibl.core.tuning import on_all_cores, tuned
 from jaxibl.model import guesses
 from jaxibl.model.equations import Coefficients, mismatch, residuals
-from jaxibl.model.roots import Unknowns, newton_step, tolerance
-from jaxibl.model.tuning import on_all_cores, tuned
 
 _COARSE_STEPS = 3
 _BISECTIONS = 30

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxibl.core.interface import Step
+from jaxibl.core.roots import Unknowns, implicit_root, newton_step, tolerance
+from jaxibl.core.surface import phi_m, psi_m, split
 from jaxibl.model import equations, transition
 from jaxibl.model.equations import Coefficients
-from jaxibl.model.interface import Step
-from jaxibl.model.roots import Unknowns, implicit_root, newton_step, tolerance
 from jaxibl.model.search import Search, is_physical
-from jaxibl.model.surface import phi_m, psi_m, split
 
 DEEPEST = 3000.0  # m: few boundary layers are deeper
 

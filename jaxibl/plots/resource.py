@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from jaxibl.io.resource_maps import ResourceGrid
+from jaxibl.io.export.resource_maps import ResourceGrid
 from jaxibl.plots.style import COLOURS
 from jaxibl.resource import Check, Mast
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from jaxibl.model.status import NOT_OK, Status
+from jaxibl.core.status import NOT_OK, Status
 from jaxibl.plots.style import COLOURS, label_panel, new_figure, styled
 
 Floats = NDArray[np.float64]

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxibl.model.batches import in_batches, is_traced
-from jaxibl.model.status import NO_VALUE
-from jaxibl.model.surface import geostrophic_u_star, sigma_u_ratio
+from jaxibl.core.batches import in_batches, is_traced
+from jaxibl.core.status import NO_VALUE
+from jaxibl.core.surface import geostrophic_u_star, sigma_u_ratio
 from jaxibl.resource.climate import Climate
 from jaxibl.resource.mast import Bins, Deciles, Mast
 from jaxibl.resource.stability import (

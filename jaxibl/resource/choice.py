@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxibl.model.status import NO_VALUE
+from jaxibl.core.status import NO_VALUE
 from jaxibl.resource.carried import CarriedWind, Origin, carry
 from jaxibl.resource.mast import Mast
 from jaxibl.resource.stability import (

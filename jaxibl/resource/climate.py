@@ -11,7 +11,7 @@ from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxibl.model.roots import find_root
+from jaxibl.core.roots import find_root
 
 AIR_DENSITY = 1.225  # kg/m³
 BIN_WIDTH = 0.5  # m/s, for records

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxibl.model.roots import implicit_root
-from jaxibl.model.surface import log_law, psi_h
+from jaxibl.core.roots import implicit_root
+from jaxibl.core.surface import log_law, psi_h
 from jaxibl.resource.mast import Deciles, Stratification
 
 SOURCES = ("neutral", "long-term", "fitted", "records")

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxibl.model.batches import is_traced
+from jaxibl.core.batches import is_traced
 from jaxibl.sites.ground import Edge, Roses
 from jaxibl.sites.raster import Cells, Frame, Raster
 

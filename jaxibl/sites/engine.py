@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxibl.model.batches import in_batches, is_traced
+from jaxibl.core.batches import in_batches, is_traced
 from jaxibl.sites.flow import BY_PLACE, FEW_LEVELS, OVER_ROTOR, Physics, sector_winds
 from jaxibl.sites.ground import Ground, Resolution, Rose, Wedges
 from jaxibl.sites.points import Points

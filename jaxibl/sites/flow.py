@@ -14,9 +14,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxibl.model.interface import NotPredictedError, StepModel
-from jaxibl.model.status import NO_VALUE, Status, flag
-from jaxibl.model.surface import ADJUSTMENT, geostrophic_u_star
+from jaxibl.core.interface import NotPredictedError, StepModel
+from jaxibl.core.status import NO_VALUE, Status, flag
+from jaxibl.core.surface import ADJUSTMENT, geostrophic_u_star
 from jaxibl.sites import rotor
 from jaxibl.sites.ground import Rose
 from jaxibl.transects import Transect, profile_by_edge, transect

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxibl.model.batches import is_traced
+from jaxibl.core.batches import is_traced
 from jaxibl.sites import rotor
 from jaxibl.sites.build import Origin
 from jaxibl.sites.ground import Ground

@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxibl.model.tuning import stored
+from jaxibl.core.tuning import stored
 from jaxibl.sites.ground import Resolution, Rose, upwind
 
 _NEAR = 250.0  # m: rings are even up to about here, and grow with distance beyond

@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from jaxibl.baselines.catalogue import choose
-from jaxibl.model.batches import is_traced
+from jaxibl.core.batches import is_traced
+from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.model.coupled import COUPLED
-from jaxibl.model.interface import NotPredictedError, StepModel
 from jaxibl.model.params import DEFAULT, Params
 from jaxibl.sites import build, engine
 from jaxibl.sites.build import Origin, Tile

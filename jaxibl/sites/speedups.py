@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxibl.model.batches import is_traced
-from jaxibl.model.status import Result
+from jaxibl.core.batches import is_traced
+from jaxibl.core.status import Result
 
 NEEDED = frozenset({"speed", "rotor_speed", "shear", "local_z0", "displacement"})
 

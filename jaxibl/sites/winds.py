@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxibl.model.status import Result
+from jaxibl.core.status import Result
 
 
 @jax.tree_util.register_dataclass

@@ -21,10 +21,10 @@ import pandas as pd
 from jaxibl.cli.assess_options import MAX_NODE_SECTORS, MAX_POINT_SECTORS
 from jaxibl.cli.common import MAX_ROWS
 from jaxibl.cli.solve_runner import MAX_EDGES
-from jaxibl.io.headings import name_key
-from jaxibl.io.mast import read_records
-from jaxibl.io.numerals import is_number
-from jaxibl.io.records import MAX_BYTES, MAX_LINES
+from jaxibl.io.tables.headings import name_key
+from jaxibl.io.tables.numerals import is_number
+from jaxibl.io.tables.records import MAX_BYTES, MAX_LINES
+from jaxibl.io.wind.mast import read_records
 from scripts.benchmarks.timing import ROOT, print_table
 
 CAP = 4_000_000_000
@@ -128,7 +128,7 @@ def _limits(folder: Path) -> Iterator[tuple[str, ...]]:
         yield f"{edges:,} edges and {rows:,} points", *_capped(*solve, *ground)
     for rows in (1_048_575, 1_048_576):
         write = f"write_table({{'x': range({rows})}}, {str(folder / 'a.xlsx')!r})"
-        code = f"from jaxibl.io.output import write_table; {write}"
+        code = f"from jaxibl.io.export.output import write_table; {write}"
         yield f"A worksheet of {rows:,} rows", *_capped("-c", code)
     assess = ("-m", "jaxibl", "assess", "--example", "-o")
     for spare in (0, 1):

@@ -8,7 +8,7 @@ import numpy as np
 from jaxibl import DEEP, DEFAULT, datasets
 from jaxibl.calibration import FitResult, Observations, fit
 from jaxibl.io.errors import InputError
-from jaxibl.io.li2021 import read_li2021
+from jaxibl.io.tables.li2021 import read_li2021
 
 DEEP_FREE = ("gamma", "gamma_rate", "a1_intercept", "a1_slope", "a1_rate")
 DEEP_START = DEFAULT.replace(beta_scale=0.0)

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 from jaxibl import datasets
 from jaxibl.cli import app, assess_report
-from jaxibl.io.climates import read_climate
+from jaxibl.io.wind.climates import read_climate
 
 # All runs with points have the example's shapes, so that they share its compiled code.
 EXAMPLE = datasets.path("example_site")

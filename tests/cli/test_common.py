@@ -57,7 +57,7 @@ def test_a_repeated_warning_is_one_notice_in_each_command(capsys):
 def test_a_full_disk_behind_standard_output_is_a_plain_error():
     code = (
         "import typer; from jaxibl.cli.common import command; "
-        "from jaxibl.io.output import write_table; "
+        "from jaxibl.io.export.output import write_table; "
         "typer.run(command(lambda: write_table({'x': [1]})))"
     )
     with Path("/dev/full").open("w") as full:

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from jaxibl import DEFAULT, Site
 from jaxibl.cli import app, common, site_output
 from jaxibl.cli.progress import progress_bar
-from jaxibl.io.land_cover import load_classes
+from jaxibl.io.maps.land_cover import load_classes
 
 COAST = ["--edge", "0,0,270,0.0002,0.03", "--latitude", "56", "--mast", "50000,0,10"]
 INLAND = np.log(100 / 0.03) / np.log(10 / 0.03)

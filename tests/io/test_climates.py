@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from mutations import damaged
 
-from jaxibl.io.climates import Observed, read_climate, write_tab
 from jaxibl.io.errors import InputError
+from jaxibl.io.wind.climates import Observed, read_climate, write_tab
 from jaxibl.resource import Climate
 
 TAB = """Høj mast, 2030

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from jaxibl import read_site
 from jaxibl.io.errors import InputError
-from jaxibl.io.land_cover import load_classes
+from jaxibl.io.maps.land_cover import load_classes
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "maps"
 COVER = {1: 0.0002, 2: 0.03, 3: 0.8}

@@ -14,7 +14,7 @@ from scipy.ndimage import zoom
 
 from jaxibl import read_site
 from jaxibl.io.errors import InputError
-from jaxibl.io.maps import read_sectors
+from jaxibl.io.maps.sites import read_sectors
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "maps"
 SURFER = "DSAA\n3 2\n500500 502500\n6198500 6199500\n0 0.8\n0 0.03 0.03\n\n0.03 0.03 0.8\n"

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxibl.io.errors import InputError
-from jaxibl.io.mast import read_records
+from jaxibl.io.wind.mast import read_records
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from jaxibl.io.errors import InputError
-from jaxibl.io.output import write_table
+from jaxibl.io.export.output import write_table
 
 READ_XLSX = partial(pd.read_excel, engine="openpyxl")
 TABLE = {"name": ["=1+1", "Düne", "-5"], "u": np.array([0.1 + 0.2, np.nan, -2.0]), "n": [1, 2, 3]}
@@ -60,7 +60,7 @@ def test_a_table_in_parts_is_written_as_one(tmp_path, name, read):
 
 def test_progress_stays_out_of_the_table(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr("jaxibl.io.output._SLOW_CELLS", 1)
+    monkeypatch.setattr("jaxibl.io.export.output._SLOW_CELLS", 1)
     write_table({"n": [1, 2]})
     assert capsys.readouterr().out == "n\n1\n2\n"
 

@@ -3,7 +3,7 @@ import pytest
 from mutations import damaged
 
 from jaxibl.io.errors import InputError
-from jaxibl.io.power_curves import read_power_curve
+from jaxibl.io.wind.power_curves import read_power_curve
 
 SPEEDS = np.array([3.9, 4, 8, 18, 24, 24.1])
 WATTS = np.array([0, 1e5, 1.05e6, 2e6, 2e6, 0])

@@ -11,11 +11,11 @@ from pyproj import Proj, Transformer
 from rasterio.warp import reproject
 
 from jaxibl import read_site
-from jaxibl.io import rasters, tiling
 from jaxibl.io.errors import InputError
-from jaxibl.io.positions import Position, parse_position
-from jaxibl.io.projections import Frame, parse_crs
-from jaxibl.io.turbines import read_turbines
+from jaxibl.io.maps import rasters, tiling
+from jaxibl.io.maps.positions import Position, parse_position
+from jaxibl.io.maps.projections import Frame, parse_crs
+from jaxibl.io.maps.turbines import read_turbines
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "maps"
 

@@ -9,7 +9,7 @@ import xarray
 from numpy.testing import assert_allclose
 from pyproj import CRS
 
-from jaxibl.io.resource_maps import ResourceGrid, write_geotiff, write_netcdf, write_wrg
+from jaxibl.io.export.resource_maps import ResourceGrid, write_geotiff, write_netcdf, write_wrg
 
 X, Y = 4_206_000.0 + 250 * np.arange(4), 3_705_000.0 + 250 * np.arange(3)
 A = 7 + np.arange(12.0).reshape(3, 4) / 2  # differs at every node

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jaxibl.io.errors import InputError
-from jaxibl.io.series import read_series
+from jaxibl.io.wind.series import read_series
 
 TEXT = """Date;Time;low [km/h];top [m/s];sd [m/s];Dir;T2 [°C];T78 [K];L [m]
 01.02.2030;23:50;18,0;6,5;0,5;270;10,0;282,5;200

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxibl.io import records
 from jaxibl.io.errors import InputError
-from jaxibl.io.table import read_table
+from jaxibl.io.tables import records
+from jaxibl.io.tables.table import read_table
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 NAMES = ("x", "z01", "z02")

@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxibl.io.choices import choosing
 from jaxibl.io.errors import InputError
-from jaxibl.io.mast import read_records
-from jaxibl.io.observations import read_observations
-from jaxibl.io.turbines import read_turbines
+from jaxibl.io.maps.turbines import read_turbines
+from jaxibl.io.tables.choices import choosing
+from jaxibl.io.tables.observations import read_observations
+from jaxibl.io.wind.mast import read_records
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 TEXTS = [p.read_text("utf-8") for p in sorted(INPUTS.glob("reported/*")) if p.suffix != ".xlsx"]

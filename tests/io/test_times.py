@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxibl.io.times import parse_times
+from jaxibl.io.tables.times import parse_times
 
 TIMES = pd.date_range("2024-02-01 22:00", periods=200, freq="h")
 

@@ -6,7 +6,7 @@ from jax.flatten_util import ravel_pytree
 
 import jaxibl
 from jaxibl import solve
-from jaxibl.model.roots import implicit_root
+from jaxibl.core.roots import implicit_root
 
 COAST = {"z01": 2e-4, "z02": 0.03}
 

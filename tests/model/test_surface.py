@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
-from jaxibl.model.batches import in_batches
-from jaxibl.model.surface import geostrophic_u_star, log_law, phi_m, psi_h, psi_m
+from jaxibl.core.batches import in_batches
+from jaxibl.core.surface import geostrophic_u_star, log_law, phi_m, psi_h, psi_m
 
 ZETA = np.array([-30, -1, -0.01, 0.01, 0.5, 20])
 

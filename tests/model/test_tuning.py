@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxibl
-from jaxibl.model import blocks, tuning
+from jaxibl.core import blocks, tuning
 
 SIZE = blocks.FEWEST + 1019  # uneven, so that the last block is padded
 

@@ -12,7 +12,7 @@ import synthetic
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxibl
-from jaxibl.model.blocks import FEWEST
+from jaxibl.core.blocks import FEWEST
 
 ROWS = PartitionSpec("rows")
 

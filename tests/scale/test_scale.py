@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxibl
-from jaxibl.model.blocks import FEWEST
+from jaxibl.core.blocks import FEWEST
 
 HERE = Path(__file__).parent
 

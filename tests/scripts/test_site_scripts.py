@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from scripts import benchmark_site, make_example_site, validate_sites
+from scripts import make_example_site
+from scripts.benchmarks import sites as benchmark_site
 from scripts.examples import roughness
+from scripts.validation import sites as validate_sites
 
 
 def test_the_example_map_is_what_its_script_draws(tmp_path, monkeypatch):

@@ -3,7 +3,7 @@ import pytest
 
 from jaxibl.resource import Stability
 from jaxibl.resource.crosscheck import check_height
-from scripts import validate_masts as script
+from scripts.validation import masts as script
 
 
 def test_turbulence_is_within_seven_per_cent_of_the_les():

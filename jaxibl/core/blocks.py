@@ -1,0 +1,55 @@
+"""Large arrays on one CPU, a block at a time, so that intermediate results stay in the cache."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxibl.core.batches import in_batches
+from jaxibl.core.roots import ROOT
+from jaxibl.core.tuning import on_all_cores
+
+BLOCK = 65536
+FEWEST = 8 * BLOCK  # Fewer elements gain too little for the longer tracing.
+
+_KEEP_ROOT = jax.checkpoint_policies.save_only_these_names(ROOT)
+
+
+def blockwise(function: Callable[..., Any], *args: Any) -> Any:
+    """Return `function(*args)`, for a function whose results all have the broadcast shape."""
+    shape = jnp.broadcast_shapes(*(a.shape for a in jax.tree.leaves(args)))
+    size = math.prod(shape)  # symbolic in some exported programs
+    if not (isinstance(size, int) and size >= FEWEST and _on_one_cpu(args)):
+        return function(*args)
+    return jax.lax.platform_dependent(
+        *args, cpu=partial(_in_blocks, function, shape), default=function
+    )
+
+
+def _on_one_cpu(args: Any) -> bool:
+    """Elsewhere the inputs may be sharded, and cutting blocks would gather them."""
+    meshes = [jax.typeof(a).sharding.mesh for a in jax.tree.leaves(args)]
+    alone = jax.default_backend() == "cpu" and jax.device_count() == 1
+    return alone and all(mesh.empty for mesh in meshes)
+
+
+def _in_blocks(function: Callable[..., Any], shape: tuple[int, ...], *args: Any) -> Any:
+    size = math.prod(shape)
+    fewest = -(-size // BLOCK)
+    count = min(range(fewest, 2 * fewest), key=lambda count: -size % count)  # the least padding
+    leaves, tree = jax.tree.flatten(args)
+
+    # A gradient keeps only the root, and works out the rest again within each block.
+    @partial(jax.checkpoint, prevent_cse=False, policy=_KEEP_ROOT)
+    def run(rows: tuple[jax.Array, dict[int, jax.Array]]) -> Any:
+        block = on_all_cores(rows[0][0], rows[1])
+        current = [block[i] if i in block else leaf.reshape(()) for i, leaf in enumerate(leaves)]
+        return function(*jax.tree.unflatten(tree, current))
+
+    columns = {i: jnp.broadcast_to(a, shape).ravel() for i, a in enumerate(leaves) if a.size > 1}
+    turns = (jnp.arange(size) % 2).astype(jnp.int8)  # any numbers that XLA cannot foresee
+    results = in_batches(run, (turns, columns), -(-size // count))
+    return jax.tree.map(lambda a: a.reshape(shape), results)

@@ -1,0 +1,234 @@
+"""Sites from files: maps of z0 or of land cover, and tables of roughness by sector."""
+
+import codecs
+import dataclasses
+import logging
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyproj import CRS
+
+from jaxibl.io.errors import InputError, refusing
+from jaxibl.io.maps import projections, tiles
+from jaxibl.io.maps.land_cover import WATER_Z0, load_classes, roughness_columns
+from jaxibl.io.maps.positions import Position, parse_position
+from jaxibl.io.maps.projections import Frame, label
+from jaxibl.io.maps.rasters import Z0_NAMES, Box, Raster, open_gdal, read_surfer_text
+from jaxibl.io.maps.tiling import View, nest
+from jaxibl.io.maps.turbines import POSITION_NAMES, positions
+from jaxibl.io.tables.table import read_table
+from jaxibl.io.wind.mast import DIRECTION_NAMES
+from jaxibl.sites import Site
+from jaxibl.sites.build import looks_like_degrees
+
+__all__ = ["read_site"]
+
+_log = logging.getLogger(__name__)
+
+
+class Map(NamedTuple):
+    """A site, the frame that places positions on it, and the names of its classes."""
+
+    site: Site
+    frame: Frame
+    class_names: dict[int, str]
+
+
+def read_site(
+    path: str | Path,
+    *,
+    classes: Mapping[int, Any] | str | Path | None = None,
+    around: Mapping[str, tuple[float, float] | str] | None = None,
+    crs: Any = None,
+    true_north: bool = False,
+    variable: str | None = None,
+    unit: str | None = None,
+    **settings: Any,
+) -> Site:
+    """A site from a map: a GeoTIFF, netCDF, a Surfer grid, another raster, or a WAsP .map.
+
+    The site's x and y are metres in `site.crs`. That is `crs`, or else the map's projection,
+    unless it is in degrees or feet or distorts distances; then it is the UTM zone of the first
+    place in `around`, or of the map's centre.
+
+    Args:
+        path: A map of z0 in metres, in which 0 means water, or of land cover. A second band is
+            the displacement height.
+        classes: For land cover, each code's z0: a mapping, "worldcover", "corine", or a table
+            with the columns `class`, `z0` and optionally `d`. Derivatives reach a mapping's values.
+        around: Named places, each (x, y) or text such as "56.441N,8.151E". Only their
+            surroundings are read, and more coarsely with distance.
+        crs: The projection of x and y, and of a map that names none, such as "EPSG:3035".
+        true_north: Count directions from true north, not from the y axis. Input in degrees
+            implies it.
+        variable: The variable of a netCDF file that is the map, if there is a choice.
+        unit: The unit of z0, such as "cm", in place of the file's.
+        settings: Those of `Site`. The latitude comes from the projection, if there is one.
+    """
+    places = {
+        name: parse_position(at.split(","), name) if isinstance(at, str) else Position(*at)
+        for name, at in (around or {}).items()
+    }
+    return read_map(
+        Path(path),
+        places,
+        settings,
+        classes=classes,
+        crs=crs,
+        true_north=true_north,
+        variable=variable,
+        unit=unit,
+    ).site
+
+
+def read_map(
+    path: Path,
+    places: Mapping[str, Position],
+    settings: Mapping[str, Any],
+    *,
+    classes: Mapping[int, Any] | str | Path | None,
+    crs: Any,
+    true_north: bool,
+    variable: str | None,
+    unit: str | None,
+    extent: Box | None = None,
+    margin: float = 0.0,
+) -> Map:
+    """`read_site`, which also reads finely within `extent` or `margin` of the first place."""
+    table = None if classes is None else load_classes(classes)
+    given = projections.parse_crs(crs)
+    reach = Site.from_uniform(WATER_Z0, reach=settings.get("reach", Site.reach)).reach  # if valid
+    with _open(path, variable, table is not None) as raster:
+        raster = dataclasses.replace(raster, crs=_projection(raster, given))
+        frame = _frame(raster, given or raster.crs, places)
+        view = View(raster, frame.plane)
+        box = _box(view, frame, places, extent, margin) if places else None
+        lattices = nest(view, box, reach)
+        if lattices[0].cell > 1.2 * (cell := view.cell(lattices[0].box)[0]):
+            _log.warning(
+                f"{path}: so much of it is needed that its cells of {cell:.4g} m are averaged to "
+                f"{lattices[0].cell:.4g} m; places that lie closer together keep more detail"
+            )
+        if table is None:
+            found, z0 = tiles.z0_tiles(view, lattices, unit), None
+        else:
+            found, z0 = tiles.class_tiles(view, lattices, table)
+    with refusing(path):
+        site = Site.from_tiles(found, classes=z0)
+    settings = frame.settings(places, true_north) | dict(settings)
+    if true_north and not frame.plane:
+        _log.warning(f"{path} has no projection (--crs), so its y axis is taken as true north")
+    if "latitude" not in settings:
+        _log.warning(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
+    names = {code: table.names.get(code, "") for code in z0} if table and z0 else {}
+    return Map(site.replace(**settings), frame, names)
+
+
+def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContextManager[Raster]:
+    """Choose the reader by how the file starts."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(64).removeprefix(codecs.BOM_UTF8).lstrip()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if start.startswith(b"CDF") or (start.startswith(b"\x89HDF") and path.suffix != ".kea"):
+        from jaxibl.io.maps.netcdf_maps import open_netcdf
+
+        return open_netcdf(path, variable, of_classes)
+    if variable is not None:
+        raise InputError(f"--map-variable is for netCDF, which {path} is not")
+    if start.upper().startswith(b"DSAA"):
+        return nullcontext(read_surfer_text(path))
+    if path.suffix.lower() == ".map" and not start.startswith(b"RUU CROSS"):  # that is PCRaster
+        from jaxibl.io.maps.wasp_maps import read_wasp_map
+
+        return nullcontext(read_wasp_map(path))
+    return open_gdal(path)
+
+
+def _projection(raster: Raster, given: CRS | None) -> CRS | None:
+    """The map's own projection if it fits the coordinates, and else the user's."""
+    path, own = raster.path, raster.crs
+    west, south, east, north = raster.bounds
+    x, y = (west + east) / 2, (south + north) / 2
+    rows, columns = raster.shape
+    axes = np.linspace(west, east, columns + 1), np.linspace(south, north, rows + 1)
+    if looks_like_degrees(*axes) and not (own and own.is_geographic):
+        if given and given.is_geographic:
+            return given
+        raise InputError(f"{path} seems to be in degrees; if it is, give --crs EPSG:4326")
+    if own and projections.holds(own, x, y):
+        if given and given != own:
+            _log.warning(f"{path} is in {label(own)}, and is reprojected to meet --crs")
+        return own
+    crs = given or own
+    if crs is None or projections.holds(crs, x, y):
+        return crs
+    if prefixed := not given and projections.with_zone_prefix(crs, x):
+        _log.warning(f"{path}: its eastings are taken to start with the number of the UTM zone")
+        return prefixed
+    raise InputError(
+        f"{path} lies around {Position(x, y)}, which is nowhere in {label(crs)}; "
+        "give its true projection with --crs"
+    )
+
+
+def _frame(raster: Raster, given: CRS | None, places: Mapping[str, Position]) -> Frame:
+    if given is None:
+        if any(at.degrees for at in places.values()):
+            raise InputError(f"{raster.path} has no projection, which degrees need; give --crs")
+        return Frame()
+    for name, at in places.items():  # before the first place decides the plane
+        if not View(raster, raster.crs).covers(*np.array(projections.place(at, given, raster.crs))):
+            raise _off_the_map(raster, name, at)
+    if places:
+        return Frame.around(*next(iter(places.items())), given)
+    middle = raster.position(*np.divide(raster.shape, 2))
+    centre = Position(*projections.transform(raster.crs, projections.WGS84, *middle), degrees=True)
+    return Frame.around("the map's centre", centre, given)
+
+
+def _box(
+    view: View, frame: Frame, places: Mapping[str, Position], extent: Box | None, margin: float
+) -> Box:
+    """The box on the plane around all that must be read finely."""
+    at = np.array([frame.locate(name, place) for name, place in places.items()], float)
+    if frame.plane is None and not (covered := view.covers(*at.T)).all():
+        raise _off_the_map(view.raster, *list(places.items())[np.argmin(covered)])
+    at = np.r_[at, at[:1] - margin, at[:1] + margin, np.reshape(extent or [], (-1, 2))]
+    (west, south), (east, north) = at.min(axis=0), at.max(axis=0)
+    return west, south, east, north
+
+
+def _off_the_map(raster: Raster, name: str, at: Position) -> InputError:
+    west, south, east, north = raster.bounds
+    span = f"x from {west:.0f} to {east:.0f} and y from {south:.0f} to {north:.0f}"
+    advice = "give east, then north, in the map's units, or degrees such as 56.441N,8.151E"
+    if raster.crs and (at.degrees or raster.crs.is_geographic):
+        lon, lat = projections.transform(
+            raster.crs, projections.WGS84, [west, east], [south, north]
+        )
+        corners = (Position(round(x, 3), round(y, 3), True) for x, y in zip(lon, lat, strict=True))
+        span = "from {} to {}".format(*corners)
+        advice = "give degrees such as 56.441N,8.151E, or the projection of x and y with --crs"
+    return InputError(f"{name} at {at} is off the map, which spans {span}; {advice}")
+
+
+def read_sectors(path: str | Path, frame: Frame | None = None, **settings: Any) -> Site:
+    """A site from a table of `direction`, `distance` and `z0`, and optionally `d` and positions."""
+    table = read_table(path, (*DIRECTION_NAMES, "distance", *Z0_NAMES, *POSITION_NAMES))
+    direction = table.column(*DIRECTION_NAMES).numbers("angle")
+    column = table.column("distance", "fetch")
+    distance = column.numbers("position")
+    column.require(distance >= 0, "cannot be negative")
+    if places := positions(table, required=False):
+        located = [(frame or Frame()).locate(f"{table.source}: a row", at) for at in places]
+        settings["x"], settings["y"] = np.transpose(located)
+    else:
+        _log.warning(f"{table.source} has no x and y, so the mast and all points share its view")
+    z0, d = roughness_columns(table)
+    with refusing(table.source):
+        return Site.from_sectors(direction, distance, np.where(z0, z0, WATER_Z0), d=d, **settings)

@@ -1,0 +1,164 @@
+"""A map's values as a site's tiles: checked, turned into z0 or classes, and only then averaged."""
+
+import logging
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxibl.io.errors import InputError
+from jaxibl.io.maps.land_cover import WATER_Z0, Classes
+from jaxibl.io.maps.rasters import Floats, Raster, metres_in
+from jaxibl.io.maps.tiling import Lattice, View
+from jaxibl.sites import Tile
+from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0
+
+_NO_UNIT = ("", "1", "-", "none", "unknown")
+_ROUGHEST_LANDSCAPE = 3.0  # m: the z0 of a city's centre
+_ADVICE = "give each code's z0 with --classes, or if they are z0, their unit with --map-unit"
+
+_log = logging.getLogger(__name__)
+
+
+def z0_tiles(view: View, lattices: list[Lattice], unit: str | None) -> list[Tile]:
+    """The geometric mean of z0 in each cell. `unit` replaces the file's, and vouches for it."""
+    raster = view.raster
+    size = metres_in(unit, "--map-unit") if unit else _unit_size(raster, 0)
+    if not unit and size == 1:
+        widest = view.strips(lattices[-1]._replace(samples=1))
+        _question_z0(raster, np.concatenate([strip[0, :, :, 0] for strip in widest]))
+    tiles, has_water = [], False
+    for lattice in lattices:
+        z0, d = [], []
+        for strip in view.strips(lattice):
+            values = strip[0] * size
+            _check_z0(raster, values)
+            has_water |= bool((values == 0).any())
+            z0.append(np.exp(_mean(np.log(np.where(values == 0, WATER_Z0, values)))))
+            d += [_displacement(raster, layer, np.isnan(values)) for layer in strip[1:]]
+        tiles.append(Tile(np.concatenate(z0), *lattice.centres(), _heights(d)))
+    if has_water:
+        _log.warning(f"{raster.path}: cells with z0 = 0 are taken as water, {WATER_Z0} m")
+    return tiles
+
+
+def class_tiles(
+    view: View, lattices: list[Lattice], classes: Classes
+) -> tuple[list[Tile], dict[int, Any]]:
+    """Each cell's code, or the share of each class in it, and the z0 of the classes that occur."""
+    raster, table = view.raster, np.array(sorted(classes.z0), float)
+    class_d = np.array([*(classes.d.get(int(code), 0.0) for code in table), np.nan])
+    if len(raster.units) > 1 and np.nansum(class_d):
+        _log.warning(f"{raster.path} holds displacement heights, so the classes' are not used")
+    read, counts, has_sea = [], np.zeros(table.size + 1, int), False
+    for lattice in lattices:
+        index, d = [], []
+        for strip in view.strips(lattice):
+            codes = strip[0]
+            if classes.sea is not None:
+                sea = (codes == 0) | (np.isnan(codes) & (raster.nodata == 0))
+                codes, has_sea = np.where(sea, classes.sea, codes), has_sea or bool(sea.any())
+            codes = np.where(np.isin(codes, classes.no_data), np.nan, codes)
+            index.append(_lookup(raster, codes, table))
+            counts += np.bincount(index[-1].ravel(), minlength=counts.size)
+            if len(strip) > 1:
+                d.append(_displacement(raster, strip[1], np.isnan(codes)))
+            elif np.nansum(class_d):
+                d.append(_mean(class_d[index[-1]]))
+        read.append((lattice, np.concatenate(index), _heights(d)))
+    if has_sea:
+        _log.warning(f"{raster.path}: 0 is taken as the open sea, as in WorldCover")
+    used = np.flatnonzero(counts[:-1])
+    if not used.size:
+        raise InputError(f"{raster.path} holds nothing but no-data here")
+    tiles = [Tile(_cover(index, table, used), *at.centres(), d) for at, index, d in read]
+    return tiles, {int(code): classes.z0[int(code)] for code in table[used]}
+
+
+def _lookup(raster: Raster, codes: Floats, table: Floats) -> Any:
+    """Each code's place in the table; for no-data, one past its end."""
+    index = np.searchsorted(table, codes)
+    missing = np.unique(codes[(np.r_[table, np.nan][index] != codes) & ~np.isnan(codes)])
+    if missing.size:
+        listed = ", ".join(f"{code:g}" for code in missing[:12])
+        more = f" and {missing.size - 12} more" if missing.size > 12 else ""
+        hint = (
+            "; codes are whole numbers, so resample them by the nearest cell, or leave out "
+            "--classes if this map holds z0"
+        )
+        hint = hint if (missing % 1).any() else ""
+        raise InputError(f"{raster.path}: the table gives no z0 for class {listed}{more}{hint}")
+    return index.astype(np.min_scalar_type(table.size))
+
+
+def _cover(index: Any, table: Floats, used: Iterable[int]) -> Any:
+    if index.shape[-1] == 1:
+        return np.r_[table, np.nan][index[..., 0]]
+    return np.stack([(index == i).mean(axis=-1, dtype=np.float32) for i in used], axis=-1)
+
+
+def _mean(samples: Floats) -> Floats:
+    """The mean over the last axis of what is not NaN."""
+    count = np.count_nonzero(~np.isnan(samples), axis=-1)
+    return np.nansum(samples, axis=-1) / np.where(count, count, np.nan)
+
+
+def _heights(strips: list[Floats]) -> Floats | None:
+    return np.nan_to_num(np.concatenate(strips)) if strips else None
+
+
+def _unit_size(raster: Raster, layer: int) -> float:
+    unit = raster.units[layer].strip()
+    if unit.lower() in _NO_UNIT:
+        return 1.0
+    try:
+        size = metres_in(unit, raster.path)
+    except InputError as error:
+        raise InputError(f"{error}; {_ADVICE}" if layer == 0 else str(error)) from None
+    if size != 1:
+        _log.warning(f"{raster.path}: {('z0', 'd')[layer]} is converted from {unit} to metres")
+    return size
+
+
+def _displacement(raster: Raster, layer: Floats, no_ground: Any) -> Floats:
+    d = layer * _unit_size(raster, 1)
+    if (bad := d[(d < 0) | (d > HIGHEST_D)]).size:
+        raise InputError(
+            f"{raster.path}: a displacement height is from 0 to {HIGHEST_D:g} m, but its second "
+            f"layer holds {bad[0]:g}; if that marks no-data, declare it as such"
+        )
+    if (np.isnan(d) & ~no_ground).any():
+        _log.warning(f"{raster.path}: where only the displacement height is no-data, it is 0")
+    return _mean(np.where(no_ground, np.nan, np.nan_to_num(d)))
+
+
+def _check_z0(raster: Raster, z0: Floats) -> None:
+    if (bad := z0[(z0 < 0) | (z0 > HIGHEST_Z0)]).size:
+        raise InputError(
+            f"{raster.path}: z0 cannot be {bad[0]:g} m. If that marks no-data, declare it as such; "
+            "if the unit is not metres, give --map-unit; for land cover, give --classes"
+        )
+
+
+def _question_z0(raster: Raster, values: Floats) -> None:
+    """Refuse what looks like codes or a mask, even if resampling has blurred their borders.
+
+    Blurring leaves whole numbers wherever the map is even, while real roughness has even patches
+    of fractions too, or else hardly any whole numbers.
+    """
+    land = values[values > 0]
+    if not land.size or (values < 0).any():
+        return
+    corner = values[:-1, :-1]
+    even = corner[(corner == values[1:, :-1]) & (corner == values[:-1, 1:])]
+    patches = np.unique(even if (land % 1).any() else values[values >= 0])
+    whole = not (patches % 1).any() and np.mean(land % 1 == 0) > 0.5
+    if whole and patches.tolist() == [0, 1]:
+        problem = "its cells are 0 or 1, like a mask"
+    elif whole and (patches > 1).any():
+        problem = "its cells are whole numbers, like land-cover codes"
+    elif np.median(land) > _ROUGHEST_LANDSCAPE or (land.min() >= 1 and land.max() > 2):
+        problem = f"its cells run from {land.min():.3g} to {land.max():.3g}, like resampled codes"
+    else:
+        return
+    raise InputError(f"{raster.path}: {problem} and unlike z0 in metres; {_ADVICE}")

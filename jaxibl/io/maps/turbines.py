@@ -1,0 +1,123 @@
+"""The table of a wind farm's turbines, or of any other points."""
+
+import logging
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxibl.io.errors import quoted
+from jaxibl.io.maps.land_cover import is_first
+from jaxibl.io.maps.positions import Position, parse_angle
+from jaxibl.io.maps.rasters import Floats
+from jaxibl.io.tables.table import Column, Table, read_table
+
+_NAME_NAMES = ("name", "turbine", "id", "label", "wtg", "turbine_id")
+_X_NAMES = ("x", "east", "easting", "west_east", "utm_x", "x_utm")
+_Y_NAMES = ("y", "north", "northing", "south_north", "utm_y", "y_utm")
+_LATITUDE_NAMES = ("latitude", "lat")
+_LONGITUDE_NAMES = ("longitude", "lon", "long", "lng")
+_HEIGHT_NAMES = ("height", "hub_height", "hh", "h")  # not z, which is often the ground's elevation
+_DIAMETER_NAMES = ("diameter", "rotor_diameter", "d")
+POSITION_NAMES = (*_X_NAMES, *_Y_NAMES, *_LATITUDE_NAMES, *_LONGITUDE_NAMES)
+
+_log = logging.getLogger(__name__)
+
+
+class Turbines(NamedTuple):
+    """A diameter is 0 for a point without a rotor, and None if no point has one.
+
+    `degrees` and `metres` say what x and y are, as in a `Position`.
+    """
+
+    names: list[str]
+    x: Floats
+    y: Floats
+    height: Floats
+    diameter: Floats | None
+    degrees: bool = False
+    metres: bool = False
+
+    @property
+    def places(self) -> dict[str, Position]:
+        """Each position, under the name that messages give it."""
+        return {
+            f"point {name!r}": Position(x, y, self.degrees, self.metres)
+            for name, x, y in zip(self.names, self.x.tolist(), self.y.tolist(), strict=True)
+        }
+
+
+def read_turbines(path: str | Path, prefer_degrees: bool = False) -> Turbines:
+    """Read `name`, `x, y` or `latitude, longitude`, `height`, and optionally `diameter`.
+
+    Without names, rows are numbered. Of a table with both kinds of position, x and y are taken
+    unless `prefer_degrees` is set.
+    """
+    table = read_table(path, (*_NAME_NAMES, *POSITION_NAMES, *_HEIGHT_NAMES, *_DIAMETER_NAMES))
+    places = positions(table, prefer_degrees)
+    x, y = np.array(places).T[:2]
+    column = table.column(*_HEIGHT_NAMES)
+    height = column.numbers("length")
+    column.require(height > 0, "is a height above the ground, so it must be positive")
+    return Turbines(_names(table), x, y, height, _diameters(table, height), *places[0][2:])
+
+
+def positions(table: Table, prefer_degrees: bool = False, required: bool = True) -> list[Position]:
+    """Each row's position, from x and y or from latitude and longitude."""
+    for degrees in (prefer_degrees, not prefer_degrees):
+        names = (_LONGITUDE_NAMES, _LATITUDE_NAMES) if degrees else (_X_NAMES, _Y_NAMES)
+        if table.find(*names[0]) or table.find(*names[1]):
+            east, north = (table.column(*each) for each in names)
+            if degrees:
+                x, y = _angles(east, "EW", -180, 360), _angles(north, "NS", -90, 90)
+            else:
+                x, y = east.numbers("position"), north.numbers("position")
+            metres = not degrees and east.unit("position") is not None
+            return [Position(a, b, degrees, metres) for a, b in np.c_[x, y].tolist()]
+    if required:
+        raise table.missing("x")
+    return []
+
+
+def _angles(column: Column, letters: str, lowest: float, highest: float) -> Floats:
+    """Degrees from numbers, or from text such as 56.441N and 56°26'28"N."""
+    cells, heading = column.text(), column.heading.text.upper()
+    if not any(re.search(r"[°ºNSW]|^E|E$", cell.upper()) for cell in cells):
+        angles = column.numbers()
+        word = {"EW": "W|WEST", "NS": "S|SOUTH"}[letters]
+        if re.search(rf"(?<![A-Z])(DEG)?({word})(?![A-Z])", heading) and "/" not in heading:
+            column.require(angles >= 0, "has its side in the heading, so it cannot have a sign")
+            angles = -angles
+    else:
+        angles = np.empty(len(cells))
+        for row, cell in enumerate(cells):
+            try:
+                angles[row], letter = parse_angle(cell)
+            except ValueError as error:
+                raise column.error(row, str(error)) from None
+            if letter not in letters:
+                raise column.error(row, f"{quoted(cell)} must be {' or '.join(letters)}")
+    column.require((angles >= lowest) & (angles <= highest), f"is from {lowest}° to {highest}°")
+    return angles
+
+
+def _names(table: Table) -> list[str]:
+    column = table.find(*_NAME_NAMES, ranked=True)
+    if column is None:
+        _log.warning(f"{table.source} has no column name, so the points are numbered")
+        return [str(row + 1) for row in range(len(table))]
+    names = column.text()
+    column.require([bool(name) for name in names], "needs a name")
+    column.require(is_first(names), "repeats an earlier name")
+    return names
+
+
+def _diameters(table: Table, height: Floats) -> Floats | None:
+    column = table.find(*_DIAMETER_NAMES)
+    if column is None:
+        return None
+    diameter = np.nan_to_num(column.numbers("length", gaps=True))
+    column.require(diameter >= 0, "cannot be negative")
+    column.require(diameter < 2 * height, "must be less than twice the height")
+    return diameter if diameter.any() else None

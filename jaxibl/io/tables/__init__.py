@@ -1,0 +1,1 @@
+"""The one table reader, and the readers of measurements that are built on it."""

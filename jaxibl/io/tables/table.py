@@ -1,0 +1,282 @@
+"""The table reader that every command uses."""
+
+import logging
+import re
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.tables.choices import Account, open_account
+from jaxibl.io.tables.headings import (
+    LABEL,
+    TIME,
+    UNITS,
+    Heading,
+    Kind,
+    Unit,
+    is_unit,
+    name_key,
+    units_in,
+)
+from jaxibl.io.tables.layout import data_records, find_layout
+from jaxibl.io.tables.numerals import (
+    CELL_END,
+    STORED,
+    Ambiguous,
+    decimal_marks,
+    is_number,
+    parse_number,
+)
+from jaxibl.io.tables.records import SHEET, readings
+
+_CHUNK_ROWS, _LISTED = 200, 60
+_NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 9) for part in range(5)]
+_MARKERS = [*_NINES, 6999, 7999, 32767, 32768, 65535]
+_REMARK = re.compile(  # What may stand in a unit's place without casting doubt on it.
+    r"(?i)((?<=\d)\s?m|[-–.,\s\d]|(ea|we)st(ing)?|(nor|sou)th(ing)?|utm|wgs|etrs|epsg|zone|true"
+    r"|from|compass|avg|average|mean|at|hub|a\.?g\.?l|dimensionless|[nsew]\b)*+"
+)
+_STATEMENT = re.compile(r"(?i)(?:\bin |\bunits?\b\W*|[\[(]|[:=] *)(?=((?:[^\s\])]+ ?){1,4}))")
+_QUANTITY = re.compile(r"(?<![\w.,/])(?!0[.,]0*1\b)\d[\d.,]* ?[^\W\d]+")  # 5 km states no unit.
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column's cells as text, and the line of the file that each came from."""
+
+    source: str
+    heading: Heading
+    place: int  # Counted from 1.
+    lines: NDArray[np.int64]
+    packed: str  # One string takes a tenth of the memory of a string for each cell.
+    _table_marks: set[str]  # The decimal marks that the table is seen to use.
+    _separator: str
+    _account: Account
+
+    def text(self) -> list[str]:
+        """The cells as written, without the spaces around them."""
+        return _unpack(self.packed.replace(STORED, ""))
+
+    def numbers(
+        self, kind: Kind | None = None, *, gaps: bool = False, words: Mapping[str, float] = {}
+    ) -> NDArray[np.float64]:
+        """The cells as finite numbers, or an `InputError` that names the first that is not.
+
+        A `kind` converts to metres, m/s, degrees, kelvin, watts or a share. With `gaps`, a cell
+        that is empty, infinite or marked as missing gives NaN. `words` stand for numbers.
+        """
+        given = [choice.take().lower() for choice in self._account.chosen("gap")]
+        values = self._parse({**words, **dict.fromkeys(given, np.nan)})
+        markers = [parse_number(text) for text in given if is_number(text)]
+        values[np.isin(values, [np.inf, -np.inf, *markers])] = np.nan
+        self.require(gaps | ~np.isnan(values), "needs a number")
+        if (kind or gaps) and "none" not in given:
+            values[self._markers(values, kind, gaps)] = np.nan
+        unit = stated = self.unit(kind) if kind else None
+        if unit is None and kind == "power":
+            raise self._ask_unit("has no unit", kind)
+        if unit is None and kind not in (None, "ratio"):  # A temperature shows its unit by size.
+            unit = _units(kind)[kind == "temperature" and not (values > 150).any()]
+        remark = f" in {unit.name}{'' if stated else ' (assumed)'}" if unit else ""
+        missing = np.count_nonzero(np.isnan(values))
+        self._account.remarks[self.heading.text] = remark + f", {missing:,} missing" * bool(missing)
+        return values * unit.size + unit.offset if unit else values
+
+    def unit(self, kind: Kind) -> Unit | None:
+        """The unit that the user gives, or else the heading, or else a legend."""
+        text, name, stated, guessed = self.heading
+        keys = set(map(name_key, (text, name, f"#{self.place}", self._account.roles.get(text, ""))))
+        if given := [c.take() for c in self._account.chosen("unit") if name_key(c.name) in keys]:
+            return self._unit_in(given, kind, needed=True)
+        if unit := self._unit_in([text, stated], kind):
+            return unit
+        if not (_REMARK.fullmatch(stated) or (guessed and name[-1].isdigit() and kind != "length")):
+            if f"({stated})" not in text or "/" in stated or units_in(stated, kind):
+                return self._unit_in([stated], kind, needed=True)
+            _log.warning("%s: in %s, the brackets hold no known unit", self.source, quoted(text))
+        legend = re.compile(rf"(?i)[#%!\s]*{re.escape(name)}(\s*[:=(\[]|\s(-|in|)\s)")
+        notes = [_QUANTITY.sub("", note) for note in self._account.notes]
+        if unit := self._unit_in([n[m.end() :] for n in notes if (m := legend.match(n))], kind):
+            return unit
+        spoken = {u for part in _STATEMENT.findall("\n".join(notes)) for u in units_in(part, "")}
+        for unit in (u for u in _units(kind) if u in spoken and u.size != 1 and kind != "ratio"):
+            raise self._ask_unit(f"has no unit, but the file speaks of {unit.name}", kind)
+        return None
+
+    def require(self, valid: ArrayLike, message: str) -> None:
+        """Raise an `InputError` at the first row that is not `valid`, quoting its cell."""
+        bad = np.flatnonzero(~np.asarray(valid, bool))
+        if bad.size:
+            cell = self.text()[bad[0]]
+            found = quoted(cell) if cell else "an empty cell"
+            more = f" (and {bad.size - 1} more below)" if bad.size > 1 else ""
+            raise self.error(bad[0], f"{message}; found {found}{more}")
+
+    def error(self, row: int, message: str) -> InputError:
+        """An error that names the file, the line of a row (counted from 0) and this column."""
+        where = f"{self.source}, line {self.lines[row]}, column {self.heading.name}"
+        return InputError(f"{where}: {message}")
+
+    def _parse(self, words: Mapping[str, float]) -> NDArray[np.float64]:
+        cells, decimal = _unpack(self.packed), self._decimal_mark()
+        if decimal == "." and "_" not in self.packed:
+            with suppress(ValueError):
+                return np.fromiter(map(float, cells), np.float64, len(cells))
+        values = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                known = words.get(cell.lower())
+                values[cell] = parse_number(cell, decimal) if known is None else known
+            except ValueError as error:
+                unit = is_unit(cell.lstrip("+-0123456789.,"))
+                hint = "a unit belongs in the heading" if unit else "if it marks a gap, use --gap"
+                why = error if isinstance(error, Ambiguous) else f"is not a number; {hint}"
+                raise self.error(cells.index(cell), f"{quoted(cell)} {why}") from None
+        return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
+
+    def _decimal_mark(self) -> str | None:
+        """The mark that the user, this column or its table has for decimals; None if in doubt."""
+        chosen = {choice.take() for choice in self._account.chosen("decimal")}
+        marks = chosen or decimal_marks(self.packed) or self._table_marks
+        if marks or "," in self.packed or self._separator in (";", SHEET):
+            return next(iter(marks)) if len(marks) == 1 else None
+        if self._separator == "\t" and "." in self.packed:  # Spreadsheets anywhere write tabs.
+            _log.warning("%s: a point is taken as the decimal mark; see --decimal", self.source)
+        return "."
+
+    def _markers(self, values: NDArray, kind: Kind | None, gaps: bool) -> NDArray[np.bool_]:
+        """Where a number such as 9999 or -99 is far from all others. A position there stays."""
+        smallest, apart = (99, 1.5) if kind in ("speed", "temperature", "ratio") else (999, 2.5)
+        huge = np.abs(values) >= 1e20
+        suspect = np.isin(np.abs(values), _MARKERS) & ((values >= smallest) | (values < 0))
+        others = apart * values[~(suspect | huge | np.isnan(values))]
+        marked = suspect & ((values < others.min(initial=0)) | (values > others.max(initial=0)))
+        lost = huge | (marked & (kind != "position"))
+        self.require(gaps | ~lost, "this marks a gap, unless you give --gap none")
+        if (rows := np.flatnonzero(marked | huge)).size:
+            fate = "is taken as a gap; --gap none keeps it" if lost.any() else "may mark a gap"
+            _log.warning(self.error(rows[0], f"{values[rows[0]]:g} {fate} ({rows.size:,} in all)"))
+        return lost
+
+    def _unit_in(self, texts: list[str], kind: Kind, needed: bool = False) -> Unit | None:
+        family, text = _units(kind)[0].kind, quoted(texts[-1] or texts[0]) if texts else ""
+        found = {u.name: u for t in texts for u in units_in(t, family) if u.kind in (family, "")}
+        if "" in found or (needed and not found):
+            raise self._ask_unit(f"{text} is not a known unit of {family}", kind)
+        if len(found) > 1:
+            raise self._ask_unit(f"is said to be in {' and '.join(sorted(found))}", kind)
+        return next(iter(found.values()), None)
+
+    def _ask_unit(self, problem: str, kind: Kind) -> InputError:
+        name, known = self.heading.name, ", ".join(unit.name for unit in _units(kind))
+        option = f"give --unit {quoted(name + '=UNIT')} with one of {known}"
+        return InputError(f"{self.source}, column {name}: {problem}; {option}")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A file's columns. `len(table)` counts the rows; `lines` gives the line of each."""
+
+    source: str
+    columns: tuple[Column, ...]
+    lines: NDArray[np.int64]
+    account: Account
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, *names: str, role: str = "", ranked: bool = False) -> Column | None:
+        """The column that `--column` gives for a role (the first name), or else has a name.
+
+        Case and unit do not matter. Two that differ are an error, unless the names are `ranked`.
+        """
+        role, keys = role or names[0], set(map(name_key, (role, *names)))
+        chosen = [(c, self.named(c.value)) for c in self.account.chosen("column")]
+        taken = [column for _, columns in chosen for column in columns if not columns[1:]]
+        found = [cs for c, cs in chosen if name_key(c.name) in keys and cs and c.take()]
+        found = found or [cs for n in names if (cs := [c for c in self.named(n) if c not in taken])]
+        matches = {(c.packed, c.heading.unit): c for cs in found[: ranked or None] for c in cs}
+        if len(matches) > 1:
+            both = " and ".join(f"{quoted(c.heading.text)} (#{c.place})" for c in matches.values())
+            option = f"--column {quoted(role + '=HEADING')} or {quoted(role + '=#NUMBER')}"
+            raise InputError(f"{self.source}: {both} both mean {role}; choose with {option}")
+        if found:
+            self.account.roles.setdefault(found[0][0].heading.text, role)
+        return found[0][0] if found else None
+
+    def named(self, name: str) -> list[Column]:
+        """The columns with this heading or name; `#3` is the third."""
+        key = name_key(name)
+        matches = [c for c in self.columns if key in (*map(name_key, c.heading[:2]), f"#{c.place}")]
+        return [c for c in matches if c.heading.text == name != c.heading.name] or matches
+
+    def column(self, *names: str, role: str = "", ranked: bool = False) -> Column:
+        """Like `find`, but a missing column is an `InputError` that lists those present."""
+        if column := self.find(*names, role=role, ranked=ranked):
+            return column
+        raise InputError(f"{self.missing(names[0])}{'' if role else '; name it with --column'}")
+
+    def missing(self, name: str, option: str = "") -> InputError:
+        """The error for a column that is not there, with the option that could name it."""
+        present = ", ".join(quoted(column.heading.text) for column in self.columns[:_LISTED])
+        present += f" and {len(self.columns) - _LISTED} more" if self.columns[_LISTED:] else ""
+        lead = f"give {option} one of" if option else "its columns are"
+        return InputError(f"{self.source} has no column {name}; {lead} {present}")
+
+    def error(self, row: int, message: str) -> InputError:
+        """An error that names the file and the line of a row (counted from 0)."""
+        return InputError(f"{self.source}, line {self.lines[row]}: {message}")
+
+
+def _units(kind: Kind | None) -> list[Unit]:
+    return [unit for unit in UNITS if unit.kind == ("length" if kind == "position" else kind)]
+
+
+def _unpack(packed: str) -> list[str]:
+    return list(map(str.strip, packed.split(CELL_END)[:-1]))
+
+
+def read_table(path: str | Path, expect: Collection[str] = ()) -> Table:
+    """Read a text table or an xlsx workbook; `-` is standard input.
+
+    `expect` holds names that the header may have. None is required: they only help to tell the
+    header from titles. A doubt is an `InputError` that names the option which settles it.
+    """
+    account = open_account(path)
+    expect = [*expect, *(choice.value for choice in account.chosen("column"))]
+    layout = find_layout(readings(path, account), expect, account.source)
+    records = data_records(layout, expect, account)
+    (source, separator), headings = layout.reading[:2], layout.headings
+    del layout  # So that the file's bytes are freed once its rows are through.
+    numbers, pieces = [], [list[str]() for _ in headings]
+    while chunk := list(islice(records, _CHUNK_ROWS)):
+        chunk_lines, rows = zip(*chunk, strict=True)
+        numbers.append(np.array(chunk_lines, np.int64))
+        for piece, cells in zip(pieces, zip(*rows, strict=True), strict=True):
+            piece.append(CELL_END.join(cells) + CELL_END)
+    if not numbers:
+        raise InputError(f"{source} has column names but no rows of data")
+
+    lines, keys = np.concatenate(numbers), set(map(name_key, expect))
+    account.source, account.rows, marks, columns = source, len(lines), set[str](), list[Column]()
+    for place, (heading, piece) in enumerate(zip(headings, pieces, strict=True), 1):
+        key = name_key(heading.name)
+        wanted = not keys or keys & {key, name_key(heading.text)}
+        if wanted and not (LABEL.fullmatch(key) or TIME.fullmatch(key)):  # A name may be 1.1.
+            marks |= decimal_marks(piece[0])
+        packed, piece[:] = "".join(piece), []
+        if heading.text or packed.replace(CELL_END, "").strip():
+            heading = heading if heading.text else Heading(f"column {place}", f"column {place}")
+            columns.append(Column(source, heading, place, lines, packed, marks, separator, account))
+        if key.endswith(("unit", "units")):  # It is a legend: for its name, or for its neighbour.
+            owner = re.sub(r"(?i)[ _-]*units?$", "", heading.name) or headings[place - 2].name
+            account.notes += [f"{owner}: in {u}" for u in set(columns[-1].text()) if is_unit(u)]
+    return Table(source, tuple(columns), lines, account)

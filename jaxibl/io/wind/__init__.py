@@ -1,0 +1,1 @@
+"""Masts, wind climates and power curves."""
