@@ -1,16 +1,58 @@
 """The one error for input that the user can put right, and how their text is shown."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 __all__ = ["InputError"]
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
+@dataclass
+class Option:
+    """A reader's keyword: one that the user gives, or one that a message asks for.
+
+    `name` is the column that it is about. With a `file`, it holds for that file only.
+
+    >>> print(Option("unit", "mph", name="speed"), Option("sheet", "2024"), Option("crs"))
+    unit={'speed': 'mph'} sheet='2024' crs=
+    """
+
+    option: str
+    value: str = ""
+    name: str = ""
+    file: str = ""
+    used: bool = False
+
+    def __str__(self) -> str:
+        value = {self.name: self.value} if self.name else self.value
+        return f"{self.option}={value!r}" if value else f"{self.option}="
+
+    def take(self) -> str:
+        self.used = True
+        return self.value
+
+
 class InputError(ValueError):
-    """A file or an option cannot be used. The message says where and why."""
+    """A file or an option cannot be used. The message says where and why.
+
+    It is given in parts: text, other errors, and any `Option` that would settle the matter.
+    """
+
+    def __str__(self) -> str:
+        return self.worded(str)
+
+    def worded(self, spell: Callable[[Option], str]) -> str:
+        """The message with each option as `spell` writes it, such as a command's flag."""
+
+        def text(part: object) -> str:
+            if isinstance(part, InputError):
+                return part.worded(spell)
+            return spell(part) if isinstance(part, Option) else str(part)
+
+        return "".join(map(text, self.args))
 
 
 @contextmanager
@@ -19,7 +61,7 @@ def refusing(source: object = None) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise InputError(str(error) if source is None else f"{source}: {error}") from None
+        raise InputError(*(() if source is None else (source, ": ")), error) from None
 
 
 def quoted(text: str, limit: int = 60) -> str:
