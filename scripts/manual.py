@@ -1,0 +1,118 @@
+"""The MkDocs hooks that make the manual's site from pages that also read well in the repository.
+
+They make the README the home page, fill in the two references, give a page to each file that the
+manual links to outside docs/, and typeset the equations.
+"""
+
+import html
+import inspect
+import posixpath
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import typer
+from latex2mathml.converter import convert
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
+
+import jaxibl
+from jaxibl.cli import app
+
+ROOT = Path(__file__).parents[1]
+LINK = re.compile(r"(?<=\]\()(?!http)[^)#\s]+")
+
+
+def on_files(files: Files, config: MkDocsConfig) -> Files:
+    """Add the README, and the other files of the repository that the pages link to."""
+    pages = ["README.md", *(f"docs/{file.src_uri}" for file in files.documentation_pages())]
+    linked = {
+        resolve(page, link)
+        for page in pages
+        for link in LINK.findall((ROOT / page).read_text("utf-8"))
+    }
+    for path in sorted({"README.md", *linked}):
+        if not path.startswith("docs/"):
+            files.append(File.generated(config, site_path(path), content=as_page(path)))
+    return files
+
+
+def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
+    """Point the links at the site's own pages, and fill in the references."""
+    here = page.file.src_uri
+    if not here.startswith("source/"):
+        origin = "README.md" if here == "index.md" else f"docs/{here}"
+        folder = posixpath.dirname(here) or "."
+        markdown = LINK.sub(
+            lambda link: posixpath.relpath(site_path(resolve(origin, link[0])), folder), markdown
+        )
+    if here == "reference/api.md":
+        markdown = "\n\n".join([markdown, *api_reference(jaxibl)])
+    if here == "reference/commands.md":
+        markdown = "\n\n".join([markdown, *command_reference()])
+    return re.sub(r"(?ms)^```math\n(.*?)^```", r"$$\n\1$$", markdown)
+
+
+def on_page_content(content: str, **_: Any) -> str:
+    """Turn LaTeX into MathML, which browsers typeset without a script."""
+
+    def typeset(match: re.Match[str]) -> str:
+        display = "block" if match[1] == "[" else "inline"
+        return convert(html.unescape(match[2]), display=display)
+
+    return re.sub(r'(?s)(?<=class="arithmatex">)\\([(\[])(.*?)\\[)\]](?=</)', typeset, content)
+
+
+def resolve(page: str, link: str) -> str:
+    """The path in the repository that a page's link leads to."""
+    return posixpath.normpath(posixpath.join(posixpath.dirname(page), link))
+
+
+def site_path(path: str) -> str:
+    """Where a file of the repository stands in the site."""
+    if path == "README.md":
+        return "index.md"
+    return path.removeprefix("docs/") if path.startswith("docs/") else f"source/{path}.md"
+
+
+def as_page(path: str) -> str:
+    """A file of the repository as Markdown."""
+    file = ROOT / path
+    text = file.read_text("utf-8")
+    return text if file.suffix == ".md" else f"# {path}\n\n````{file.suffix[1:]}\n{text}````\n"
+
+
+def api_reference(module: ModuleType) -> Iterator[str]:
+    """A heading for a module, an entry for each public name, and then its public submodules."""
+    members = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
+    yield f"## {module.__name__}"
+    yield inspect.getdoc(module) or ""
+    for name, member in members.items():
+        if not inspect.ismodule(member):
+            yield f"::: {module.__name__}.{name}"
+    for submodule in filter(inspect.ismodule, members.values()):
+        yield from api_reference(submodule)
+
+
+def command_reference() -> Iterator[str]:
+    """Each command's help, with a definition for each option."""
+    group: Any = typer.main.get_command(app)
+    for name, command in group.commands.items():
+        context = command.context_class(command, info_name=f"jaxibl {name}")
+        yield f"## jaxibl {name}"
+        yield f"`{command.get_usage(context).removeprefix('Usage: ')}`"
+        yield plain(inspect.cleandoc(command.help))
+        for parameter in command.params:
+            if record := parameter.get_help_record(context):
+                yield f"`{record[0]}`\n:   {plain(record[1])}"
+        examples = command.epilog.replace("\b\n", "")
+        yield f"```text\n{examples}\n```"
+
+
+def plain(text: str) -> str:
+    """Help text as Markdown that shows it as written, with the options set as code."""
+    escaped = re.sub(r"[\\*\[\]$]", r"\\\g<0>", html.escape(text, quote=False))
+    return re.sub(r"--[a-z][\w-]*", r"`\g<0>`", escaped)
