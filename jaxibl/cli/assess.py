@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxibl.assessment.folder import check_results, file_names, results_folder
 from jaxibl.cli import common, ground
 from jaxibl.cli.assess_options import HALF_SIDE, WindOptions, by_height, parse_grid
 from jaxibl.cli.common import CaseOption, notice, option
 from jaxibl.io.errors import InputError, refusing
-from jaxibl.io.files import atomic_folder, check_folder
 
 EXAMPLES = """
 Examples:
@@ -39,6 +39,9 @@ def _sensors(text: str) -> Any:
 def assess(
     context: typer.Context,
     output: Annotated[Path, option("DIR", "The folder for the results.", "--output", "-o")],
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Also replace files that jaxibl did not write.")
+    ] = False,
     example: Annotated[
         bool, typer.Option("--example", help="Use made-up data for whatever is not given.")
     ] = False,
@@ -137,7 +140,8 @@ def assess(
         raise InputError(f"--air-density is from 0.6 to 1.6 kg/m³; found {air_density:g}")
     common.check_params(params, case)
     inputs = [*site.files, *wind.climates, wind.series, points, turbine, params]
-    check_folder(output, _outputs(points, nodes, write_series), inputs)
+    names = file_names([] if points else None, bool(nodes), write_series)
+    check_results(output, names, inputs, overwrite)
 
     common.start_jax()
     from jaxibl.cli import assess_output, assess_report, assess_steps, site_output
@@ -151,9 +155,7 @@ def assess(
         turbines = read_turbines(points, prefer_degrees=position.degrees) if points else None
         stamps = measured.stamps if write_series else None
         if turbines:
-            check_folder(
-                output, assess_output.check_points(turbines.names, sectors, stamps), inputs
-            )
+            assess_output.check_points(turbines.names, sectors, stamps)
         params = params or ("deep" if model in (None, "jaxibl") else None)
         place = site.load(
             position,
@@ -172,15 +174,12 @@ def assess(
     for file in filter(None, inputs):  # A client needs the files' names, and not their folders.
         notices = [text.replace(str(file), Path(file).name) for text in notices]
     run = assess_report.Run(_command(context), _model_in_words(model, params), notices, example)
-    with atomic_folder(output) as temporary:
+    with results_folder(output, inputs, overwrite) as temporary:
         assess_output.write_files(result, temporary, stamps)
         assess_report.write_report(result, run, temporary / "report.html")
-        stale = _left_over(output, temporary)
     if result.turbines:
         common.explain_status(result.turbines.overall["status"], "turbines", site_output.advice)
         write_table(assess_output.turbine_table(result), digits=assess_output.DIGITS)
-    if stale:
-        notice(f"{output} still holds {stale}, which this run did not make")
     notice(f"the ground is taken as flat; the results are in {output}, starting with report.html")
 
 
@@ -191,21 +190,6 @@ def _model_in_words(model: str | None, params: str | None) -> str:
         return f"The baseline {model}"
     own = " with jaxibl’s own DEEP closure" if str(params).lower() == "deep" else ""
     return f"The model of Mondal & Ghaisas{own}"
-
-
-def _outputs(points: object, grid: object, series: object) -> list[str]:
-    """The files that a run may write, apart from those in tab/."""
-    names = ["report.html", "check.csv"]
-    names += ["turbines.csv", "sectors.csv", "sensitivity.csv"] if points else []
-    names += ["map.tif", "map.nc", "map.wrg"] if grid else []
-    return names + (["series.csv"] if series else [])
-
-
-def _left_over(old: Path, new: Path) -> str:
-    """Files that could be taken for this run's. They may be the user's, so they stay."""
-    names = _outputs(True, True, True) + [f"tab/{path.name}" for path in old.glob("tab/*.tab")]
-    stale = [name for name in names if (old / name).exists() and not (new / name).exists()]
-    return ", ".join(stale[:6]) + (f" and {len(stale) - 6} more" if len(stale) > 6 else "")
 
 
 @contextmanager

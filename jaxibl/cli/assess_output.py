@@ -1,6 +1,5 @@
 """The tables and maps that `jaxibl assess` writes."""
 
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxibl.assessment.folder import tab_names
 from jaxibl.cli.assess_options import MAX_POINT_SECTORS
 from jaxibl.cli.assess_steps import Assessment, Change, Summary
 from jaxibl.cli.common import status_names
@@ -25,16 +25,14 @@ PREDICTIONS = ("jaxibl", "log_law", "power_law")
 
 _FIGURES = ("mean_speed", "weibull_a", "weibull_k")
 _SERIES_DIGITS, _SERIES_VALUES = 5, 2_000_000
-_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # No file's name on Windows.
 
 
-def check_points(names: list[str], sectors: int, stamps: Columns | None) -> list[str]:
-    """Refuse, before the work, points that could not be written. Return their .tab files' paths."""
+def check_points(names: list[str], sectors: int, stamps: Columns | None) -> None:
+    """Refuse, before the work, points that could not be written."""
     if len(names) > (most := MAX_POINT_SECTORS // max(sectors, 12)):
         raise InputError(f"--points can have at most {most:,} rows; use --grid for a map")
     if clash := set(stamps or ()) & set(names):
         raise InputError(f"{quoted(min(clash))} names both a point and the time; rename the point")
-    return [f"tab/{stem}.tab" for stem in file_stems(names)]
 
 
 def write_files(result: Assessment, folder: Path, stamps: Columns | None) -> None:
@@ -44,7 +42,7 @@ def write_files(result: Assessment, folder: Path, stamps: Columns | None) -> Non
         write_table(turbine_table(result), folder / "turbines.csv", digits=DIGITS)
         write_table(_sector_table(result.turbines, names), folder / "sectors.csv", digits=DIGITS)
         write_table(_sensitivity_table(result.changes, names), folder / "sensitivity.csv", digits=4)
-        _write_tabs(result.turbines, names, result.ground.crs, folder / "tab")
+        _write_tabs(result.turbines, names, result.ground.crs, folder)
         if stamps:
             count = len(next(iter(stamps.values())))
             parts = _series_parts(result.turbines, names, stamps, count)
@@ -109,34 +107,15 @@ def _sensitivity_table(changes: list[Change], names: list[str]) -> Columns:
 
 def _write_tabs(points: Summary, names: list[str], crs: str | None, folder: Path) -> None:
     """Positions are in degrees, as the format asks, wherever the projection is known."""
-    folder.mkdir()
+    (folder / "tab").mkdir()
     wind, known = points.wind, np.isfinite(points.overall["mean_speed"])
     east, north = transform(parse_crs(crs), WGS84, wind.x, wind.y)
     climates = jax.device_get(wind.climate())
-    for i, stem in enumerate(file_stems(names)):
+    for i, file in enumerate(tab_names(names)):
         if known[i]:
             climate = jax.tree.map(lambda array, i=i: array[i], climates)
             title = f"{names[i]}, predicted by jaxibl"
-            write_tab(
-                folder / f"{stem}.tab", Observed(climate, wind.height[i], north[i], east[i], title)
-            )
-
-
-def file_stems(names: Sequence[str]) -> list[str]:
-    """Names that any system takes for files, distinct whatever their case.
-
-    >>> file_stems(["WTG 1", "../a", "wtg/1", "nul"])
-    ['WTG_1', 'a', 'wtg_1-2', 'nul-2']
-    """
-    stems: dict[str, str] = {}
-    for name in names:
-        stem = base = re.sub(r"[^\w-]+", "_", name[:50]).strip("_-") or "point"
-        count = 1
-        while stem.casefold() in stems or _DEVICES.fullmatch(stem):
-            count += 1
-            stem = f"{base}-{count}"
-        stems[stem.casefold()] = stem
-    return list(stems.values())
+            write_tab(folder / file, Observed(climate, wind.height[i], north[i], east[i], title))
 
 
 def _series_parts(

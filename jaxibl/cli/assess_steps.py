@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from jaxibl.cli.assess_options import HALF_SIDE, Grid, WindOptions
 from jaxibl.cli.common import notice
 from jaxibl.cli.ground import Ground
-from jaxibl.cli.progress import progress_bar
 from jaxibl.io.errors import InputError
 from jaxibl.io.export.resource_maps import ResourceGrid
 from jaxibl.io.maps.projections import WGS84, parse_crs, transform
+from jaxibl.io.progress import progress_bar
 from jaxibl.io.wind.climates import Observed, read_climate
 from jaxibl.io.wind.series import read_series
 from jaxibl.resource import (

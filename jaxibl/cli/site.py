@@ -7,9 +7,9 @@ import typer
 
 from jaxibl.cli import common, ground
 from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, option
-from jaxibl.cli.progress import progress_bar
 from jaxibl.io.errors import InputError, refusing
 from jaxibl.io.files import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_output
+from jaxibl.io.progress import progress_bar
 
 EXAMPLES = """
 Examples:

@@ -6,13 +6,15 @@ import signal
 import tempfile
 import threading
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from jaxibl.io.errors import InputError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".json", ".xlsx")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def check_output(
@@ -73,11 +75,18 @@ def atomic_folder(path: str | Path) -> Iterator[Path]:
     Files of other names that `path` or its subfolders already hold are kept.
     """
     target = Path(os.path.realpath(path))
-    with _scratch(target if target.is_dir() else target.parent, path) as folder:
-        temporary = folder / target.name
+    with ExitStack() as stack:
+        scratch = stack.enter_context(_scratch(target if target.is_dir() else target.parent, path))
+        temporary = scratch / "new"
         temporary.mkdir()
         yield temporary
-        _move_in(list(_moves(temporary, target)))
+        # A link may lead to another disk, so each file is first brought next to its place.
+        moves, beside = [], {}
+        for new, place in list(_moves(temporary, target)):
+            if place.parent not in beside:
+                beside[place.parent] = stack.enter_context(_scratch(place.parent, path))
+            moves.append((Path(shutil.move(new, beside[place.parent] / place.name)), place))
+        _move_in(moves)
 
 
 def _moves(new: Path, target: Path) -> Iterator[tuple[Path, Path]]:
@@ -86,7 +95,7 @@ def _moves(new: Path, target: Path) -> Iterator[tuple[Path, Path]]:
         yield new, target
     elif new.is_dir() and target.is_dir():
         for child in new.iterdir():
-            yield from _moves(child, target / child.name)
+            yield from _moves(child, Path(os.path.realpath(target / child.name)))
     else:
         raise OSError(f"{target.name} is in the way")
 
@@ -108,35 +117,33 @@ def _move_in(moves: list[tuple[Path, Path]]) -> None:
 
 
 class _Terminated(BaseException):
-    """SIGTERM, as an exception, so that temporary files are removed on the way out."""
+    """A signal that ends the process, as an exception, so that temporary files are removed."""
 
 
-def _terminate(*_: object) -> None:
-    raise _Terminated
+def _terminate(number: int, _: object) -> None:
+    raise _Terminated(number)
 
 
 @contextmanager
 def _scratch(parent: Path, path: str | Path) -> Iterator[Path]:
     """A hidden folder that is gone afterwards, even if the process is told to end."""
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
-    )
-    if ours:
-        signal.signal(signal.SIGTERM, _terminate)
+    in_charge = threading.current_thread() is threading.main_thread()
+    ours = [each for each in _ENDINGS if in_charge and signal.getsignal(each) is signal.SIG_DFL]
+    for each in ours:
+        signal.signal(each, _terminate)
     try:
         with tempfile.TemporaryDirectory(prefix=".jaxibl-", dir=parent) as folder:
             yield Path(folder)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
-    except _Terminated:
-        if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
-            signal.raise_signal(signal.SIGTERM)
+    except _Terminated as ending:
+        if (number := ending.args[0]) in ours:
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
         raise
     finally:
-        if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for each in ours:
+            signal.signal(each, signal.SIG_DFL)
 
 
 def _same_file(target: Path, other: Path) -> bool:

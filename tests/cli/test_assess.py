@@ -184,15 +184,13 @@ def test_a_series_and_its_own_histogram_agree_in_neutral_air(inputs):
     np.savetxt(
         inputs / "80.tab", rows, "%.2f", header=f"\n55.1 8 80\n12 1 0\n{shares}", comments=""
     )
-    (inputs / "neutral").mkdir()
-    (inputs / "neutral/turbines.csv").write_text("from an earlier run")
     maps = []
     for wind in (SERIES, ["--climate", "80.tab"]):
         result = run(inputs, *GROUND, *GRID, *wind, "--neutral", "-o", "neutral")
         maps.append(xarray.load_dataset(inputs / "neutral/map.nc", engine="scipy"))
     for name in ("mean_speed", "gross_yield"):
         assert_allclose(maps[0][name], maps[1][name], rtol=5e-3)
-    assert "still holds turbines.csv" in result.stderr and "11.1 km from --mast" in result.stderr
+    assert "11.1 km from --mast" in result.stderr
 
 
 @pytest.mark.parametrize(

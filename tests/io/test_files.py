@@ -1,6 +1,10 @@
+import errno
+import os
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
 
@@ -28,13 +32,16 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(old, failure, seen)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a process is ended without a signal there")
-def test_sigterm_leaves_nothing_behind(old):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_nothing_behind(old, name):
     code = (
         "import signal, sys; from jaxibl.io.files import atomic_folder, atomic_write\n"
+        f"signal.signal(ending := signal.{name}, signal.SIG_DFL)\n"
         "with atomic_folder(sys.argv[1]) as folder, atomic_write(folder / 'old.csv') as file:\n"
-        "    file.write_text('half'); signal.raise_signal(signal.SIGTERM)"
+        "    file.write_text('half'); signal.raise_signal(ending)"
     )
-    assert subprocess.run([sys.executable, "-c", code, old.parent]).returncode == -signal.SIGTERM
+    done = subprocess.run([sys.executable, "-c", code, old.parent])
+    assert done.returncode == -getattr(signal, name)
     assert list(old.parent.iterdir()) == [old] and old.read_text() == "old"
 
 
@@ -49,6 +56,35 @@ def test_a_folder_appears_whole_and_keeps_other_files(tmp_path):
     found = {p.relative_to(target).as_posix(): p.read_text() for p in target.rglob("?")}
     assert found == {"a": "a", "sub/b": "sub/b", "sub/c": "a", "d": "sub/b"}
     assert list(tmp_path.iterdir()) == [target] and len(list(target.iterdir())) == 3
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_a_subfolder_on_another_disk_changes_with_the_rest(tmp_path, monkeypatch, full):
+    out, disk = tmp_path / "out", tmp_path / "disk"
+    for folder in (out, disk):
+        folder.mkdir()
+        (folder / "a").write_text("old")
+    (out / "tab").symlink_to(disk)
+    rename = os.replace
+
+    def within_a_disk(source, target):
+        if len({str(disk) in os.path.realpath(path) for path in (source, target)}) > 1:
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        rename(source, target)
+
+    def no_space(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "rename", within_a_disk)
+    monkeypatch.setattr(os, "replace", within_a_disk)
+    if full:
+        monkeypatch.setattr(shutil, "copyfile", no_space)
+    with pytest.raises(InputError) if full else nullcontext(), atomic_folder(out) as folder:
+        (folder / "tab").mkdir()
+        for name in ("a", "tab/a"):
+            (folder / name).write_text("new")
+    assert {(folder / "a").read_text() for folder in (out, disk)} == {"old" if full else "new"}
+    assert {path.name for path in (*out.iterdir(), *disk.iterdir())} == {"a", "tab"}
 
 
 def test_unusable_folders(old):

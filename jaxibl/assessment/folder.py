@@ -1,0 +1,129 @@
+"""The folder of results, in which only files that jaxibl wrote are replaced."""
+
+import hashlib
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from jaxibl.io.errors import InputError
+from jaxibl.io.files import atomic_folder, check_folder
+
+CHECKSUMS = "jaxibl.sha256"
+
+# Folders from before there were checksums are known by what their files contain.
+_MARKS = {
+    "report.html": rb"roughness of the ground, by jaxibl ",
+    "turbines.csv": rb"\A\W*name,height,mean_speed,\S*,shear,flags(,ti)?(,gross_yield)?\s",
+    "sectors.csv": rb"\A\W*name,direction,frequency,mean_speed,weibull_a,weibull_k\s",
+    "sensitivity.csv": rb"\A\W*name,input,change,mean_speed_percent(,gross_yield_percent)?\s",
+    "check.csv": rb"\Aheight,from_height,measured,jaxibl,\S*,power_law_rms_percent\s",
+    "map.tif": rb'<Item name="source">jaxibl</Item>',
+    "map.nc": rb"(?s)source.{10}jaxibl",
+    "map.wrg": rb"\A(-?\d+ ){4}\d+\r\nGridPoint .{20}     0\.0",
+    "tab/*.tab": rb"\A.*, predicted by jaxibl\s",
+}
+_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # No file's name on Windows.
+
+_log = logging.getLogger(__name__)
+
+
+def file_names(turbines: Iterable[str] | None, grid: bool, series: bool) -> list[str]:
+    """The files that a run writes, given its turbines' names. One height has no check.csv."""
+    names = ["report.html"]
+    if turbines is not None:
+        names += ["turbines.csv", "sectors.csv", "sensitivity.csv", *tab_names(turbines)]
+    names += ["map.tif", "map.nc", "map.wrg"] if grid else []
+    return names + (["series.csv"] if series else [])
+
+
+def tab_names(turbines: Iterable[str]) -> list[str]:
+    """Paths that any system takes, distinct whatever their case.
+
+    >>> tab_names(["WTG 1", "../a", "wtg/1", "nul"])
+    ['tab/WTG_1.tab', 'tab/a.tab', 'tab/wtg_1-2.tab', 'tab/nul-2.tab']
+    """
+    stems: dict[str, str] = {}
+    for name in turbines:
+        stem = base = re.sub(r"[^\w-]+", "_", name[:50]).strip("_-") or "point"
+        count = 1
+        while stem.casefold() in stems or _DEVICES.fullmatch(stem):
+            count += 1
+            stem = f"{base}-{count}"
+        stems[stem.casefold()] = stem
+    return [f"tab/{stem}.tab" for stem in stems.values()]
+
+
+def check_results(
+    folder: Path, names: list[str], inputs: Iterable[str | Path | None], overwrite: bool
+) -> dict[str, str]:
+    """Refuse to replace an input, or a file that jaxibl did not write unless told to `overwrite`.
+
+    Returns the checksums of the files in the folder that jaxibl did write.
+    """
+    check_folder(folder, [*names, CHECKSUMS], inputs)
+    ours = _our_files(folder)
+    others = [name for name in names if name not in ours and (folder / name).exists()]
+    if others and not overwrite:
+        raise InputError(
+            f"{folder} holds {_listed(others)}, which jaxibl did not write or which changed "
+            "since; choose another folder, or allow replacing with --overwrite"
+        )
+    return ours
+
+
+@contextmanager
+def results_folder(
+    folder: Path, inputs: Iterable[str | Path | None], overwrite: bool
+) -> Iterator[Path]:
+    """Give a temporary folder, whose files all appear in `folder` if they may."""
+    check_folder(folder)
+    with atomic_folder(folder) as temporary:
+        yield temporary
+        files = sorted(filter(Path.is_file, temporary.rglob("*")))
+        new = {file.relative_to(temporary).as_posix(): _checksum(file) for file in files}
+        old = check_results(folder, list(new), inputs, overwrite)
+        lines = [f"{checksum}  {name}\n" for name, checksum in (old | new).items()]
+        (temporary / CHECKSUMS).write_text("".join(lines), "utf-8")
+    if stale := [name for name in old if name not in new]:
+        _log.warning(f"{folder} still holds {_listed(stale)}, which this run did not make")
+
+
+def _our_files(folder: Path) -> dict[str, str]:
+    try:
+        if not (folder / CHECKSUMS).exists():
+            return {name: _checksum(folder / name) for name in _marked_files(folder)}
+        text = (folder / CHECKSUMS).read_text("utf-8", "replace")
+        return {
+            name: checksum
+            for checksum, name in re.findall(r"(?m)^(\w{64})  (.+)$", text)
+            if (folder / name).is_file() and _checksum(folder / name) == checksum
+        }
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+
+
+def _marked_files(folder: Path) -> list[str]:
+    """A series bears no mark and a .wrg file a weak one, so the files beside them must agree."""
+    names = [
+        file.relative_to(folder).as_posix()
+        for pattern, mark in _MARKS.items()
+        for file in folder.glob(pattern)
+        if file.is_file() and re.search(mark, file.read_bytes())
+    ]
+    if "map.wrg" in names and not {"map.nc", "map.tif"} & set(names):
+        names.remove("map.wrg")
+    command = (folder / "report.html").read_bytes() if "report.html" in names else b""
+    if b"--write-series" in command and (folder / "series.csv").is_file():
+        names.append("series.csv")
+    return names
+
+
+def _checksum(file: Path) -> str:
+    with file.open("rb") as opened:
+        return hashlib.file_digest(opened, "sha256").hexdigest()
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
