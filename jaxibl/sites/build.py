@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.batches import is_traced
 from jaxibl.sites.ground import Edge, Roses
@@ -32,10 +32,10 @@ class Tile(NamedTuple):
         d: The mean displacement height in each cell, if there is any.
     """
 
-    values: Any
-    x: Any
-    y: Any
-    d: Any = None
+    values: ArrayLike
+    x: ArrayLike
+    y: ArrayLike
+    d: ArrayLike | None = None
 
 
 def roughness(z0: Any) -> Array:
@@ -74,7 +74,7 @@ def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Ra
     """A map from nested tiles, finest first."""
     if not tiles:
         raise ValueError("a map needs at least one tile")
-    tiles = [Tile(*tile) for tile in tiles]
+    tiles = [Tile(*map(_array, tile)) for tile in tiles]
     frames = [_frame(tile, classes is not None) for tile in tiles]
     if any(a.size >= b.size for a, b in itertools.pairwise(frames)):
         raise ValueError("tiles go from the finest cells to the coarsest")
@@ -90,23 +90,30 @@ def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Ra
     if classes is None:
         values = [jnp.log(roughness(tile.values)) for tile in tiles]
     else:
-        table, values = _land_cover([tile.values for tile in tiles], classes)
+        table, values = _land_cover([tile.values for tile in tiles], dict(classes))
 
     x, y = frames[0].x, frames[0].y
     cells = []
     for tile, frame, own, mask in zip(tiles, frames, values, known, strict=True):
         ascending = np.s_[:: int(np.sign(frame.dy)), :: int(np.sign(frame.dx))]
-        d = None if tile.d is None else displacement(tile.d[ascending])
+        d = None if tile.d is None else displacement(tile.d)[ascending]
         frame = frame._replace(x=frame.x - x, y=frame.y - y, dx=abs(frame.dx), dy=abs(frame.dy))
         known_cells = jnp.asarray(mask[ascending].astype(np.float16))
         cells.append(Cells(jnp.asarray(own[ascending]), d, known_cells, frame))
     return Raster(tuple(cells), table), (x, y)
 
 
-def displacement_by_class(codes: Any, d: Mapping[Any, Any]) -> Array:
+def displacement_by_class(codes: Any, d: Mapping[Any, Any]) -> Array | None:
     """Each cell's displacement height: its class's, or 0 if `d` does not name the class."""
-    present, index = np.unique(np.ma.masked_invalid(codes).filled(0), return_inverse=True)
+    if not d:
+        return None
+    present, index = np.unique(np.ma.masked_invalid(_array(codes)).filled(0), return_inverse=True)
     return displacement([d.get(code, 0.0) for code in present])[index.reshape(np.shape(codes))]
+
+
+def _array(values: Any) -> Any:
+    """A pandas object as floats, with NaN for what is missing. Anything else stays as it is."""
+    return values.to_numpy(float, na_value=np.nan) if hasattr(values, "iloc") else values
 
 
 def _frame(tile: Tile, land_cover: bool) -> Frame:

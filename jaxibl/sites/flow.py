@@ -44,7 +44,7 @@ class Physics(NamedTuple):
     reach: Any
 
 
-class _Column(NamedTuple):
+class _AirAbove(NamedTuple):
     """The air above each place, wedge by wedge."""
 
     flow: Transect
@@ -95,7 +95,7 @@ def _land(log_z0: Array) -> Array:
     return jnp.clip((log_z0 - math.log(_WATER)) / math.log(_LAND / _WATER), 0, 1)
 
 
-def _column(rose: Rose, covered: Array, geostrophic: Array, physics: Physics) -> _Column:
+def _column(rose: Rose, covered: Array, geostrophic: Array, physics: Physics) -> _AirAbove:
     blows = (geostrophic > 0) & (geostrophic < jnp.inf)
     geostrophic = jnp.where(blows, geostrophic, _STAND_IN)[..., None]
     log_z0 = fade(rose.distance, rose.log_z0, physics.decay, physics.reach)
@@ -104,7 +104,7 @@ def _column(rose: Rose, covered: Array, geostrophic: Array, physics: Physics) ->
         geostrophic, z0[..., 0], physics.latitude, model.coefficients["kappa"]
     )
     flow = transect(0.0, edges=-rose.distance[..., ::-1], z0=z0, u_star1=u_star, model=model)
-    return _Column(flow, log_z0, *_displacement(rose), covered[:, None] & blows)
+    return _AirAbove(flow, log_z0, *_displacement(rose), covered[:, None] & blows)
 
 
 def fade(distance: Array, log_z0: Array, decay: ArrayLike, reach: ArrayLike) -> Array:
@@ -130,7 +130,7 @@ def _displacement(rose: Rose) -> tuple[Array, Array]:
     return _weighted(rose.distance, rose.d, length), unsettled
 
 
-def _surroundings(rose: Rose, local: Array, land: Array, column: _Column) -> dict[str, Array]:
+def _surroundings(rose: Rose, local: Array, land: Array, column: _AirAbove) -> dict[str, Array]:
     share, log_land = (
         _weighted(rose.distance, values, _LAND_DECAY).mean(axis=-1)
         for values in (land, land * rose.log_z0)
@@ -146,7 +146,7 @@ def _surroundings(rose: Rose, local: Array, land: Array, column: _Column) -> dic
 
 
 def _at_height(
-    column: _Column, height: Array, diameter: Array, nodes: int, only: frozenset[str]
+    column: _AirAbove, height: Array, diameter: Array, nodes: int, only: frozenset[str]
 ) -> dict[str, Array]:
     """The fields at one height above each place, with the axes (place, sector)."""
     floor = (column.flow.local_z0 + column.displacement).max(axis=-1)
@@ -177,7 +177,7 @@ def _at_height(
     return {name: jnp.where(known, fields[name], jnp.nan) for name in asked} | {"status": status}
 
 
-def _status(column: _Column, z: Array, factors: Array) -> Array:
+def _status(column: _AirAbove, z: Array, factors: Array) -> Array:
     """Each sector's flags at `z` above the displacement, from the edges' factors on the wind.
 
     Nearly every wedge of a map has some small flagged step, whose internal boundary layer ends far

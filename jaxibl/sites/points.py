@@ -42,6 +42,14 @@ def floats(*values: Any) -> Any:
     return xp.broadcast_arrays(*(xp.asarray(value, float) for value in values))
 
 
+def numbers(values: Any, count: int, problem: str) -> list[Any]:
+    """The single numbers in a tuple, an array or a table's row, or else a `ValueError`."""
+    found = list(values) if np.iterable(values) else []
+    if len(found) != count or any(map(np.ndim, found)):
+        raise ValueError(problem)
+    return found
+
+
 def refuse_bad_points(
     ground: Ground, origin: Origin, points: Sequence[Any], names: Sequence[str] | None
 ) -> None:
@@ -70,7 +78,7 @@ def refuse_bad_points(
     else:
         where = "too close to" if height[i] > z0[i] + d[i] else "not above"
         problem = f"is {height[i]:g} m high, {where} {floor}"
-    name = names[i] if names else f"point {i}"
+    name = f"point {i}" if names is None or not len(names) else list(names)[i]
     more = f"; {bad.size - 1} more cannot be used" if bad.size > 1 else ""
     raise ValueError(f"{name} at x = {x[i]:.10g}, y = {y[i]:.10g} {problem}{more}")
 

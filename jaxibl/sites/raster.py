@@ -17,7 +17,6 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxibl.core.tuning import stored
 from jaxibl.sites.ground import Resolution, Rose, upwind
 
 _NEAR = 250.0  # m: rings are even up to about here, and grow with distance beyond
@@ -187,7 +186,7 @@ class Pyramid:
                 index = start + row * frame.columns + column
                 return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-            samples = stored(_bilinear(cell, frame, x, y)).reshape(-1, *x.shape[2:])
+            samples = _bilinear(cell, frame, x, y).reshape(-1, *x.shape[2:])
             return sum(samples[1:], samples[0]) / len(samples)  # `mean` is ten times slower
 
         log_z0, d = read(self.log_z0), None if self.d is None else read(self.d)[..., 1:]

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import choose
 from jaxibl.core.batches import is_traced
@@ -21,7 +22,7 @@ from jaxibl.sites.build import Origin, Tile
 from jaxibl.sites.engine import Progress
 from jaxibl.sites.flow import AT_HEIGHT, BY_PLACE, Physics
 from jaxibl.sites.ground import Ground, Resolution
-from jaxibl.sites.points import Points, floats, refuse_bad_points
+from jaxibl.sites.points import Points, floats, numbers, refuse_bad_points
 from jaxibl.sites.raster import Raster
 from jaxibl.sites.speedups import NEEDED, Speedups, ratios
 from jaxibl.sites.winds import Winds
@@ -35,8 +36,9 @@ _POSITIVE = "must be a positive number", lambda value: 0 < value < math.inf
 _FINITE = "must be a finite number", math.isfinite
 _NUMBERS = {
     "latitude": ("is from -90 to 90 degrees", lambda value: abs(value) <= 90),
+    "beta": ("must be a number from 0", lambda value: 0 <= value < math.inf),
     "decay": (_POSITIVE[0], lambda value: value > 0),
-    **dict.fromkeys(("reach", "ray_step", "ray_spacing"), _POSITIVE),
+    **dict.fromkeys(("a1", "reach", "ray_step", "ray_spacing"), _POSITIVE),
     **dict.fromkeys(("grid_north", "land_shift"), _FINITE),
 }
 
@@ -55,6 +57,7 @@ class Site:
         params: The coupled model's coefficients.
         model: A baseline that predicts the wind, in place of the coupled model: its name, or
             `baselines.model(name, ...)`.
+        beta, a1: Replace the closures for β and A1, as in `solve`.
         decay: A change at distance r has the weight exp(−r/decay).
         reach: How far upwind the ground counts. Changes fade to nothing over the far half.
         ray_step: A map's segments along a ray are this share of (distance + 250 m) long.
@@ -80,6 +83,8 @@ class Site:
     latitude: float = 50.0
     params: Params = DEFAULT
     model: StepModel | None = None
+    beta: float | None = None
+    a1: float | None = None
     decay: float = 10_000.0
     reach: float = field(default=20_000.0, metadata=_STATIC)
     ray_step: float = field(default=0.025, metadata=_STATIC)
@@ -89,7 +94,15 @@ class Site:
     crs: str | None = field(default=None, metadata=_STATIC)
 
     @classmethod
-    def from_array(cls, z0: Any, *, x: Any, y: Any, d: Any = None, **settings: Any) -> Self:
+    def from_array(
+        cls,
+        z0: ArrayLike,
+        *,
+        x: ArrayLike,
+        y: ArrayLike,
+        d: ArrayLike | None = None,
+        **settings: Any,
+    ) -> Self:
         """A site from z0[row, column] at the cell centres y[row], x[column]. NaN is no-data.
 
         `d` holds the cells' displacement heights likewise.
@@ -99,24 +112,24 @@ class Site:
     @classmethod
     def from_classes(
         cls,
-        classes: Any,
-        z0: Mapping[int, Any],
+        classes: ArrayLike,
+        z0: Mapping[int, ArrayLike],
         *,
-        x: Any,
-        y: Any,
-        d: Mapping[int, Any] | None = None,
+        x: ArrayLike,
+        y: ArrayLike,
+        d: Mapping[int, ArrayLike] | None = None,
         **settings: Any,
     ) -> Self:
         """A site from land-cover codes, laid out as in `from_array`, and each code's `z0`.
 
         `d` gives the displacement height of the codes that have one.
         """
-        cells = build.displacement_by_class(classes, d) if d else None
+        cells = None if d is None else build.displacement_by_class(classes, dict(d))
         return cls.from_tiles([Tile(classes, x, y, cells)], z0, **settings)
 
     @classmethod
     def from_tiles(
-        cls, tiles: Sequence[Tile], classes: Mapping[int, Any] | None = None, **settings: Any
+        cls, tiles: Sequence[Tile], classes: Mapping[int, ArrayLike] | None = None, **settings: Any
     ) -> Self:
         """A site from nested rasters, finest first, each within the next.
 
@@ -128,13 +141,13 @@ class Site:
     @classmethod
     def from_edge(
         cls,
-        point: Sequence[Any],
-        towards: Any,
+        point: ArrayLike,
+        towards: ArrayLike,
         *,
-        z0_beyond: Any,
-        z0: Any,
-        d_beyond: Any = 0.0,
-        d: Any = 0.0,
+        z0_beyond: ArrayLike,
+        z0: ArrayLike,
+        d_beyond: ArrayLike = 0.0,
+        d: ArrayLike = 0.0,
         **settings: Any,
     ) -> Self:
         """A site with a straight coast or edge through `point`.
@@ -143,18 +156,19 @@ class Site:
         edge, and `z0` the other side: a west coast has the sea towards 270°. The displacement
         heights `d_beyond` and `d` go with them. `towards` counts from the y axis.
         """
-        return cls(*build.edge(point, towards, (z0, z0_beyond), (d, d_beyond))).replace(**settings)
+        at = numbers(point, 2, "an edge's point is two numbers: x and y")
+        return cls(*build.edge(at, towards, (z0, z0_beyond), (d, d_beyond))).replace(**settings)
 
     @classmethod
     def from_sectors(
         cls,
-        direction: Any,
-        distance: Any,
-        z0: Any,
+        direction: ArrayLike,
+        distance: ArrayLike,
+        z0: ArrayLike,
         *,
-        x: Any = 0,
-        y: Any = 0,
-        d: Any = 0.0,
+        x: ArrayLike = 0,
+        y: ArrayLike = 0,
+        d: ArrayLike = 0.0,
         **settings: Any,
     ) -> Self:
         """A site from rows that say: towards `direction`, from `distance` outwards, lies `z0`.
@@ -166,19 +180,22 @@ class Site:
         return cls(*build.roses(direction, distance, z0, d, x, y)).replace(**settings)
 
     @classmethod
-    def from_uniform(cls, z0: Any, d: Any = 0.0, **settings: Any) -> Self:
+    def from_uniform(cls, z0: ArrayLike, d: ArrayLike = 0.0, **settings: Any) -> Self:
         """A site with one roughness length and one displacement height everywhere."""
         return cls.from_edge((0, 0), 0, z0_beyond=z0, z0=z0, d_beyond=d, d=d, **settings)
 
     def replace(self, **settings: Any) -> Self:
         """The same ground with other settings, or with another z0 for some `classes`."""
-        if classes := settings.pop("classes", None):
+        classes = settings.pop("classes", None)
+        if classes is not None and len(classes):
+            classes = dict(classes)
             if unknown := [code for code in classes if code not in self.classes]:
                 raise ValueError(f"the site has no class {', '.join(map(str, unknown))}")
             table = self.classes | {code: build.roughness(z0) for code, z0 in classes.items()}
             settings["_ground"] = dataclasses.replace(self._ground, classes=table)  # type: ignore[type-var]
         for name in sorted(_NUMBERS.keys() & settings.keys()):
-            settings[name] = _number(name, settings[name])
+            if name not in ("beta", "a1") or settings[name] is not None:
+                settings[name] = _number(name, settings[name])
         if isinstance(model := settings.get("model"), str):
             settings["model"] = None if model == COUPLED.name else choose(model)
         site = dataclasses.replace(self, **settings)
@@ -187,15 +204,15 @@ class Site:
 
     def winds(
         self,
-        x: Any,
-        y: Any,
-        height: Any,
+        x: ArrayLike,
+        y: ArrayLike,
+        height: ArrayLike,
         *,
-        geostrophic: Any = _GEOSTROPHIC,
-        diameter: Any = None,
+        geostrophic: ArrayLike = _GEOSTROPHIC,
+        diameter: ArrayLike | None = None,
         sectors: int = 12,
-        directions: Any = None,
-        land_shift: Any = 0.0,
+        directions: ArrayLike | None = None,
+        land_shift: ArrayLike = 0.0,
         only: Collection[str] | None = None,
         progress: Progress | None = None,
     ) -> Winds:
@@ -239,14 +256,14 @@ class Site:
 
     def speedups(
         self,
-        x: Any,
-        y: Any,
-        height: Any,
+        x: ArrayLike,
+        y: ArrayLike,
+        height: ArrayLike,
         *,
-        mast: Sequence[Any],
-        diameter: Any = None,
+        mast: ArrayLike,
+        diameter: ArrayLike | None = None,
         sectors: int = 12,
-        directions: Any = None,
+        directions: ArrayLike | None = None,
         progress: Progress | None = None,
     ) -> Speedups:
         """The wind at each point over the wind at the mast: the ratio of two `winds`.
@@ -257,20 +274,24 @@ class Site:
             ValueError: A point or the mast is off the map, on no-data, or in the roughness.
                 Under `jit` or `grad` such a point gives NaN and `Status.INVALID` instead.
         """
-        if len(mast) != 3 or any(np.ndim(value) for value in mast):
-            raise ValueError("mast is three numbers: x, y and height")
-        self.check(mast[0], mast[1], mast[2], names=["the mast"])
+        cup = Points(*numbers(mast, 3, "mast is three numbers: x, y and height"))
+        self.check(*cup[:3], names=["the mast"])
         points = Points(x, y, height, diameter)
         given = points.broadcast()
         self.check(*given[:4])
         centres, width = _sectors(sectors, directions)
         wind = jnp.full_like(centres, _GEOSTROPHIC)
-        fields, at_mast = self._winds(points, Points(*mast), centres, width, wind, NEEDED, progress)
-        results = ratios(fields, given.height, at_mast, *floats(mast[2]))
-        return Speedups(*given[:4], centres, width=width, **results)
+        fields, at_mast = self._winds(points, cup, centres, width, wind, NEEDED, progress)
+        results = ratios(fields, given.height, at_mast, *floats(cup.height))
+        return Speedups(*given[:4], centres, width=width, grid_north=self.grid_north, **results)
 
     def check(
-        self, x: Any, y: Any, height: Any, diameter: Any = 0, names: Sequence[str] | None = None
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        height: ArrayLike,
+        diameter: ArrayLike = 0,
+        names: Sequence[str] | None = None,
     ) -> None:
         """Raise a `ValueError` at the first point off the map, on no-data, or in the roughness.
 
@@ -279,14 +300,14 @@ class Site:
         if not is_traced(self, x, y, height, diameter):
             refuse_bad_points(self._ground, self._origin, (x, y, height, diameter), names)
 
-    def roughness(self, x: Any, y: Any) -> Array:
+    def roughness(self, x: ArrayLike, y: ArrayLike) -> Array:
         """z0 at each position, or NaN where it is unknown.
 
         A table by sector gives the greatest z0 with which a sector of the nearest place starts.
         """
         return _roughness(self._ground, *self._local(x, y))
 
-    def rays(self, x: float, y: float, directions: Any) -> tuple[Array, Array]:
+    def rays(self, x: float, y: float, directions: ArrayLike) -> tuple[Array, Array]:
         """What lies upwind of one point, before distant changes are faded.
 
         Returns the n ascending distances of the changes and the n + 1 roughness lengths, starting
@@ -298,7 +319,7 @@ class Site:
         return rays.distance, jnp.exp(rays.log_z0)
 
     @property
-    def kappa(self) -> Any:
+    def kappa(self) -> float | Array:
         """The von Kármán constant of the site's model."""
         return self._physics().model.coefficients["kappa"]
 
@@ -338,6 +359,8 @@ class Site:
 
     def _physics(self) -> Physics:
         model = choose(self.model, self.params, needs="u")
+        if self.beta is not None or self.a1 is not None:
+            model = model.replace(beta=self.beta, a1=self.a1)
         if arrays := [name for name, value in model.coefficients.items() if np.ndim(value)]:
             raise ValueError(f"a site takes one number for {arrays[0]}; for several, use jax.vmap")
         if missing := [n for n in model.description.required if n not in model.coefficients]:

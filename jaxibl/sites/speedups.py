@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.batches import is_traced
 from jaxibl.core.status import Result
@@ -29,6 +29,7 @@ class Speedups(Result):
         log_law: The speed-up by the plain log law over the roughness under the mast.
         status: The `Status` bits that matter at the point or at the mast.
         width: The width of a sector, in degrees.
+        grid_north: The site's: the direction of its y axis, in the degrees of `direction`.
     """
 
     x: Array | NDArray[np.float64]
@@ -42,8 +43,11 @@ class Speedups(Result):
     log_law: Array
     status: Array
     width: float = field(metadata={"static": True})
+    grid_north: float = 0.0
 
-    def series(self, speed: Any, direction: Any, *, rotor: bool = False) -> Any:
+    def series(
+        self, speed: ArrayLike, direction: ArrayLike, *, rotor: bool = False
+    ) -> Array | NDArray[np.float64]:
         """The wind at each point for each of the mast's records: shape (records, *points).
 
         A record takes the speed-up of its sector, rotor-equivalent if `rotor` is true. It gives NaN
@@ -52,18 +56,16 @@ class Speedups(Result):
         """
         table = self.rotor_speedup if rotor else self.speedup
         xp: Any = jnp if is_traced(table, self.direction, speed, direction) else np
-        speed, direction = xp.broadcast_arrays(
-            xp.asarray(speed, float), xp.asarray(direction, float)
-        )
-        sector, found = self._sector(xp, direction)
-        usable = xp.isfinite(speed) & ((speed == 0) | (found & (speed > 0)))
+        u, angle = xp.broadcast_arrays(xp.asarray(speed, float), xp.asarray(direction, float))
+        sector, found = self._sector(xp, angle)
+        usable = xp.isfinite(u) & ((u == 0) | (found & (u > 0)))
         wind = xp.take(xp.moveaxis(xp.asarray(table, float), -1, 0), sector, axis=0)
-        speed, usable = (a.reshape(a.shape + (1,) * (table.ndim - 1)) for a in (speed, usable))
+        u, usable = (a.reshape(a.shape + (1,) * (table.ndim - 1)) for a in (u, usable))
         if xp is np:
-            wind *= np.where(usable, speed, np.nan)  # in place, for it may be gigabytes
+            wind *= np.where(usable, u, np.nan)  # in place, for it may be gigabytes
             return wind
         usable &= jnp.isfinite(wind)
-        return jnp.where(usable, jnp.where(usable, wind, 0) * jnp.where(usable, speed, 0), jnp.nan)
+        return jnp.where(usable, jnp.where(usable, wind, 0) * jnp.where(usable, u, 0), jnp.nan)
 
     def _sector(self, xp: Any, direction: Any) -> tuple[Any, Any]:
         """The nearest sector, clockwise on a tie, and whether the direction is inside it."""

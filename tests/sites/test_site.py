@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
@@ -216,6 +217,25 @@ def test_a_table_of_sectors_gives_each_place_its_view():
     assert_allclose(result.speedup[3], np.log(100 / GRASS) / np.log(10 / GRASS))
 
 
+def test_pandas_objects_are_taken_by_position():
+    def column(*values):
+        return pd.Series(values, index=np.arange(len(values), 0, -1), dtype="Float64")
+
+    cover = pd.DataFrame(COVER, index=AXIS, columns=AXIS, dtype="Int64")
+    site = Site.from_classes(
+        cover, pd.Series(TABLE), x=cover.columns, y=cover.index, d=pd.Series({2: 14.0})
+    ).replace(classes=pd.Series({0: 2 * SEA}))
+    assert_allclose(site.roughness(column(-4500, 500), 500), np.maximum(PATCHES[55, [5, 55]], 4e-4))
+    with pytest.raises(ValueError, match="WT2 at x = 9000"):
+        site.check(column(0, 9000), 0, 100, names=pd.Series(["WT1", "WT2"], index=[1, 0]))
+
+    mast = pd.Series({"x": 1000, "y": 0, "height": 10})
+    result = speedups(coast(), column(400, 3000), 0, column(80, 100), mast)
+    assert_array_equal(result.speedup, speedups(coast(), [400, 3000], 0, [80, 100]).speedup)
+    winds = result.series(column(8, None), column(270, 270))
+    assert_allclose(winds, [8 * result.speedup[:, 9], [np.nan] * 2])
+
+
 def test_a_flag_counts_only_where_its_change_moves_the_wind():
     forest = Site.from_edge((0, 0), 270, z0_beyond=GRASS, z0=FOREST)
     status = speedups(forest, 200, 0, [8, 150], mast=(-5000, 0, 40)).status
@@ -264,6 +284,9 @@ def test_bad_points_are_refused(arguments, message):
         (lambda: raster(PATCHES * np.nan), "nothing but no-data"),
         (lambda: coast(latitude=6_200_000), "latitude"),
         (lambda: coast(reach=0), "reach"),
+        (lambda: coast(a1=0), "a1 must be a positive"),
+        (lambda: coast(model="wasp", beta=0.1), "wasp does not take beta"),
+        (lambda: Site.from_edge(0, 270, z0_beyond=SEA, z0=GRASS), "two numbers"),
         (lambda: Site.from_edge((0, 0), np.nan, z0_beyond=SEA, z0=GRASS), "finite"),
         (lambda: Site.from_classes(COVER, {0: SEA}, x=AXIS, y=AXIS), "no z0 for class 1, 2"),
         (lambda: Site.from_sectors([0], [500], [GRASS]), "row at distance 0"),

@@ -49,6 +49,14 @@ def test_the_profiles_behind_a_coast_are_the_single_steps():
     assert_allclose(winds.eddy_viscosity[WEST], step.eddy_viscosity(30.0).mean())
 
 
+@pytest.mark.slow
+def test_beta_and_a1_replace_the_closures():
+    given = {"beta": 0.1, "a1": 0.9}
+    winds = coast(decay=np.inf, **given).winds(2000, 0, 30, only="speed")
+    step = jaxibl.solve(2000 * STRETCH, z01=SEA, z02=GRASS, u_star1=drag_law(SEA), **given)
+    assert_allclose(winds.speed[WEST], step.velocity(30.0).mean())
+
+
 def test_the_land_upwind():
     inland, at_sea = (coast().winds(x, 0, 30) for x in (2000, -2000))
     sea = np.exp(-2000 * STRETCH / 10_000).mean()
