@@ -24,7 +24,7 @@ from jaxibl.cli.solve_runner import MAX_EDGES
 from jaxibl.io.tables.headings import name_key
 from jaxibl.io.tables.numerals import is_number
 from jaxibl.io.tables.records import MAX_BYTES, MAX_LINES
-from jaxibl.io.wind.mast import read_records
+from jaxibl.io.wind.series import read_series
 from scripts.benchmarks.timing import ROOT, print_table
 
 CAP = 4_000_000_000
@@ -62,7 +62,9 @@ def _speeds(folder: Path) -> Iterator[tuple[str, ...]]:
     ]:
         path.write_text(wide_text(columns, rows, titles, gaps), "utf-8")
         repeats = 9 if rows < 1000 else 2
-        ours = _best(partial(read_records, path, "40m Wind Speed", "40m Wind Direction"), repeats)
+        ours = _best(
+            partial(read_series, path, {40: "40m Wind Speed"}, "40m Wind Direction"), repeats
+        )
         theirs = _best(partial(pd.read_csv, path, sep="\t", skiprows=titles), repeats)
         file = f"{columns} columns, {rows:,} rows, {path.stat().st_size / 1e6:.2g} MB"
         yield file, f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.1f}"

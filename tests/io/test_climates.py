@@ -83,6 +83,7 @@ def test_a_histogram_is_read_however_it_was_saved(read, form, encoding):
 
 
 def test_the_factor_and_the_offset_apply(read, caplog):
+    caplog.set_level("INFO")
     climate = read(TAB.replace("4 1.0 0.0", "4 2.0 -90")).climate
     assert climate.mean_speed() == pytest.approx(2 * MEAN)
     np.testing.assert_allclose(climate.frequency, [0.2, 0, 0.7, 0.1])
@@ -116,6 +117,7 @@ def test_a_bad_file_is_refused(read, old, new, words):
 @pytest.mark.parametrize("text", [TAB, omwc()], ids=["tab", "omwc"])
 def test_damage_is_refused_or_reported_unless_the_file_stays_plausible(read, text, caplog):
     """What passes in silence differs only in a bin's limit, so it has all the frequencies."""
+    caplog.set_level("INFO")
     for copy in damaged(text, 400):
         caplog.clear()
         try:

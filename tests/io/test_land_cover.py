@@ -51,9 +51,9 @@ def test_water_may_be_zero_and_displacement_is_kept(name, content):
 @pytest.mark.parametrize(
     "content, message",
     [
-        ((INPUTS / "classes_id_and_value.csv").read_text(), "'ID'.*'Value'.*--column"),
-        ("grid_code,code,z0\n1,111,1\n2,112,0.8\n", "both mean class.*--column"),
-        ("class,z0,roughness\n1,0.03,1\n2,0.1,2\n", "both mean z0.*--column"),
+        ((INPUTS / "classes_id_and_value.csv").read_text(), "'ID'.*'Value'.*column="),
+        ("grid_code,code,z0\n1,111,1\n2,112,0.8\n", "both mean class.*column="),
+        ("class,z0,roughness\n1,0.03,1\n2,0.1,2\n", "both mean z0.*column="),
         ("class,z0\n1,0.1\n1,0.2\n", "line 3.*repeats"),
         ("class,z0\n1,-0.1\n", "cannot be negative"),
         ("class,z0\n1.5,0.1\n", "whole number"),

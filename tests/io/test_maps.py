@@ -40,6 +40,7 @@ def displacement(site, x, y):
     [SURFER, SURFER.replace(".", ","), SURFER.lower(), "\ufeff" + SURFER.replace("\n", "\r\n")],
 )
 def test_surfer_text(content, caplog):
+    caplog.set_level("INFO")
     assert_is_the_map(read_site(text(Path("z0.grd"), content)))
     assert "z0 = 0 are taken as water" in caplog.text
     assert "the latitude is taken as 50" in caplog.text
@@ -52,7 +53,7 @@ def test_surfer_text(content, caplog):
         (SURFER.replace("0 0.03", "0 grass"), "line 6: .*grass"),
         (SURFER.replace("3 2", "90000 90000"), "more than the limit"),
         (SURFER.replace("\n0 0.03", "\n-9999 0.03"), "z0 cannot be -9999"),
-        (SURFER.replace("500500 502500\n6198500 6199500", "8.1 8.2\n56.1 56.2"), "--crs EPSG:4326"),
+        (SURFER.replace("500500 502500\n6198500 6199500", "8.1 8.2\n56.1 56.2"), "crs='EPSG:4326'"),
         (SURFER.replace("502500", "500500"), "the range of x"),
         ("DSAA\n", "starts with DSAA and"),
     ],
@@ -118,8 +119,8 @@ def test_a_second_band_is_the_displacement(names):
     [
         ({"crs": None, "grid": (0.01, 0, 8, 0, -0.01, 56)}, "seems to be in degrees"),
         ({"grid": (0.01, 0, 8, 0, -0.01, 56), "crs": "EPSG:32632"}, "seems to be in degrees"),
-        ({"crs": "EPSG:4326"}, "nowhere in 'WGS 84'.* --crs"),
-        ({"grid": (1e3, 0, 77_500_000, 0, -1e3, 62e5)}, "nowhere in .* --crs"),
+        ({"crs": "EPSG:4326"}, "nowhere in 'WGS 84'.* crs="),
+        ({"grid": (1e3, 0, 77_500_000, 0, -1e3, 62e5)}, "nowhere in .* crs="),
         ({"values": [NORTH_UP] * 3}, "3 bands"),
         ({"values": [NORTH_UP, NORTH_UP + 300]}, "displacement height is from 0 to 100"),
         ({"values": [NORTH_UP] * 2, "labels": {"descriptions": ["", "elevation"]}}, "'elevation'"),
@@ -146,7 +147,7 @@ def test_bad_rasters(layout, message):
 )
 def test_codes_and_masks_are_not_taken_for_z0(values, message):
     path = INPUTS / "cover_bilinear.tif" if values is None else geotiff("map.tif", values)
-    with pytest.raises(InputError, match=f"{message}.* --classes.* --map-unit"):
+    with pytest.raises(InputError, match=f"{message}.* classes=.* unit="):
         read_site(path)
 
 
@@ -247,7 +248,7 @@ def test_netcdf_in_degrees_from_0_to_360():
         (
             dict.fromkeys(("summer", "winter"), (("y", "x"), NORTH_UP)),
             None,
-            "--map-variable.*winter",
+            "variable=.*winter",
         ),
         ({"z0": (("month", "y", "x"), [NORTH_UP] * 12)}, None, "12 of month"),
         ({"z0": (("y", "x"), NORTH_UP)}, {"x": [0, 1000, 5000], "y": Y}, "not evenly spaced"),

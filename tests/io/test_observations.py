@@ -16,6 +16,7 @@ def read(tmp_path):
 
 
 def test_the_long_form_with_gaps_and_values_given_once_a_case(read, caplog):
+    caplog.set_level("INFO")
     obs = read(
         "Case;z01;z02;Quantity;x [km];z;value;sigma;u_star1\n"
         "Düne;0,0002;0,03;delta_i;0,1;;6,5;0,5;\n"

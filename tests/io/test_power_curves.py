@@ -59,6 +59,7 @@ def test_air_density_is_interpolated_between_tables_and_shifts_the_curve_beyond(
     text = wtg((1.225, 1), (1.025, 0.8))
     np.testing.assert_allclose(read(text, 1.175)(SPEEDS), 0.95 * WATTS)
     assert not caplog.text
+    caplog.set_level("INFO")
     assert read(text, 1.025 / 1.1**3)(8.8) == pytest.approx(0.8 * 1.05e6)
     assert read(TABLE, 1.225 / 1.1**3)(8.8) == pytest.approx(1.05e6)
     assert "the curve for 1.025 kg/m³ is shifted" in caplog.text
@@ -67,7 +68,7 @@ def test_air_density_is_interpolated_between_tables_and_shifts_the_curve_beyond(
 def test_noise_modes_are_not_chosen_in_silence(read, caplog):
     text = wtg((1.225, 1), (1.225, 0.5))
     assert read(text, table=2)(18) == 1e6 and not caplog.text
-    assert read(text)(18) == 2e6 and "--turbine-table" in caplog.text
+    assert read(text)(18) == 2e6 and "table= picks" in caplog.text
     with pytest.raises(InputError, match="has tables 1 to 2"):
         read(text, table=3)
 

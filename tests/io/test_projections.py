@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 from map_files import geotiff, text
@@ -14,7 +15,7 @@ from jaxibl import read_site
 from jaxibl.io.errors import InputError
 from jaxibl.io.maps import rasters, tiling
 from jaxibl.io.maps.positions import Position, parse_position
-from jaxibl.io.maps.projections import Frame, parse_crs
+from jaxibl.io.maps.projections import Georeference, parse_crs
 from jaxibl.io.maps.turbines import read_turbines
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "maps"
@@ -95,7 +96,7 @@ def test_hovsore_in_degrees_gives_the_same_winds(shared):
 def test_directions_are_true_on_request_or_for_degrees(caplog):
     path, mast = quadrants("EPSG:3035", -3.7, 40.4, 100), convert(4326, 3035, -3.7, 40.4)
     assert read_site(path, around={"mast": mast}).grid_north == 0
-    assert "give --true-north" in caplog.text
+    assert "see true_north=" in caplog.text
     turn = read_site(path, around={"mast": mast}, true_north=True).grid_north
     assert turn == pytest.approx(np.sin(np.deg2rad(46)) * (-3.7 - 10), abs=1)
     assert read_site(quadrants("EPSG:4326", 6.1, 60, 0.001)).grid_north == pytest.approx(
@@ -108,12 +109,12 @@ def test_crs_names_the_plane_of_a_map_in_degrees():
     site = read_site(path, crs="EPSG:3035", around={"mast": mast})
     assert site.crs == "EPSG:3035"
     assert site.roughness(mast[0] + 500, mast[1] + 500) == pytest.approx(0.8)
-    with pytest.raises(InputError, match=r"spans from 56\.39N, 8\.1E to 56\.49N, 8\.2E.*--crs"):
+    with pytest.raises(InputError, match=r"spans from 56\.39N, 8\.1E to 56\.49N, 8\.2E.*crs="):
         read_site(path, around={"mast": mast})
 
 
 def test_positions_that_cannot_be_placed():
-    with pytest.raises(InputError, match="no projection, which degrees need; give --crs"):
+    with pytest.raises(InputError, match=r"no projection, which degrees need; give .* crs="):
         read_site(geotiff("map.tif", crs=None), around={"mast": "55.94N,9.01E"})
     with pytest.raises(InputError, match=r"B at x = 1, y = 2 is off the map.* 500000 to 503000"):
         read_site("map.tif", around={"A": (500_200, 6_199_300), "B": (1, 2)})
@@ -193,7 +194,7 @@ def test_turbines_on_a_map_in_feet(unit, size):
     x, y = np.multiply(convert(4326, 2263, -73.5, 40.8), size)
     path = text(Path("points.csv"), f"x{unit},y{unit},height\n{x},{y},100\n")
     (point,) = read_turbines(path).places.items()
-    found = Frame.around(*point, parse_crs(2263)).locate(*point)
+    found = Georeference.around(*point, parse_crs(2263)).locate(*point)
     assert_allclose(found, convert(4326, 32618, -73.5, 40.8), atol=1, rtol=0)
 
 
@@ -217,9 +218,9 @@ def test_the_grounds_elevation_is_not_the_height():
 @pytest.mark.parametrize(
     "content, message",
     [
-        ((INPUTS / "points_hub_and_ground.csv").read_text(), "both mean height.*--column"),
-        ("name,x,y,H,HH\nA,0,0,35,100\n", "both mean height.*--column"),
-        ("name,X,Y,Easting,Northing,height\nA,0,0,5e5,6e6,100\n", "both mean x.*--column"),
+        ((INPUTS / "points_hub_and_ground.csv").read_text(), "both mean height.*column="),
+        ("name,x,y,H,HH\nA,0,0,35,100\n", "both mean height.*column="),
+        ("name,X,Y,Easting,Northing,height\nA,0,0,5e5,6e6,100\n", "both mean x.*column="),
         ("name,lat,lon,height\nA,156,8,100\n", "line 2.* from -90° to 90°"),
         ("name,lat,lon,height\nA,8E,56N,100\n", "must be E or W"),
         ("name,lat,height\nA,56,100\n", "no column longitude"),
@@ -234,3 +235,14 @@ def test_the_grounds_elevation_is_not_the_height():
 def test_bad_turbines(content, message):
     with pytest.raises(InputError, match=message):
         read_turbines(text(Path("points.csv"), content))
+
+
+@pytest.mark.parametrize("index", [None, "name", "unnamed"])
+def test_turbines_from_a_dataframe(index):
+    frame = pd.DataFrame({"name": ["#a", "Total"], "X [km]": [0.125, 2], "y": [0, 1], "hh": 80})
+    frame = (
+        frame.set_index("name").rename_axis("name" if index == "name" else None) if index else frame
+    )
+    turbines = read_turbines(frame)
+    assert turbines.names == ["#a", "Total"]
+    assert_allclose(turbines[1:4], [[125, 2000], [0, 1], [80, 80]])

@@ -122,7 +122,7 @@ REFUSED = {
     "x_in,z01\n1,2\n": "no column x; its columns are 'x_in', 'z01'",
     b"\xd0\xcf\x11\xe0....": "old .xls",
     b"PK\x03\x04....": "damaged",
-    b"\xff\xfex\0,\0z": "cut short",
+    b"\xff\xfex\0,\0z": "no rows of data",
 }
 
 
@@ -160,7 +160,7 @@ def test_a_sensors_height_is_no_unit(read, heading):
 
 
 def test_rows_that_are_left_out_are_reported(read, caplog):
-    with caplog.at_level(logging.WARNING):
+    with caplog.at_level(logging.INFO):
         table = read("name,x\n#1,10\n#old,20\nb,30\nTotal,40\n")
     assert table.column("name").text() == ["#1", "b"]
     assert table.lines.tolist() == [2, 4]

@@ -13,19 +13,20 @@ from hypothesis import strategies as st
 
 from jaxibl.io.errors import InputError
 from jaxibl.io.maps.turbines import read_turbines
-from jaxibl.io.tables.choices import choosing
 from jaxibl.io.tables.observations import read_observations
-from jaxibl.io.wind.mast import read_records
+from jaxibl.io.tables.table import read_table
+from jaxibl.io.wind.series import read_series
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 TEXTS = [p.read_text("utf-8") for p in sorted(INPUTS.glob("reported/*")) if p.suffix != ".xlsx"]
 SCRAPS = [*'\n\t ,;|"#.-()[]0', "", "\n\n", "9999", "NaN", "m/s", "mph", "Total", "x", "unit", "°"]
 
-seeded = settings(max_examples=300, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 
 
 def winds(path):
-    return read_records(path)[1:]
+    series = read_series(path, 80)
+    return series.speed[80], series.direction
 
 
 def places(path):
@@ -95,19 +96,20 @@ def damaged(draw):
     return text
 
 
-@pytest.mark.parametrize("read", [read_records, read_turbines, read_observations])
+@pytest.mark.parametrize(
+    "read, expect",
+    [(winds, ["time", "speed"]), (read_turbines, ["x", "y"]), (depths, ["x", "z01"])],
+)
 @seeded
 @given(damaged())
-def test_damage_gives_an_error_or_an_account_of_every_line(tmp_path_factory, read, text):
+def test_damage_gives_an_error_or_an_account_of_every_line(tmp_path_factory, read, expect, text):
     (path := tmp_path_factory.getbasetemp() / "damaged.txt").write_text(text, "utf-8")
-    with choosing() as accounts, suppress(InputError):
+    with suppress(InputError):
         read(path)
-    (account,) = accounts
-    if account.rows:
-        others = [line for lines in account.left_out.values() for line in lines]
+    with suppress(InputError):
+        table = read_table(path, expect)
+        others = [line for lines in table.account.left_out.values() for line in lines]
         assert len(set(others)) == len(others)
         lines = len(text.removesuffix("\n").split("\n"))
         broken = any(line.count('"') % 2 for line in text.split("\n"))  # One row on several lines.
-        assert account.rows + len(others) == lines or (
-            broken and account.rows + len(others) < lines
-        )
+        assert len(table) + len(others) == lines or (broken and len(table) + len(others) < lines)

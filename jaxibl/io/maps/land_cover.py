@@ -6,14 +6,16 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from jaxibl import datasets
 from jaxibl.core.batches import is_traced
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.maps.rasters import D_NAMES, Z0_NAMES, Floats
+from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.records import read_text
 from jaxibl.io.tables.table import Column, Table, read_table
 from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0
 
@@ -54,7 +56,7 @@ def preset_rows(name: str) -> Rows:
     return [(int(code), name, float(z0 or "nan"), float(d or "nan")) for code, name, z0, d in rows]
 
 
-def load_classes(source: Mapping[int, Any] | str | Path) -> Classes:
+def load_classes(source: Mapping[int, Any] | str | Path, **keywords: Unpack[Keywords]) -> Classes:
     """Classes from each code's z0, a preset's name, a table, or a JSON file such as windkit's."""
     if isinstance(source, Mapping):
         return Classes({c: z0 if is_traced(z0) or z0 else WATER_Z0 for c, z0 in source.items()})
@@ -62,9 +64,9 @@ def load_classes(source: Mapping[int, Any] | str | Path) -> Classes:
     if isinstance(source, str) and source.lower() in PRESETS:
         rows = preset_rows(source)
     elif str(source) == "-" or path.suffix or path.exists():
-        rows = _json_rows(path) if path.suffix.lower() == ".json" else _table_rows(path)
+        rows = _json_rows(path) if path.suffix.lower() == ".json" else _table_rows(path, keywords)
     else:
-        raise InputError(f"--classes: {quoted(str(source))} is no file, nor {' or '.join(PRESETS)}")
+        raise InputError(Option("classes", str(source)), f" is no file, nor {' or '.join(PRESETS)}")
     z0, d, names, no_data = {}, {}, {}, []
     for code, name, roughness, height in rows:
         if _NO_DATA.match(name) and not roughness > 0:
@@ -74,8 +76,8 @@ def load_classes(source: Mapping[int, Any] | str | Path) -> Classes:
     return Classes(z0, d, names, tuple(no_data))
 
 
-def _table_rows(path: Path) -> Rows:
-    table = read_table(path, (*_CODE_NAMES, *Z0_NAMES, *D_NAMES))
+def _table_rows(path: Path, keywords: Keywords) -> Rows:
+    table = read_table(path, (*_CODE_NAMES, *Z0_NAMES, *D_NAMES), **keywords)
     worded = [n for n in _CODE_NAMES[1:] if any(map(_holds_words, table.named(n)))]
     column = table.column(*(name for name in _CODE_NAMES if name not in worded))
     codes = column.numbers()
@@ -84,6 +86,7 @@ def _table_rows(path: Path) -> Rows:
     label = table.find(*_LABEL_NAMES, *worded, ranked=True)
     names = label.text() if label else [""] * len(table)
     z0, d = roughness_columns(table, [bool(_NO_DATA.match(name)) for name in names])
+    table.done()
     return zip(map(int, codes), names, z0.tolist(), d.tolist(), strict=True)
 
 
@@ -92,13 +95,12 @@ def _holds_words(column: Column) -> bool:
 
 
 def _json_rows(path: Path) -> Rows:
+    text = read_text(path)
     try:
         rows = [
             (int(code), str(row.get("desc") or ""), float(row["z0"]), float(row.get("d") or 0))
-            for code, row in json.loads(path.read_bytes(), object_pairs_hook=_once).items()
+            for code, row in json.loads(text, object_pairs_hook=_once).items()
         ]
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         example = '{"10": {"z0": 1.5, "d": 10}}'
         raise InputError(f"{path} is no table of classes such as {example}: {error}") from None

@@ -11,19 +11,19 @@ import xarray
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.maps.projections import WGS84
 from jaxibl.io.maps.rasters import (
     D_NAMES,
     Z0_NAMES,
     Floats,
-    Raster,
+    MapFile,
     by_windows,
     crs_beside,
     grid_of_centres,
     is_named,
-    metres_in,
 )
+from jaxibl.io.tables.headings import metres_in
 
 _COVER_NAMES = ("land_cover", "landcover", "land_use", "landuse", "class", "lccs_class", "lc")
 _AXIS_NAMES = {
@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def open_netcdf(path: Path, variable: str | None, of_classes: bool) -> Iterator[Raster]:
+def open_netcdf(path: Path, variable: str | None, of_classes: bool) -> Iterator[MapFile]:
     """The map in `variable`, or else in the one variable that can be z0 or land cover."""
     with path.open("rb") as file:
         classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
@@ -52,7 +52,7 @@ def open_netcdf(path: Path, variable: str | None, of_classes: bool) -> Iterator[
         x, y = (_coordinate(path, layers[0], axis) for axis in "XY")
         layers = [_flat(path, layer, (y.dims[0], x.dims[0])) for layer in layers]
         crs = _crs(path, dataset, layers[0], x)
-        yield Raster(
+        yield MapFile(
             path,
             crs,
             grid_of_centres(_centres(path, x, crs), _centres(path, y, crs)),
@@ -78,12 +78,12 @@ def _layers(path: Path, dataset: Any, variable: str | None, names: tuple[str, ..
         chosen = [array for array in others if array.name == variable]
     if len(chosen) != 1:
         present = ", ".join(quoted(str(array.name)) for array in others) or "it has none"
-        raise InputError(f"{path}: give --map-variable the variable that is the map: {present}")
+        raise InputError(f"{path}: name the map with ", Option("variable"), f": {present}")
     if len(heights) > 1:
         both = " and ".join(quoted(str(array.name)) for array in heights)
         raise InputError(f"{path}: {both} both mean the displacement height; rename one")
     taken = "".join(f", and {quoted(str(d.name))} as the displacement height" for d in heights)
-    _log.warning(f"{path}: {quoted(str(chosen[0].name))} is taken as the map{taken}")
+    _log.info(f"{path}: {quoted(str(chosen[0].name))} is taken as the map{taken}")
     return chosen + heights
 
 
@@ -134,7 +134,8 @@ def _centres(path: Path, coordinate: Any, crs: CRS | None) -> Floats:
         values = np.unwrap(values, period=360)
     elif unit:
         own = crs.axis_info[0].unit_conversion_factor if crs else 1.0
-        size = metres_in(unit, f"{path}, coordinate {name}") / own
+        if not (size := (metres_in(unit) or 0) / own):
+            raise InputError(f"{path}, coordinate {name}: {quoted(unit)} is no unit of length")
         values = values * (1.0 if abs(size - 1) < 1e-5 else size)  # there are two kinds of foot
     even, step = np.linspace(values[0], values[-1], values.size, retstep=True)
     if not np.all(np.abs(values - even) < 0.25 * abs(step)):

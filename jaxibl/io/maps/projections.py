@@ -11,10 +11,11 @@ import numpy as np
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.maps.positions import Position, on_earth
 
 WGS84 = CRS.from_epsg(4326)
+GIVE_CRS = "give the projection of x and y with ", Option("crs")
 
 _MOST_DISTORTION = 0.05  # of distances, in a projection that is used as it is
 _NOTABLE_TURN = 3.0  # degrees between a grid's north and true north
@@ -31,7 +32,7 @@ def parse_crs(crs: Any) -> CRS | None:
     except ProjError:
         parsed = None
     if parsed is None or not (parsed.is_projected or parsed.is_geographic):
-        raise InputError(f"--crs: {quoted(str(crs))} is no projection; give one such as EPSG:32632")
+        raise InputError(Option("crs", str(crs)), " is no projection; give one such as EPSG:32632")
     return parsed
 
 
@@ -106,7 +107,7 @@ def _utm_zone(at: Position) -> CRS:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Georeference:
     """The projections of a site. Each is None where nothing tells it.
 
     Attributes:
@@ -142,10 +143,8 @@ class Frame:
         """A position in the plane's metres."""
         source = WGS84 if at.degrees else self.given
         if (source is None) != (self.plane is None):
-            raise InputError(
-                f"{name} at {at} cannot be placed, as some positions are in degrees and some are "
-                "not; give the projection of x and y with --crs"
-            )
+            problem = "cannot be placed, as some positions are in degrees and some are not"
+            raise InputError(f"{name} at {at} {problem}; ", *GIVE_CRS)
         x, y = place(at, self.given, self.plane)
         if source and not (math.isfinite(x) and math.isfinite(y)):
             raise _no_place(name, at, source)
@@ -157,13 +156,13 @@ class Frame:
             return {}
         turn = self._north(self.plane)
         if self.given and self.given != self.plane:
-            _log.warning(
+            _log.info(
                 f"{label(self.given)} is not in true metres here, so the site is computed in "
                 f"{label(self.plane)}"
             )
         in_degrees = self.given is None or self.given.is_geographic
         if true_north or in_degrees or any(at.degrees for at in places.values()):
-            _log.warning(
+            _log.info(
                 f"directions count from true north, which is {abs(turn):.1f}° from the north of "
                 f"{label(self.plane)}"
             )
@@ -171,10 +170,8 @@ class Frame:
             own = self._north(self.given)
             turn -= own
             if abs(own) > _NOTABLE_TURN:
-                _log.warning(
-                    f"the map's north lies {own:+.1f}° from true north, and directions count from "
-                    "the map's; give --true-north if yours are true"
-                )
+                text = "directions count from the map's north, %+.1f° from true north; see %s"
+                _log.warning(text, own, Option("true_north"))
         return {"crs": self.crs, "latitude": self.centre.y, "grid_north": turn}
 
     def _north(self, crs: CRS | None) -> float:
@@ -183,7 +180,5 @@ class Frame:
 
 
 def _no_place(name: str, at: Position, crs: CRS) -> InputError:
-    return InputError(
-        f"{name} at {at} is nowhere in {label(crs)}; give latitude and longitude, such as "
-        "56.441N,8.151E, or the projection of x and y with --crs"
-    )
+    advice = "write latitude and longitude as in 56.441N,8.151E, or "
+    return InputError(f"{name} at {at} is nowhere in {label(crs)}; {advice}", *GIVE_CRS)

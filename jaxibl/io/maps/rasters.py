@@ -19,6 +19,7 @@ from rasterio import Affine
 from rasterio.enums import ColorInterp
 
 from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.tables.records import read_text
 
 Floats = NDArray[np.float64]
 Box = tuple[float, float, float, float]  # west, south, east, north
@@ -27,13 +28,6 @@ MAX_TEXT_CELLS = 100_000_000
 Z0_NAMES = ("z0", "z0m", "roughness", "roughness_length", "surface_roughness_length")
 D_NAMES = ("d", "displacement", "displacement_height", "zero_plane_displacement", "disp", "zd")
 
-_LENGTHS = {
-    "m|met(er|re)s?": 1.0,
-    "cm|centimet(er|re)s?": 0.01,
-    "mm|millimet(er|re)s?": 0.001,
-    "km|kilomet(er|re)s?": 1000.0,
-    "(us[ _]survey[ _])?(ft|foot|feet)": 0.3048,
-}
 _BLANK = 1e36  # Surfer, netCDF and ArcGIS mark no-data with numbers beyond this
 _WINDOW_CELLS = 4_000_000  # read at a time
 _GDAL_CACHE = 128 << 20  # bytes
@@ -42,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Raster:
+class MapFile:
     """A map with one layer of z0 or land cover, and perhaps a second of displacement height.
 
     Attributes:
@@ -116,16 +110,8 @@ def is_named(text: Any, names: tuple[str, ...]) -> bool:
     return re.sub(r"[ -]+", "_", re.split(r"[(\[]", str(text))[0].strip().lower()) in names
 
 
-def metres_in(unit: str, source: object) -> float:
-    """The size of a unit of length, by its symbol or name."""
-    for pattern, size in _LENGTHS.items():
-        if re.fullmatch(pattern, unit.strip(" []()").lower()):
-            return size
-    raise InputError(f"{source}: {quoted(unit)} is no unit of length, such as m, cm, mm, km or ft")
-
-
 @contextmanager
-def open_gdal(path: Path) -> Iterator[Raster]:
+def open_gdal(path: Path) -> Iterator[MapFile]:
     """A GeoTIFF, or any other raster that GDAL reads."""
     try:
         with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE):
@@ -141,7 +127,7 @@ def open_gdal(path: Path) -> Iterator[Raster]:
         ) from None
 
 
-def _from_dataset(path: Path, dataset: Any) -> Raster:
+def _from_dataset(path: Path, dataset: Any) -> MapFile:
     bands = _bands(path, dataset)
     if dataset.transform.is_identity or dataset.transform.is_degenerate:
         raise InputError(f"{path} is not georeferenced: it does not say where its cells lie")
@@ -151,7 +137,7 @@ def _from_dataset(path: Path, dataset: Any) -> Raster:
         )
     )
     scale, offset = np.array([dataset.scales, dataset.offsets])[:, np.array(bands) - 1, None, None]
-    return Raster(
+    return MapFile(
         path,
         _earthly(path, dataset.crs.to_wkt()) if dataset.crs else crs_beside(path),
         dataset.transform,
@@ -180,7 +166,7 @@ def _bands(path: Path, dataset: Any) -> list[int]:
                 f"{path}: band {bands[1]} is called {quoted(name)}, but a second band is the "
                 "displacement height; call it d, or leave it out (gdal_translate -b 1)"
             )
-        _log.warning(f"{path}: band {bands[1]} is taken as the displacement height")
+        _log.info(f"{path}: band {bands[1]} is taken as the displacement height")
     return bands
 
 
@@ -188,7 +174,7 @@ def crs_beside(path: Path) -> CRS | None:
     """The projection that GIS programs keep beside a map, in a .prj or .aux.xml file."""
     beside = path.with_suffix(".prj"), path.with_suffix(".PRJ"), Path(f"{path}.aux.xml")
     for file in filter(Path.is_file, beside):
-        text = file.read_text("utf-8-sig", errors="replace").strip()
+        text = read_text(file).strip()
         if file.suffix != ".xml":
             return _earthly(file, text)
         if match := re.search(r"<SRS[^>]*>(.+?)</SRS>", text, re.DOTALL):
@@ -209,7 +195,7 @@ def _earthly(path: Path, text: str) -> CRS | None:
     return None
 
 
-def read_surfer_text(path: Path) -> Raster:
+def read_surfer_text(path: Path) -> MapFile:
     """GDAL reads this format too, but takes a decimal comma for a gap between two cells."""
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         lines = []
@@ -236,4 +222,4 @@ def read_surfer_text(path: Path) -> Raster:
         raise InputError(f"{path}: lines 3 and 4 of a Surfer grid give the range of x and of y")
     grid = grid_of_centres(np.linspace(west, east, columns), np.linspace(south, north, rows))
     values = values.reshape(1, rows, columns)
-    return Raster(path, crs_beside(path), grid, (rows, columns), lambda i, j: values[:, i, j])
+    return MapFile(path, crs_beside(path), grid, (rows, columns), lambda i, j: values[:, i, j])

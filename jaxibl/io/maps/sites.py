@@ -3,7 +3,7 @@
 import codecs
 import dataclasses
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from jaxibl.io.errors import InputError, refusing
+from jaxibl.io.errors import InputError, Option, refusing
 from jaxibl.io.maps import projections, tiles
-from jaxibl.io.maps.land_cover import WATER_Z0, load_classes, roughness_columns
+from jaxibl.io.maps.land_cover import WATER_Z0, Classes, load_classes, roughness_columns
 from jaxibl.io.maps.positions import Position, parse_position
-from jaxibl.io.maps.projections import Frame, label
-from jaxibl.io.maps.rasters import Z0_NAMES, Box, Raster, open_gdal, read_surfer_text
+from jaxibl.io.maps.projections import GIVE_CRS, Georeference, label
+from jaxibl.io.maps.rasters import Z0_NAMES, Box, MapFile, open_gdal, read_surfer_text
 from jaxibl.io.maps.tiling import View, nest
 from jaxibl.io.maps.turbines import POSITION_NAMES, positions
 from jaxibl.io.tables.table import read_table
@@ -33,14 +33,14 @@ class Map(NamedTuple):
     """A site, the frame that places positions on it, and the names of its classes."""
 
     site: Site
-    frame: Frame
+    frame: Georeference
     class_names: dict[int, str]
 
 
 def read_site(
     path: str | Path,
     *,
-    classes: Mapping[int, Any] | str | Path | None = None,
+    classes: Classes | Mapping[int, Any] | str | Path | None = None,
     around: Mapping[str, tuple[float, float] | str] | None = None,
     crs: Any = None,
     true_north: bool = False,
@@ -72,36 +72,28 @@ def read_site(
         name: parse_position(at.split(","), name) if isinstance(at, str) else Position(*at)
         for name, at in (around or {}).items()
     }
-    return read_map(
-        Path(path),
-        places,
-        settings,
-        classes=classes,
-        crs=crs,
-        true_north=true_north,
-        variable=variable,
-        unit=unit,
-    ).site
+    options = {"crs": crs, "true_north": true_north, "variable": variable, "unit": unit}
+    return read_map(path, places, settings, classes=classes, **options).site
 
 
 def read_map(
-    path: Path,
+    path: str | Path,
     places: Mapping[str, Position],
     settings: Mapping[str, Any],
     *,
-    classes: Mapping[int, Any] | str | Path | None,
-    crs: Any,
-    true_north: bool,
-    variable: str | None,
-    unit: str | None,
+    classes: Classes | Mapping[int, Any] | str | Path | None = None,
+    crs: Any = None,
+    true_north: bool = False,
+    variable: str | None = None,
+    unit: str | None = None,
     extent: Box | None = None,
     margin: float = 0.0,
 ) -> Map:
     """`read_site`, which also reads finely within `extent` or `margin` of the first place."""
-    table = None if classes is None else load_classes(classes)
+    table = classes if isinstance(classes, Classes | None) else load_classes(classes)
     given = projections.parse_crs(crs)
     reach = Site.from_uniform(WATER_Z0, reach=settings.get("reach", Site.reach)).reach  # if valid
-    with _open(path, variable, table is not None) as raster:
+    with _open(Path(path), variable, table is not None) as raster:
         raster = dataclasses.replace(raster, crs=_projection(raster, given))
         frame = _frame(raster, given or raster.crs, places)
         view = View(raster, frame.plane)
@@ -120,14 +112,14 @@ def read_map(
         site = Site.from_tiles(found, classes=z0)
     settings = frame.settings(places, true_north) | dict(settings)
     if true_north and not frame.plane:
-        _log.warning(f"{path} has no projection (--crs), so its y axis is taken as true north")
+        _log.warning(f"{path} has no projection, so its y axis is taken as true north")
     if "latitude" not in settings:
         _log.warning(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
     names = {code: table.names.get(code, "") for code in z0} if table and z0 else {}
     return Map(site.replace(**settings), frame, names)
 
 
-def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContextManager[Raster]:
+def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContextManager[MapFile]:
     """Choose the reader by how the file starts."""
     try:
         with path.open("rb") as file:
@@ -139,7 +131,7 @@ def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContext
 
         return open_netcdf(path, variable, of_classes)
     if variable is not None:
-        raise InputError(f"--map-variable is for netCDF, which {path} is not")
+        raise InputError(Option("variable"), f" is for netCDF, which {path} is not")
     if start.upper().startswith(b"DSAA"):
         return nullcontext(read_surfer_text(path))
     if path.suffix.lower() == ".map" and not start.startswith(b"RUU CROSS"):  # that is PCRaster
@@ -149,7 +141,7 @@ def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContext
     return open_gdal(path)
 
 
-def _projection(raster: Raster, given: CRS | None) -> CRS | None:
+def _projection(raster: MapFile, given: CRS | None) -> CRS | None:
     """The map's own projection if it fits the coordinates, and else the user's."""
     path, own = raster.path, raster.crs
     west, south, east, north = raster.bounds
@@ -159,10 +151,12 @@ def _projection(raster: Raster, given: CRS | None) -> CRS | None:
     if looks_like_degrees(*axes) and not (own and own.is_geographic):
         if given and given.is_geographic:
             return given
-        raise InputError(f"{path} seems to be in degrees; if it is, give --crs EPSG:4326")
+        raise InputError(
+            f"{path} seems to be in degrees; if it is, give ", Option("crs", "EPSG:4326")
+        )
     if own and projections.holds(own, x, y):
         if given and given != own:
-            _log.warning(f"{path} is in {label(own)}, and is reprojected to meet --crs")
+            _log.info(f"{path} is in {label(own)}, and is reprojected to {label(given)}")
         return own
     crs = given or own
     if crs is None or projections.holds(crs, x, y):
@@ -170,29 +164,31 @@ def _projection(raster: Raster, given: CRS | None) -> CRS | None:
     if prefixed := not given and projections.with_zone_prefix(crs, x):
         _log.warning(f"{path}: its eastings are taken to start with the number of the UTM zone")
         return prefixed
-    raise InputError(
-        f"{path} lies around {Position(x, y)}, which is nowhere in {label(crs)}; "
-        "give its true projection with --crs"
-    )
+    problem = f"{path} lies around {Position(x, y)}, which is nowhere in {label(crs)}"
+    raise InputError(f"{problem}; give its true projection with ", Option("crs"))
 
 
-def _frame(raster: Raster, given: CRS | None, places: Mapping[str, Position]) -> Frame:
+def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -> Georeference:
     if given is None:
         if any(at.degrees for at in places.values()):
-            raise InputError(f"{raster.path} has no projection, which degrees need; give --crs")
-        return Frame()
+            raise InputError(f"{raster.path} has no projection, which degrees need; ", *GIVE_CRS)
+        return Georeference()
     for name, at in places.items():  # before the first place decides the plane
         if not View(raster, raster.crs).covers(*np.array(projections.place(at, given, raster.crs))):
             raise _off_the_map(raster, name, at)
     if places:
-        return Frame.around(*next(iter(places.items())), given)
+        return Georeference.around(*next(iter(places.items())), given)
     middle = raster.position(*np.divide(raster.shape, 2))
     centre = Position(*projections.transform(raster.crs, projections.WGS84, *middle), degrees=True)
-    return Frame.around("the map's centre", centre, given)
+    return Georeference.around("the map's centre", centre, given)
 
 
 def _box(
-    view: View, frame: Frame, places: Mapping[str, Position], extent: Box | None, margin: float
+    view: View,
+    frame: Georeference,
+    places: Mapping[str, Position],
+    extent: Box | None,
+    margin: float,
 ) -> Box:
     """The box on the plane around all that must be read finely."""
     at = np.array([frame.locate(name, place) for name, place in places.items()], float)
@@ -203,32 +199,41 @@ def _box(
     return west, south, east, north
 
 
-def _off_the_map(raster: Raster, name: str, at: Position) -> InputError:
+def _off_the_map(raster: MapFile, name: str, at: Position) -> InputError:
     west, south, east, north = raster.bounds
     span = f"x from {west:.0f} to {east:.0f} and y from {south:.0f} to {north:.0f}"
-    advice = "give east, then north, in the map's units, or degrees such as 56.441N,8.151E"
+    advice: tuple[object, ...] = ("give east, then north, in the map's units",)
     if raster.crs and (at.degrees or raster.crs.is_geographic):
         lon, lat = projections.transform(
             raster.crs, projections.WGS84, [west, east], [south, north]
         )
         corners = (Position(round(x, 3), round(y, 3), True) for x, y in zip(lon, lat, strict=True))
         span = "from {} to {}".format(*corners)
-        advice = "give degrees such as 56.441N,8.151E, or the projection of x and y with --crs"
-    return InputError(f"{name} at {at} is off the map, which spans {span}; {advice}")
+        advice = GIVE_CRS
+    problem = f"{name} at {at} is off the map, which spans {span}"
+    return InputError(f"{problem}; write degrees as in 56.441N,8.151E, or ", *advice)
 
 
-def read_sectors(path: str | Path, frame: Frame | None = None, **settings: Any) -> Site:
+def read_sectors(
+    path: str | Path,
+    frame: Georeference | None = None,
+    *,
+    options: Sequence[Option] = (),
+    **settings: Any,
+) -> Site:
     """A site from a table of `direction`, `distance` and `z0`, and optionally `d` and positions."""
-    table = read_table(path, (*DIRECTION_NAMES, "distance", *Z0_NAMES, *POSITION_NAMES))
+    names = (*DIRECTION_NAMES, "distance", *Z0_NAMES, *POSITION_NAMES)
+    table = read_table(path, names, options=options)
     direction = table.column(*DIRECTION_NAMES).numbers("angle")
     column = table.column("distance", "fetch")
     distance = column.numbers("position")
     column.require(distance >= 0, "cannot be negative")
     if places := positions(table, required=False):
-        located = [(frame or Frame()).locate(f"{table.source}: a row", at) for at in places]
+        located = [(frame or Georeference()).locate(f"{table.source}: a row", at) for at in places]
         settings["x"], settings["y"] = np.transpose(located)
     else:
-        _log.warning(f"{table.source} has no x and y, so the mast and all points share its view")
+        _log.info(f"{table.source} has no x and y, so the mast and all points share its view")
     z0, d = roughness_columns(table)
+    table.done()
     with refusing(table.source):
         return Site.from_sectors(direction, distance, np.where(z0, z0, WATER_Z0), d=d, **settings)

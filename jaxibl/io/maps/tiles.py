@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxibl.io.errors import InputError
+from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.maps.land_cover import WATER_Z0, Classes
-from jaxibl.io.maps.rasters import Floats, Raster, metres_in
+from jaxibl.io.maps.rasters import Floats, MapFile
 from jaxibl.io.maps.tiling import Lattice, View
+from jaxibl.io.tables.headings import metres_in
 from jaxibl.sites import Tile
 from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0
 
 _NO_UNIT = ("", "1", "-", "none", "unknown")
 _ROUGHEST_LANDSCAPE = 3.0  # m: the z0 of a city's centre
-_ADVICE = "give each code's z0 with --classes, or if they are z0, their unit with --map-unit"
+_CLASSES, _UNIT = Option("classes"), Option("unit")
+_ADVICE = "; give each code's z0 with ", _CLASSES, ", or if they are z0, their unit with ", _UNIT
 
 _log = logging.getLogger(__name__)
 
@@ -23,7 +25,7 @@ _log = logging.getLogger(__name__)
 def z0_tiles(view: View, lattices: list[Lattice], unit: str | None) -> list[Tile]:
     """The geometric mean of z0 in each cell. `unit` replaces the file's, and vouches for it."""
     raster = view.raster
-    size = metres_in(unit, "--map-unit") if unit else _unit_size(raster, 0)
+    size = _unit_size(raster, 0, unit)
     if not unit and size == 1:
         widest = view.strips(lattices[-1]._replace(samples=1))
         _question_z0(raster, np.concatenate([strip[0, :, :, 0] for strip in widest]))
@@ -38,7 +40,7 @@ def z0_tiles(view: View, lattices: list[Lattice], unit: str | None) -> list[Tile
             d += [_displacement(raster, layer, np.isnan(values)) for layer in strip[1:]]
         tiles.append(Tile(np.concatenate(z0), *lattice.centres(), _heights(d)))
     if has_water:
-        _log.warning(f"{raster.path}: cells with z0 = 0 are taken as water, {WATER_Z0} m")
+        _log.info(f"{raster.path}: cells with z0 = 0 are taken as water, {WATER_Z0} m")
     return tiles
 
 
@@ -67,7 +69,7 @@ def class_tiles(
                 d.append(_mean(class_d[index[-1]]))
         read.append((lattice, np.concatenate(index), _heights(d)))
     if has_sea:
-        _log.warning(f"{raster.path}: 0 is taken as the open sea, as in WorldCover")
+        _log.info(f"{raster.path}: 0 is taken as the open sea, as in WorldCover")
     used = np.flatnonzero(counts[:-1])
     if not used.size:
         raise InputError(f"{raster.path} holds nothing but no-data here")
@@ -75,19 +77,16 @@ def class_tiles(
     return tiles, {int(code): classes.z0[int(code)] for code in table[used]}
 
 
-def _lookup(raster: Raster, codes: Floats, table: Floats) -> Any:
+def _lookup(raster: MapFile, codes: Floats, table: Floats) -> Any:
     """Each code's place in the table; for no-data, one past its end."""
     index = np.searchsorted(table, codes)
     missing = np.unique(codes[(np.r_[table, np.nan][index] != codes) & ~np.isnan(codes)])
     if missing.size:
         listed = ", ".join(f"{code:g}" for code in missing[:12])
         more = f" and {missing.size - 12} more" if missing.size > 12 else ""
-        hint = (
-            "; codes are whole numbers, so resample them by the nearest cell, or leave out "
-            "--classes if this map holds z0"
-        )
-        hint = hint if (missing % 1).any() else ""
-        raise InputError(f"{raster.path}: the table gives no z0 for class {listed}{more}{hint}")
+        hint = "; resample codes by the nearest cell, or leave out ", _CLASSES, " for a map of z0"
+        problem = f"{raster.path}: the table gives no z0 for class {listed}{more}"
+        raise InputError(problem, *(hint if (missing % 1).any() else ()))
     return index.astype(np.min_scalar_type(table.size))
 
 
@@ -107,20 +106,17 @@ def _heights(strips: list[Floats]) -> Floats | None:
     return np.nan_to_num(np.concatenate(strips)) if strips else None
 
 
-def _unit_size(raster: Raster, layer: int) -> float:
-    unit = raster.units[layer].strip()
-    if unit.lower() in _NO_UNIT:
-        return 1.0
-    try:
-        size = metres_in(unit, raster.path)
-    except InputError as error:
-        raise InputError(f"{error}; {_ADVICE}" if layer == 0 else str(error)) from None
+def _unit_size(raster: MapFile, layer: int, given: str | None = None) -> float:
+    unit = given or raster.units[layer].strip()
+    if (size := 1.0 if unit.lower() in _NO_UNIT else metres_in(unit)) is None:
+        problem = f"{raster.path}: {quoted(unit)} is no unit of length, such as m, cm, mm or ft"
+        raise InputError(problem, *(() if layer else _ADVICE))
     if size != 1:
-        _log.warning(f"{raster.path}: {('z0', 'd')[layer]} is converted from {unit} to metres")
+        _log.info(f"{raster.path}: {('z0', 'd')[layer]} is converted from {unit} to metres")
     return size
 
 
-def _displacement(raster: Raster, layer: Floats, no_ground: Any) -> Floats:
+def _displacement(raster: MapFile, layer: Floats, no_ground: Any) -> Floats:
     d = layer * _unit_size(raster, 1)
     if (bad := d[(d < 0) | (d > HIGHEST_D)]).size:
         raise InputError(
@@ -132,15 +128,13 @@ def _displacement(raster: Raster, layer: Floats, no_ground: Any) -> Floats:
     return _mean(np.where(no_ground, np.nan, np.nan_to_num(d)))
 
 
-def _check_z0(raster: Raster, z0: Floats) -> None:
+def _check_z0(raster: MapFile, z0: Floats) -> None:
     if (bad := z0[(z0 < 0) | (z0 > HIGHEST_Z0)]).size:
-        raise InputError(
-            f"{raster.path}: z0 cannot be {bad[0]:g} m. If that marks no-data, declare it as such; "
-            "if the unit is not metres, give --map-unit; for land cover, give --classes"
-        )
+        problem = f"z0 cannot be {bad[0]:g} m. If that marks no-data, declare it as such"
+        raise InputError(f"{raster.path}: {problem}", *_ADVICE)
 
 
-def _question_z0(raster: Raster, values: Floats) -> None:
+def _question_z0(raster: MapFile, values: Floats) -> None:
     """Refuse what looks like codes or a mask, even if resampling has blurred their borders.
 
     Blurring leaves whole numbers wherever the map is even, while real roughness has even patches
@@ -161,4 +155,4 @@ def _question_z0(raster: Raster, values: Floats) -> None:
         problem = f"its cells run from {land.min():.3g} to {land.max():.3g}, like resampled codes"
     else:
         return
-    raise InputError(f"{raster.path}: {problem} and unlike z0 in metres; {_ADVICE}")
+    raise InputError(f"{raster.path}: {problem} and unlike z0 in metres", *_ADVICE)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 from pyproj import CRS
 
-from jaxibl.io.errors import InputError
+from jaxibl.io.errors import InputError, Option
 from jaxibl.io.maps.projections import transform
-from jaxibl.io.maps.rasters import Box, Floats, Raster
+from jaxibl.io.maps.rasters import Box, Floats, MapFile
 
 _MARGIN = 256  # cells of each lattice beyond the places
 _COARSER = 4  # from one lattice to the next
@@ -49,7 +49,7 @@ class Lattice(NamedTuple):
 class View:
     """A map as seen from the site's plane."""
 
-    raster: Raster
+    raster: MapFile
     plane: CRS | None
 
     @property
@@ -119,7 +119,8 @@ class View:
 
     def _checked(self, coordinates: Any) -> Any:
         if not np.isfinite(coordinates).all():
-            raise InputError(f"{self.raster.path} is too wide for one plane; give around=")
+            around = Option("around")
+            raise InputError(f"{self.raster.path} is too wide for one plane; give ", around)
         return coordinates
 
 

@@ -2,8 +2,7 @@
 
 import logging
 import re
-from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from jaxibl.io.errors import quoted
 from jaxibl.io.maps.land_cover import is_first
 from jaxibl.io.maps.positions import Position, parse_angle
 from jaxibl.io.maps.rasters import Floats
-from jaxibl.io.tables.table import Column, Table, read_table
+from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.table import Column, Source, Table, read_table
 
-_NAME_NAMES = ("name", "turbine", "id", "label", "wtg", "turbine_id")
+_NAME_NAMES = ("name", "turbine", "id", "label", "wtg", "turbine_id", "index")
 _X_NAMES = ("x", "east", "easting", "west_east", "utm_x", "x_utm")
 _Y_NAMES = ("y", "north", "northing", "south_north", "utm_y", "y_utm")
 _LATITUDE_NAMES = ("latitude", "lat")
@@ -48,19 +48,24 @@ class Turbines(NamedTuple):
         }
 
 
-def read_turbines(path: str | Path, prefer_degrees: bool = False) -> Turbines:
+def read_turbines(
+    path: Source, prefer_degrees: bool = False, **keywords: Unpack[Keywords]
+) -> Turbines:
     """Read `name`, `x, y` or `latitude, longitude`, `height`, and optionally `diameter`.
 
     Without names, rows are numbered. Of a table with both kinds of position, x and y are taken
     unless `prefer_degrees` is set.
     """
-    table = read_table(path, (*_NAME_NAMES, *POSITION_NAMES, *_HEIGHT_NAMES, *_DIAMETER_NAMES))
+    expect = (*_NAME_NAMES, *POSITION_NAMES, *_HEIGHT_NAMES, *_DIAMETER_NAMES)
+    table = read_table(path, expect, **keywords)
     places = positions(table, prefer_degrees)
     x, y = np.array(places).T[:2]
     column = table.column(*_HEIGHT_NAMES)
     height = column.numbers("length")
     column.require(height > 0, "is a height above the ground, so it must be positive")
-    return Turbines(_names(table), x, y, height, _diameters(table, height), *places[0][2:])
+    turbines = Turbines(_names(table), x, y, height, _diameters(table, height), *places[0][2:])
+    table.done()
+    return turbines
 
 
 def positions(table: Table, prefer_degrees: bool = False, required: bool = True) -> list[Position]:
@@ -105,7 +110,7 @@ def _angles(column: Column, letters: str, lowest: float, highest: float) -> Floa
 def _names(table: Table) -> list[str]:
     column = table.find(*_NAME_NAMES, ranked=True)
     if column is None:
-        _log.warning(f"{table.source} has no column name, so the points are numbered")
+        _log.info(f"{table.source} has no column name, so the points are numbered")
         return [str(row + 1) for row in range(len(table))]
     names = column.text()
     column.require([bool(name) for name in names], "needs a name")

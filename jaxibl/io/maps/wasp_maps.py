@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from jaxibl.io.errors import InputError
 from jaxibl.io.maps.projections import parse_crs
-from jaxibl.io.maps.rasters import Floats, Raster, crs_beside
+from jaxibl.io.maps.rasters import Floats, MapFile, crs_beside
 
 _CELL = 20.0  # m
 _BEYOND = 20_000.0  # m of ground around the lines
@@ -25,7 +25,7 @@ _PROBES = 200  # along each side, in the search for lines that disagree
 _log = logging.getLogger(__name__)
 
 
-def read_wasp_map(path: Path) -> Raster:
+def read_wasp_map(path: Path) -> MapFile:
     """The roughness lines of a .map file as cells of z0. Height contours are left out."""
     try:
         from windkit.io.wasp.map import read_map
@@ -47,7 +47,7 @@ def read_wasp_map(path: Path) -> Raster:
     if (crs and crs.is_geographic) or (np.abs([low, high]).max() <= 180 and max(high - low) < 10):
         raise InputError(f"{path} is in degrees; save it in metres, such as in its UTM zone")
     sides = _Sides(path, lines, np.c_[data["z0_left"], data["z0_right"]][rough])
-    _log.warning(
+    _log.info(
         f"{path}: {rough.size:,} of {len(data['points']):,} lines give roughness, and heights are "
         f"left out. They span x from {low[0]:.0f} to {high[0]:.0f} and y from {low[1]:.0f} to "
         f"{high[1]:.0f}; beyond, the ground is that beside the nearest line"
@@ -59,7 +59,7 @@ def read_wasp_map(path: Path) -> Raster:
     def cells(i: Any, j: Any) -> Floats:
         return sides.on_lattice(west + (j + 0.5) * _CELL, south + (i + 0.5) * _CELL)[None]
 
-    return Raster(
+    return MapFile(
         path, crs, Affine(_CELL, 0, west, 0, _CELL, south), (rows, columns), cells, ("m",)
     )
 

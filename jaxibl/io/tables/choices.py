@@ -1,27 +1,40 @@
-"""The user's answers to a table's doubts, and the account of what was read with them."""
+"""The keywords that settle a table's doubts, and the account of what was read with them."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import TypedDict
 
-_current: ContextVar[tuple[tuple["Choice", ...], list["Account"]]] = ContextVar("choices")
+from jaxibl.io.errors import InputError, Option, quoted
+
+Choice = Option
+
+_FORMS = {"block": (r"\d{1,9}-\d{0,9}", "FIRST-LAST"), "decimal": ("[.,]", "a point or a comma")}
+_chosen: ContextVar[tuple[Option, ...]] = ContextVar("chosen", default=())
 
 
-@dataclass
-class Choice:
-    """An option such as `--unit mast.csv:speed=mph`. Without a `file`, it holds for all."""
+class Keywords(TypedDict, total=False):
+    """What every reader of a table takes. `options` may be meant for other files too."""
 
-    option: str
-    value: str
-    name: str = ""
-    file: str = ""
-    used: bool = False
+    column: Mapping[str, str]
+    unit: Mapping[str, str]
+    sheet: str
+    block: str
+    decimal: str
+    gap: list[float | str] | float | str
+    options: Iterable[Option]
 
-    def take(self) -> str:
-        self.used = True
-        return self.value
+
+@contextmanager
+def choosing(*options: Option) -> Iterator[None]:
+    """Give these `options` to every table that is read inside."""
+    token = _chosen.set(options)
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
 
 
 @dataclass
@@ -30,29 +43,41 @@ class Account:
 
     source: str
     file: str
-    choices: list[Choice]
-    rows: int = 0
+    own: list[Option]  # Given for this table alone, so each must fit it.
+    shared: list[Option]
+    separator: str = ","
+    marks: set[str] = field(default_factory=set)  # The decimal marks that the table is seen to use.
     left_out: dict[str, list[int]] = field(default_factory=dict)  # Lines, by what they are.
     notes: list[str] = field(default_factory=list)  # Titles, comments and footers.
     roles: dict[str, str] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
 
-    def chosen(self, option: str) -> list[Choice]:
-        return [choice for choice in self.choices if choice.option == option]
+    def chosen(self, option: str) -> list[Option]:
+        return [each for each in self.own + self.shared if each.option == option]
+
+    def columns(self) -> str:
+        """Each column that was read, with its part and its unit."""
+        read = []
+        for heading in self.roles | self.remarks:
+            role = self.roles.get(heading, heading)
+            named = role if role == heading else f"{role} = {quoted(heading)}"
+            read.append(named + self.remarks.get(heading, ""))
+        return "; ".join(read)
 
 
-@contextmanager
-def choosing(*choices: Choice) -> Iterator[list[Account]]:
-    """Let these choices hold for the tables that are read inside, and collect their accounts."""
-    token = _current.set((choices, []))
-    try:
-        yield _current.get()[1]
-    finally:
-        _current.reset(token)
-
-
-def open_account(path: str | Path) -> Account:
-    choices, accounts = _current.get(((), []))
-    source, file = "standard input" if str(path) == "-" else str(path), Path(path).name
-    accounts.append(Account(source, file, [c for c in choices if c.file in ("", file)]))
-    return accounts[-1]
+def open_account(source: str, file: str, keywords: Keywords) -> Account:
+    """The account of one table, with the options that hold for it."""
+    own = []
+    for option, given in keywords.items():
+        if option not in Keywords.__annotations__:
+            raise TypeError(f"a table's reader has no keyword {option!r}")
+        if isinstance(given, Mapping):
+            own += [Option(option, str(value), name) for name, value in given.items()]
+        elif option != "options" and given is not None:
+            values = given if isinstance(given, list | tuple | set) else [given]
+            own += [Option(option, str(value)) for value in values]
+    shared = [o for o in (*keywords.get("options", ()), *_chosen.get()) if o.file in ("", file)]
+    for each in own + shared:
+        if each.option in _FORMS and not re.fullmatch(_FORMS[each.option][0], each.value):
+            raise InputError(each, f" needs {_FORMS[each.option][1]}")
+    return Account(source, file, own, shared)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl.core.inputs import INPUTS, Range
-from jaxibl.io.errors import InputError, quoted
-from jaxibl.io.tables.headings import Kind, name_key
+from jaxibl.io.errors import InputError
+from jaxibl.io.tables.headings import Kind
 from jaxibl.io.tables.table import Column, Table
 
 Floats = NDArray[np.float64]
@@ -39,13 +39,10 @@ def read_stability(table: Table) -> dict[str, Floats]:
             neutral = ["inf" in cell.lower() for cell in column.text()]
             found[inverse] = np.where(neutral, 0, 1 / values)
         elif inverted:
-            found[inverse] = read_inverse(inverted)
+            found[inverse] = inverted.numbers("inverse length", gaps=True)
     return found
 
 
 def read_inverse(column: Column) -> Floats:
     """Inverse lengths in 1/m, with NaN in gaps."""
-    if name_key(column.heading.unit) not in ("", "1/m", "m1", "m^1", "m−1", "/m"):
-        where = f"{column.source}, column {column.heading.name}"
-        raise InputError(f"{where}: {quoted(column.heading.unit)} is not 1/m")
-    return column.numbers(gaps=True)
+    return column.numbers("inverse length", gaps=True)

@@ -5,7 +5,10 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-Kind = Literal["length", "position", "speed", "angle", "temperature", "power", "ratio"]
+Kind = Literal[
+    "length", "position", "speed", "angle", "temperature", "power", "ratio",
+    "inverse length", "viscosity", "stress",
+]  # fmt: skip
 
 # These two match the keys of names.
 TIME = re.compile(r".*(date|datum|time|zeit|stamp).*|yy(yy)?(mm)?(dd)?(hh)?(mm)?|year|yr|jahr")
@@ -13,7 +16,7 @@ LABEL = re.compile(r".*(name|label)|(turbine|wtg|point)(id|no|nr)?|id|no|nr|case
 
 
 class Unit(NamedTuple):
-    """Times `size`, plus `offset`, gives metres, m/s, degrees, kelvin, watts or a share."""
+    """Times `size`, plus `offset`, gives the SI unit, or degrees, or a share."""
 
     name: str
     kind: str
@@ -24,6 +27,13 @@ class Unit(NamedTuple):
 _M, _PER, _DEG = "m(et(er|re)s?+)?", " ?(p|per)? ?", "((°|deg(ree)?s?|grad) ?)?"
 _S, _H = f"{_PER}s(ec|econd)?( 1)?", f"{_PER}h(r|our)?( 1)?"
 UNITS = {  # How each is spelt in the result of `_words`. The first that fits wins.
+    Unit("1/m", "inverse length"): "(1 )?per m|m 1",
+    Unit("m2/s", "viscosity"): f"m 2{_S}",
+    Unit("cm2/s", "viscosity", 1e-4): f"cm 2{_S}",
+    Unit("mm2/s", "viscosity", 1e-6): f"mm 2{_S}|c ?st",
+    Unit("Pa", "stress"): f"pa|n{_PER}m 2",
+    Unit("m2/s2", "stress"): f"m( 2)?{_PER}s 2",  # Over the density, like the next.
+    Unit("cm2/s2", "stress", 1e-4): f"cm( 2)?{_PER}s 2",
     Unit("m/s", "speed"): f"(?!m s l){_M}{_S}",
     Unit("km/h", "speed", 1 / 3.6): f"kph|k(ilo)?{_M}{_H}",
     Unit("kn", "speed", 1852 / 3600): "kn|kts?|s?knts?|knots?|knoten",
@@ -50,8 +60,7 @@ UNITS = {  # How each is spelt in the result of `_words`. The first that fits wi
     Unit("MW", "power", 1e6): "mw|megawatts?",
     Unit("%", "ratio", 0.01): "%|percent|pct",
 }
-_ANY = "|".join(f"(?P<_{index}>{spelling})" for index, spelling in enumerate(UNITS.values()))
-_UNIT = re.compile(rf"(?<!\S)((?P<by>0\.0*1|tenths|tens|10 s(?= d))( of a?)? ?)?(?:{_ANY})(?!\S)")
+_RARE = ("inverse length", "viscosity", "stress")  # Seen only by those who look for them.
 _SCALES = {"tenths": "0.1", "tens": "10", "10 s": "10"}
 _OTHER_SCALE = re.compile(
     r"(?i)((?<![a-z])x|(?<!1)/)\s*10+(?!\d|\s*m)|[*×^]\s*10|\b10+\s*[*x×^⁻]|1e-"
@@ -101,7 +110,7 @@ def name_key(name: str) -> str:
 
 def is_unit(text: str) -> bool:
     """Whether the text is a known unit of any kind, and nothing more."""
-    return bool(_UNIT.fullmatch(_words(text)))
+    return bool(_pattern("").fullmatch(_words(text)))
 
 
 def units_in(text: str, kind: str) -> set[Unit]:
@@ -111,7 +120,7 @@ def units_in(text: str, kind: str) -> set[Unit]:
     ['0.1 m/s']
     """
     found, words = {Unit("", "")} if _OTHER_SCALE.search(text) else set(), _words(text)
-    for match in _UNIT.finditer(words):
+    for match in _pattern(kind).finditer(words):
         unit = list(UNITS)[int(str(match.lastgroup)[1:])]
         sensor = unit.kind == "length" != kind and words[: match.start()][-2:-1].isdigit()
         word = match[0] in ("in", "o") or (match[0] in "ckfw" and unit.kind != kind)
@@ -119,6 +128,22 @@ def units_in(text: str, kind: str) -> set[Unit]:
             unit = unit._replace(name=f"{scale} {unit.name}", size=unit.size * float(scale))
         found |= set() if sensor or (word and match[0] != words) else {unit}
     return found
+
+
+def metres_in(unit: str) -> float | None:
+    """The size of a unit of length, by its symbol or name; None if the text is anything else."""
+    unit = re.sub("(?i)us[ _]survey[ _]", "", unit)
+    found = units_in(unit, "length") if is_unit(unit) else ()
+    return next((each.size for each in found if each.kind == "length"), None)
+
+
+@lru_cache
+def _pattern(kind: str) -> re.Pattern[str]:
+    seen = [(i, unit) for i, unit in enumerate(UNITS) if unit.kind not in set(_RARE) - {kind}]
+    units = "|".join(f"(?P<_{i}>{UNITS[unit]})" for i, unit in seen)
+    return re.compile(
+        rf"(?<!\S)((?P<by>0\.0*1|tenths|tens|10 s(?= d))( of a?)? ?)?(?:{units})(?!\S)"
+    )
 
 
 def _words(text: str) -> str:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.tables.choices import Account
 from jaxibl.io.tables.headings import LABEL, TIME, Heading, is_unit, name_key, parse_heading
 from jaxibl.io.tables.numerals import STORED, is_number
@@ -67,7 +67,8 @@ def find_layout(readings: list[Reading], expect: list[str], source: str) -> Layo
     best, reading, index = max(found, key=lambda candidate: candidate[0])
     alike = [(r, i) for a, r, i in found if a[:2] == best[:2] or (a[0] and 2 * a[1] > best[1])]
     if len(sheets := dict.fromkeys(quoted(other.sheet) for other, _ in alike)) > 1:
-        raise InputError(f"{source} has tables in {' and '.join(sheets)}; choose with --sheet NAME")
+        problem = f"{source} has tables in {' and '.join(sheets)}; choose with "
+        raise InputError(problem, Option("sheet", "NAME"))
     head = heads[reading]
     earlier = (i for r, i in alike if r is reading and any(map(_is_data, head[i + 1 : index])))
     return _layout(reading, head, next(earlier, index) if best.expected_names > 1 else index)
@@ -84,7 +85,8 @@ def data_records(layout: Layout, expect: list[str], account: Account) -> Iterato
             account.notes.append(" ".join(cells)[:300])
     for what in filter(account.left_out.get, _NOTICES):
         notice = _NOTICES[what].format(len(account.left_out[what]), account.left_out[what][0])
-        logging.getLogger(__name__).warning("%s: %s", account.source, notice)
+        level = logging.WARNING if what == "above the header" else logging.INFO
+        logging.getLogger(__name__).log(level, "%s: %s", account.source, notice)
 
 
 def _sorted_lines(layout: Layout, expect: list[str], file: str) -> Iterator[tuple[str, Record]]:
@@ -110,10 +112,8 @@ def _sorted_lines(layout: Layout, expect: list[str], file: str) -> Iterator[tupl
             hint = _HINTS.get(separator, "") if len(cells) > named else ""
             count = f"{len(cells)} cell(s), but the header names {named}"
             raise InputError(f"{source}, line {line}: {count}{hint}")
-        return "total" if timed and is_total(cells) else "row", (
-            line,
-            (cells + [""] * width)[:width],
-        )
+        what = "total" if timed and is_total(cells) else "row"
+        return what, (line, (cells + [""] * width)[:width])
 
     def ending(text: str) -> Iterator[tuple[str, Record]]:
         for line, cells in held:
@@ -139,7 +139,7 @@ def _sorted_lines(layout: Layout, expect: list[str], file: str) -> Iterator[tupl
         other_units = names and top > last > 0 and _is_units(names)
         if not _filled_width(cells):
             blank = blank if blank > last else line
-            yield "outside --block" if cells is OUTSIDE else "blank", (line, cells)
+            yield "outside the block" if cells is OUTSIDE else "blank", (line, cells)
         elif line < header[0][0]:
             lost = len(cells) == width and _mostly_numbers(cells)
             yield "above the header" if lost else "title", (line, cells)
@@ -147,9 +147,10 @@ def _sorted_lines(layout: Layout, expect: list[str], file: str) -> Iterator[tupl
             yield from ending("title")
             yield "header", (top := line, cells)
         elif names and (2 * _count_known(names, known) >= max(len(names), 4) or other_units):
-            blocks = f"--block {file}:1-{last or line - 1} or --block {file}:{(last or top) + 1}-"
-            problem = "other names or units start here; give all rows one header, or choose"
-            raise InputError(f"{source}, line {line}: {problem} {blocks}")
+            above = Option("block", f"1-{last or line - 1}", file=file)
+            below = Option("block", f"{(last or top) + 1}-", file=file)
+            problem = "other names or units start here; give all rows one header, or choose "
+            raise InputError(f"{source}, line {line}: {problem}", above, " or ", below)
         elif _is_comment(first) and not (labelled and first[1:].isdecimal()):
             yield "commented out" if numbers and len(cells) >= named else "comment", (line, cells)
         else:

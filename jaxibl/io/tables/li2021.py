@@ -13,6 +13,7 @@ import numpy as np
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.profiles import Choices, Profile, Reduction, reduce_profiles
 from jaxibl.io.errors import InputError, quoted, refusing
+from jaxibl.io.tables.records import read_text
 
 SOURCE = "Li, de Silva, Chung, Pullin, Marusic & Hutchins 2021, J. Fluid Mech. 923, A18"
 
@@ -45,11 +46,7 @@ def _read_case(path: Path) -> Reduction:
 
 
 def _read_profile(path: Path) -> Profile:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
+    text = read_text(path)
 
     def setting(name: str, lowest: float = 0) -> float:
         found = re.search(rf"(?<!\w){re.escape(name)}\s*=\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)\s", text)
@@ -69,7 +66,7 @@ def _read_rows(path: Path, lines: list[str]) -> Floats:
     header = next((i for i, line in enumerate(lines) if line.lstrip().startswith("z+")), len(lines))
     rows = []
     for number, line in enumerate(lines[header + 1 :], header + 2):
-        if not line.strip("- \t\x1a"):
+        if not line.strip("- \t"):
             continue
         try:
             row = [float(cell) for cell in line.split()]

@@ -5,8 +5,11 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from jaxibl.io.errors import InputError, Option
+
 CELL_END = "\0"  # Ends each cell of a column that is packed into one string.
 STORED = "\x01"  # Follows a number that a workbook stores as a number, and so is beyond doubt.
+DECIMAL = Option("decimal")
 
 _GAP = re.compile(r"[-–—?*/.]*|-?nan|n/?a|n\.a\.|null|none|missing|mm?|#n/a|#nv|#[a-z/0]+[!?]")
 _PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?")
@@ -23,10 +26,6 @@ def _decimal_pattern(mark: str) -> re.Pattern[str]:
 
 
 _DECIMAL = {mark: _decimal_pattern(mark) for mark in ".,"}
-
-
-class Ambiguous(ValueError):
-    """A number such as 1,500, which is 1.5 in one country and 1500 in another."""
 
 
 def decimal_marks(packed: str) -> set[str]:
@@ -53,8 +52,8 @@ def parse_number(text: str, decimal: str | None = ".") -> float:
         return float(text)
     if match := _AMBIGUOUS.fullmatch(text):
         if decimal is None:
-            fix = f"{text.replace(',', '.')}0 or {text.replace(match[1], '')}, or give --decimal"
-            raise Ambiguous(f"may be a fraction or have a thousands mark; write {fix}")
+            fix = f"{text.replace(',', '.')}0 or {text.replace(match[1], '')}, or give "
+            raise InputError("may be a fraction or have a thousands mark; write ", fix, DECIMAL)
         text = text if match[1] == decimal else text.replace(match[1], "")
     elif match := _GROUPED.fullmatch(text):
         text = text.replace(match[1], "")

@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,11 @@ from jaxibl.calibration.observations import (
     RowError,
 )
 from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.tables.choices import Keywords
 from jaxibl.io.tables.conditions import KINDS, OBUKHOV, read_stability
 from jaxibl.io.tables.headings import Kind, name_key
 from jaxibl.io.tables.li2021 import read_li2021
-from jaxibl.io.tables.table import Column, Table, read_table
+from jaxibl.io.tables.table import GAP, Column, Source, Table, read_table
 
 _log = logging.getLogger(__name__)
 
@@ -27,18 +29,18 @@ _KINDS |= {"u_star2": "speed", "u": "speed", **KINDS}
 _NAMES = ("case", "quantity", "value", "sigma", *_CONDITIONS, *QUANTITIES, *OBUKHOV, *STABILITY)
 
 
-def read_observations(path: str | Path) -> Observations:
+def read_observations(path: Source, **keywords: Unpack[Keywords]) -> Observations:
     """Read a table of observations, or a folder of the tunnel files of Li et al. (2021).
 
     The long form has the columns `case, z01, z02, quantity, x, z, value`, and optionally
     `u_star1`, `delta0`, `sigma`, the Obukhov lengths `obukhov1` and `obukhov2`, and `z_top`. The
     wide form has a column for each quantity in place of `quantity` and `value`, with
     `delta_i_sigma` and the like beside them. Empty values are gaps. `z01` and `z02` may be
-    left out if a fit is to find them.
+    left out if a fit is to find them. The `keywords` are those of every table.
     """
-    if Path(path).is_dir():
+    if isinstance(path, str | Path) and Path(path).is_dir():
         return read_li2021(Path(path))
-    table = read_table(path, _NAMES)
+    table = read_table(path, _NAMES, **keywords)
     table.column("x")
     columns: dict[str, NDArray] = {"z01": np.array(np.nan), "z02": np.array(np.nan)}
     columns |= {
@@ -49,14 +51,14 @@ def read_observations(path: str | Path) -> Observations:
     columns |= read_stability(table)
     long = table.find("quantity") is not None
     columns |= _long_values(table) if long else _wide_values(table)
+    _question_winds(table, columns["quantity"], columns["value"], long)
     if (columns["quantity"] == "u").any():
         table.column("z")
     columns["case"] = _case_names(table, columns)
     if gaps := np.count_nonzero(np.isnan(columns["value"]).all(axis=0)):
-        _log.warning("%s: %d of %d rows have no value", table.source, gaps, len(table))
-    _report_unused(table)
+        _log.info("%s: %d of %d rows have no value", table.source, gaps, len(table))
+    table.done(all_used=True)
     try:
-        _question_winds(columns["quantity"], columns["value"])
         return Observations.from_columns(**columns, source=table.source)
     except RowError as error:
         raise _locate(error, table, columns["quantity"], long) from None
@@ -64,13 +66,12 @@ def read_observations(path: str | Path) -> Observations:
         raise InputError(f"{table.source}: {error}") from None
 
 
-def _question_winds(quantity: NDArray, value: NDArray[np.float64]) -> None:
+def _question_winds(table: Table, quantity: NDArray, value: NDArray, long: bool) -> None:
     """Among heights of hundreds of metres, a wind of 999 does not stand out by itself."""
     winds = np.where(np.isin(quantity, ("u", "u_star2")), value, np.nan)
     if (winds >= 99).any() and np.nanmax(winds) > 5 * np.nanmedian(winds):
-        raise RowError(
-            int(np.nanargmax(winds)), "value", "is no wind; if it marks a gap, use --gap"
-        )
+        error = RowError(int(np.nanargmax(winds)), "value", "is no wind")
+        raise InputError(_locate(error, table, quantity, long), "; for a gap, give ", GAP)
 
 
 def _long_values(table: Table) -> dict[str, NDArray]:
@@ -127,13 +128,6 @@ def _wide_sigma(table: Table, quantity: str) -> NDArray[np.float64]:
 def _sigma(table: Table, quantity: str) -> Column | None:
     # Not sigma_u, which is the wind's own standard deviation.
     return table.find(f"{quantity}_sigma", "sigma", ranked=True)
-
-
-def _report_unused(table: Table) -> None:
-    """Name the columns that play no part, in case one is a misspelt `sigma` or quantity."""
-    headings = [column.heading.text for column in table.columns]
-    if unused := [quoted(text) for text in headings if text not in table.account.roles]:
-        _log.warning("%s: these columns are not used: %s", table.source, ", ".join(unused))
 
 
 def _case_names(table: Table, columns: dict[str, NDArray]) -> NDArray[np.str_]:

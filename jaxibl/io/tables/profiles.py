@@ -1,17 +1,16 @@
 """A plain table of measured profiles: a row for each station and height."""
 
 import logging
-import re
-import unicodedata
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.profiles import Choices, Profile, Reduction, reduce_profiles
 from jaxibl.io.errors import InputError, quoted, refusing
-from jaxibl.io.tables.headings import name_key
-from jaxibl.io.tables.table import Column, Table, read_table
+from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.table import Column, Source, Table, read_table
 
 _log = logging.getLogger(__name__)
 
@@ -30,14 +29,10 @@ _NAMES = {
 }
 _PER_STATION = ("u_star", "viscosity", "delta0")
 _AIR_DENSITY = 1.225  # kg/m³
-# Units by their letters and digits, with their sizes in m²/s² and in m²/s.
-_KINEMATIC = {"m2s2": 1.0, "ms2": 1.0, "cm2s2": 1e-4}
-_DYNAMIC = ("pa", "nm2")
-_VISCOSITY = {"": 1.0, "m2s": 1.0, "m2s1": 1.0, "cm2s": 1e-4, "mm2s": 1e-6, "cst": 1e-6}
 
 
 def read_profiles(
-    path: str | Path,
+    path: Source,
     *,
     z01: float | None = None,
     z02: float | None = None,
@@ -47,12 +42,13 @@ def read_profiles(
     window: tuple[float, float] | None = None,
     smooth: bool | None = None,
     density: float | None = None,
+    **keywords: Unpack[Keywords],
 ) -> Observations:
     """Turn a table of measured profiles into observations, as `jaxibl profiles` does.
 
     z01 and u*1 come from the log law u = (u*/0.41) ln(z/z0) at the upstream station, z02 from the
     lowest winds behind the change, and δi from `ibl_height`. How each value was found is logged
-    to the logger "jaxibl".
+    to the logger "jaxibl", at the level INFO.
 
     Args:
         path: A table with the columns `x`, `z` and `u`, and a station at x ≤ 0. It may also have
@@ -65,22 +61,24 @@ def read_profiles(
         smooth: Whether the wall behind the change is smooth, with z02 = 0.129 ν/u*. By default
             it is if `nu` and the stress are given and the lowest winds have z0 u*/ν < 0.3.
         density: In kg/m³, for a wall stress in pascals; 1.225 by default.
+        **keywords: Those of every table, such as `unit={"u": "mph"}`.
     """
     with refusing():
         choices = Choices(z01, z02, u_star1, delta0, log_layer, window, smooth)
-    source, stations = read_stations(path, density)
+    source, stations = read_stations(path, density, **keywords)
     reductions = reduce_cases(source, stations, choices)
     return Observations.concatenate(reduction.observations(source) for reduction in reductions)
 
 
 def read_stations(
-    path: str | Path, density: float | None = None
+    path: Source, density: float | None = None, **keywords: Unpack[Keywords]
 ) -> tuple[str, dict[str, list[Profile]]]:
     """The table's name, and each case's profiles in order of x."""
     if density is not None and not 0 < density < np.inf:
         raise InputError(f"density must be positive, not {density:g}")
-    table = read_table(path, [name for names in _NAMES.values() for name in names])
+    table = read_table(path, [name for names in _NAMES.values() for name in names], **keywords)
     values, names = _read_values(table, density), _case_names(table)
+    table.done(all_used=True)
     cases = {}
     for case in dict.fromkeys(names.tolist()):
         rows, x = names == case, values["x"]
@@ -97,7 +95,8 @@ def reduce_cases(source: str, cases: dict[str, list[Profile]], choices: Choices)
             upstream, behind, notes = _split(profiles)
             reductions.append(reduce_profiles(case, upstream, behind, choices))
         for note in (*notes, *reductions[-1].notes):
-            _log.warning("%s%s", prefix, note)
+            doubtful = "in doubt" in note or "would spoil" in note
+            _log.log(logging.WARNING if doubtful else logging.INFO, "%s%s", prefix, note)
     return reductions
 
 
@@ -132,21 +131,18 @@ def _read_values(table: Table, density: float | None) -> dict[str, Floats]:
     winds.require(~(u < 0), "must not be negative")
     u[(z == 0) | (u == 0)] = np.nan  # the wall itself, or a sensor at rest
     if gaps := np.count_nonzero(np.isnan(u)):
-        _log.warning("%s: %d of %d rows have no wind above the ground", table.source, gaps, len(u))
+        _log.info("%s: %d of %d rows have no wind above the ground", table.source, gaps, len(u))
 
     nothing = np.full(len(table), np.nan)
     values = {"x": x, "z": z, "u": u} | dict.fromkeys(("intensity", *_PER_STATION), nothing)
     if found := _one_of(table, "variance", "sigma_u", "intensity"):
         values["intensity"] = _intensity(*found, u)
     if found := _one_of(table, "u_star", "wall_stress"):
-        values["u_star"] = _friction_velocity(table, *found, density)
+        values["u_star"] = _friction_velocity(*found, density)
     if column := table.find(*_NAMES["nu"]):
-        values["viscosity"] = _in_units(column, _unit(table, column, "nu"), _VISCOSITY, "m2/s")
+        values["viscosity"] = _positive(column, column.numbers("viscosity", gaps=True))
     if column := table.find(*_NAMES["delta0"]):
         values["delta0"] = _positive(column, column.numbers("length", gaps=True))
-    used = [table.find(*names) for names in _NAMES.values()]
-    if unused := [quoted(column.heading.text) for column in table.columns if column not in used]:
-        _log.warning("%s: these columns are not used: %s", table.source, ", ".join(unused))
     return values
 
 
@@ -155,7 +151,7 @@ def _one_of(table: Table, *names: str) -> tuple[str, Column] | None:
     present = [(name, column) for name in names if (column := table.find(*_NAMES[name]))]
     for _, column in present[1:]:
         first, other = (quoted(c.heading.text) for c in (present[0][1], column))
-        _log.warning("%s: %s is used, and not %s", table.source, first, other)
+        _log.info("%s: %s is used, and not %s", table.source, first, other)
     return present[0] if present else None
 
 
@@ -168,31 +164,16 @@ def _intensity(name: str, column: Column, u: Floats) -> Floats:
     return (np.sqrt(values) if name == "variance" else values) / u
 
 
-def _friction_velocity(table: Table, name: str, column: Column, density: float | None) -> Floats:
+def _friction_velocity(name: str, column: Column, density: float | None) -> Floats:
     if name == "u_star":
         return _positive(column, column.numbers("speed", gaps=True))
-    unit = _unit(table, column, name) or ("pa" if density else "")
-    if unit in _DYNAMIC and density is None:
-        _log.warning("the wall stress is divided by a density of %g kg/m3", _AIR_DENSITY)
-    sizes = _KINEMATIC | dict.fromkeys(_DYNAMIC, 1 / (density or _AIR_DENSITY))
-    return np.sqrt(_in_units(column, unit, sizes, "Pa or m2/s2"))
-
-
-def _unit(table: Table, column: Column, role: str) -> str:
-    """The letters and digits of the unit that the user gives, or else the heading."""
-    names = set(map(name_key, (role, *column.heading[:2])))
-    given = [c.take() for c in table.account.chosen("unit") if name_key(c.name) in names]
-    unit = unicodedata.normalize("NFKC", given[0] if given else column.heading.unit)
-    return re.sub(r"[^a-z0-9]", "", unit.lower())
-
-
-def _in_units(column: Column, unit: str, sizes: dict[str, float], usual: str) -> Floats:
-    if unit not in sizes:
-        raise InputError(
-            f"{column.source}, column {column.heading.name}: it needs the unit {usual}, in the "
-            f"heading or as in --unit {quoted(f'{column.heading.name}={usual.split()[0]}')}"
-        )
-    return _positive(column, column.numbers(gaps=True) * sizes[unit])
+    if not ((unit := column.unit("stress")) or density):
+        raise column.ask_unit("it needs the unit Pa or m2/s2", "stress")
+    stress = _positive(column, column.numbers("stress", gaps=True))
+    if unit and unit.name != "Pa":
+        return np.sqrt(stress)
+    _log.info("the wall stress is divided by a density of %g kg/m3", density or _AIR_DENSITY)
+    return np.sqrt(stress / (density or _AIR_DENSITY))
 
 
 def _positive(column: Column, values: Floats) -> Floats:
@@ -216,5 +197,5 @@ def _profile(table: Table, values: dict[str, Floats], rows: np.ndarray) -> Profi
     z, u, intensity = (values[name][winds] for name in ("z", "u", "intensity"))
     x = float(values["x"][rows][0])
     if repeats := z.size - np.unique(z).size:
-        _log.warning("x = %g has %d repeated heights; they count as repeats of one run", x, repeats)
+        _log.info("x = %g has %d repeated heights; they count as repeats of one run", x, repeats)
     return Profile(x, z, u, intensity, **shared)

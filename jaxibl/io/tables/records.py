@@ -1,9 +1,8 @@
-"""From a file's bytes to rows of text: encodings, separators and workbooks."""
+"""From a file's bytes to rows of text: separators and workbooks."""
 
 import csv
 import gzip
 import io
-import logging
 import re
 import sys
 import unicodedata
@@ -12,8 +11,11 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from bs4 import UnicodeDammit
 
 from jaxibl.io.errors import InputError
 from jaxibl.io.tables.choices import Account
@@ -21,12 +23,11 @@ from jaxibl.io.tables.numerals import STORED
 
 MAX_BYTES, MAX_LINES = 1_000_000_000, 5_000_000
 SHEET = "sheet"  # Stands for the separator of a worksheet.
-OUTSIDE: list[str] = []  # Stands for the cells of a line outside --block.
+OUTSIDE: list[str] = []  # Stands for the cells of a line outside the block that is read.
 
 Record = tuple[int, list[str]]  # A row's first line, counted from 1, and its cells.
 
-_log = logging.getLogger(__name__)
-_MARKS = {"utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"), "utf-16": (b"\xff\xfe", b"\xfe\xff")}
+_BLOCK = re.compile(r".{1,65536}[^\n]*\n?", re.DOTALL)  # Whole lines, some at a time.
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -41,12 +42,12 @@ class Reading(NamedTuple):
 
 def readings(path: str | Path, account: Account) -> list[Reading]:
     """Every way to read a file (`-` is standard input) that the user's choices leave."""
-    content = _read_bytes(path, source := account.source)
+    content = read_bytes(path, source := account.source)
     if content.startswith(b"PK\x03\x04"):
         ways = _sheets(content, source)
     else:
-        lines = partial(_lines, content, _encoding(content, source))
-        ways = [Reading(source, mark, partial(_split, lines, mark, source)) for mark in "\t;,| "]
+        text = decode(content, source)
+        ways = [Reading(source, mark, partial(_split, text, mark, source)) for mark in "\t;,| "]
     for c in account.chosen("sheet"):
         ways = [way for way in ways if way.sheet.lower() == c.value.lower() and c.take()] or ways
     for choice in account.chosen("block"):
@@ -60,12 +61,12 @@ def _between(records: Callable[[], Iterator[Record]], first: int, last: int) -> 
 
 
 def read_text(path: str | Path) -> str:
-    """A text file in any usual encoding, with a line feed at the end of each line."""
-    content = _read_bytes(path, source := str(path))
-    return "".join(line + "\n" for line in _lines(content, _encoding(content, source)))
+    """A text file in any usual encoding, with line feeds between its lines."""
+    return decode(read_bytes(path, str(path)), str(path))
 
 
-def _read_bytes(path: str | Path, source: str) -> bytes:
+def read_bytes(path: str | Path, source: str) -> bytes:
+    """The content of a file or of standard input, unpacked if it is gzipped."""
     try:
         if str(path) == "-":
             content = sys.stdin.buffer.read(MAX_BYTES + 1)
@@ -86,39 +87,22 @@ def _check_size(size: int, source: str) -> None:
         raise InputError(f"{source} is over the limit of {MAX_BYTES / 1e9:g} GB; split it")
 
 
-def _encoding(content: bytes, source: str) -> str:
+def decode(content: bytes, source: str) -> str:
+    """The text in a file's bytes, without the padding and the marks that some programs add."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source} is an old .xls or another binary file; save it as CSV or xlsx")
     if (content.count(b"\n") or content.count(b"\r")) > MAX_LINES:
         raise InputError(f"{source} is over the limit of {MAX_LINES:,} lines; split it")
-    encoding = next((e for e, marks in _MARKS.items() if content.startswith(marks)), None)
-    for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-        high, low = content[offset:200:2], content[1 - offset : 200 : 2]
-        if not encoding and high.count(0) > len(high) / 2 and 0 not in low:
-            encoding = name
-    try:
-        text = io.TextIOWrapper(io.BytesIO(content), encoding or "utf-8")
-        while text.read(1 << 20):
-            pass
-        return text.encoding
-    except UnicodeError:
-        if encoding:
-            raise InputError(f"{source} is cut short or damaged: not valid {encoding}") from None
-    if re.search(rb"[\x01-\x08\x11]", content[:4096]):
-        raise InputError(f"{source} is an old .xls or another binary file; save it as CSV or xlsx")
-    _log.warning("%s is not UTF-8, and is read as Western European (Windows-1252)", source)
-    return "cp1252"
+    text = UnicodeDammit(content, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""
+    for old, new in (("\0", ""), ("\ufeff", ""), ("\x1a", ""), ("\r\n", "\n"), ("\r", "\n")):
+        text = text.replace(old, new)
+    return unicodedata.normalize("NFC", text)
 
 
-def _lines(content: bytes, encoding: str) -> Iterator[str]:
-    """Decode a little at a time, so that the file is in memory only once."""
-    text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
-    while block := text.read(1 << 16) + text.readline():
-        block = unicodedata.normalize("NFC", block).replace("\0", "").replace("\ufeff", "")
-        yield from block.replace("\x1a", "").removesuffix("\n").split("\n")
-
-
-def _split(lines: Callable[[], Iterator[str]], separator: str, source: str) -> Iterator[Record]:
+def _split(text: str, separator: str, source: str) -> Iterator[Record]:
     """Split lines into cells. Only those with quotes need the slower `csv` module."""
-    numbered = enumerate(lines(), 1)
+    blocks = (block[0].removesuffix("\n").split("\n") for block in _BLOCK.finditer(text))
+    numbered = enumerate(chain.from_iterable(blocks), 1)
     for number, line in numbered:
         if line.startswith("```"):
             yield number, []
@@ -128,10 +112,8 @@ def _split(lines: Callable[[], Iterator[str]], separator: str, source: str) -> I
             yield number, line.split(separator)
         elif line[0] == '"' and line.count('"') == 2 and (end := line.find('"' + separator, 1)) > 0:
             yield number, [line[1:end], *line[end + 2 :].split(separator)]  # A logger's time stamp.
-        elif line.replace(" ", "").split(separator)[1:].count('"') == line.count(
-            '"'
-        ):  # Ditto marks.
-            yield number, line.split(separator)
+        elif line.replace(" ", "").split(separator)[1:].count('"') == line.count('"'):
+            yield number, line.split(separator)  # Ditto marks.
         else:
             taken, where = [line], f"{source}, line {number}: a quote"
             try:

@@ -73,7 +73,7 @@ def read_climate(path: str | Path) -> Observed:
         raise InputError(f"{source}: its mean wind is {mean:.3g} m/s; are its speeds in m/s?")
     climate = Climate.from_histogram(np.r_[0, found.upper], counts)
     if found.turn % 360:
-        _log.warning(f"{source}: its offset turns all directions by {found.turn:g}°")
+        _log.info(f"{source}: its offset turns all directions by {found.turn:g}°")
         climate = climate.regrouped(len(counts), found.turn % 360)
     return Observed(climate, found.height, found.north, found.east, found.title)
 
@@ -116,7 +116,7 @@ def _read_tab(text: str, source: str) -> _Histogram:
     sectors = int(count)
     shares = _numbers(frequency, sectors, f"the frequencies of {sectors} sectors", source)
     while rows and not any(map(_NUMBER.fullmatch, rows[-1].cells[:3])):
-        _log.warning(f"{source}, line {rows.pop().number}: text below the table is left out")
+        _log.info(f"{source}, line {rows.pop().number}: text below the table is left out")
     if not rows:
         raise InputError(f"{source} has no bins of speed")
     what = f"a bin's upper limit and {sectors} frequencies"
@@ -124,7 +124,7 @@ def _read_tab(text: str, source: str) -> _Histogram:
     if (falls := np.flatnonzero(np.diff(table[:, 0]) <= 0)).size:
         raise InputError(f"{source}, line {rows[falls[0] + 1].number}: the bins' limits must rise")
     if factor != 1:
-        _log.warning(f"{source}: its speeds are multiplied by its factor of {factor:g}")
+        _log.info(f"{source}: its speeds are multiplied by its factor of {factor:g}")
     title = " ".join(text.split("\n")[: place.number - 1]).strip(' \t,;"')
     upper = factor * table[:, 0]
     return _Histogram(title, north, east, height, turn, np.array(shares), upper, table[:, 1:].T)

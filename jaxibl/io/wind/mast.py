@@ -1,28 +1,19 @@
-"""A mast's records: their speeds, directions and time stamps."""
+"""The columns of a mast's table: its sensors and its time stamps."""
 
 import logging
 import re
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.errors import Option, quoted
 from jaxibl.io.tables.headings import TIME, name_key
-from jaxibl.io.tables.table import Column, Table, read_table
+from jaxibl.io.tables.table import GAP, Column, Table
 
 _SPEED_NAMES = ("speed", "wind_speed", "ws", "wspd", "spd")
 DIRECTION_NAMES = ("direction", "wind_direction", "dir", "wd", "wdir", "wind_dir")
-SERIES_NAMES = (
-    *_SPEED_NAMES,
-    *DIRECTION_NAMES,
-    "timestamp",
-    "date/time",
-    "datetime",
-    "date",
-    "time",
-)
+_TIME_NAMES = ("timestamp", "date/time", "datetime", "date", "time")
+SERIES_NAMES = (*_SPEED_NAMES, *DIRECTION_NAMES, *_TIME_NAMES)
 _FILLER = r"(mean|avg|average|(at)?\(?\d+m\)?|mph|kmh|kph|knots|ms|deg)*"
 _DAY_PARTS = re.compile("year.*|month|day|hour|minute|monat|tag|stunde|doy|hhmm")
 _SHORT_PARTS = re.compile("mo|mon|mm|dd|dy|hh\\d*|hr|mn|min|ss|sec|second")
@@ -36,71 +27,55 @@ _MANY_RECORDS = 144  # A day of ten-minute means; a storm does not last much lon
 
 Floats = NDArray[np.float64]
 
-_SPEEDS = (0.0, 90.0)
-_HURRICANE = 50.0
-_DIRECTIONS = (-360.0, 720.0)
+_HURRICANE, _HIGHEST_SPEED, _HIGHEST_STD = 50.0, 90.0, 15.0  # m/s
+_AIR = (183.0, 333.0)  # K
 
 _log = logging.getLogger(__name__)
 
 
-class Records(NamedTuple):
-    """The time stamps as written, under their headings. A gap is NaN."""
-
-    time: dict[str, list[str]]
-    speed: NDArray[np.float64]
-    direction: NDArray[np.float64]
+def anemometer(table: Table, heading: str | None, role: str) -> list[Column]:
+    """The column of a speed, or those of its east and north components."""
+    found = _columns(table, heading, role) or _columns(table, _pair(table), role)
+    return found or [_usual(table, _SPEED_NAMES)]
 
 
-def read_records(
-    path: str | Path,
-    speed: str | None = None,
-    direction: str | None = None,
-    time: str | None = None,
-) -> Records:
-    """Read a mast's time series from the columns named, or else from those with usual names."""
-    chosen = [
-        part for name in (speed, direction, time) if name for part in (name, *name.split(","))
-    ]
-    table = read_table(path, (*chosen, *SERIES_NAMES))
-    speed = speed or _pair(table, "speed", _SPEED_NAMES)
-    if not direction and len(parts := _columns(table, speed, "speed")) == 2:
-        direction = ",".join(f"#{part.place}" for part in parts)
-    winds = speeds(table, speed), directions(table, direction)
-    records = Records(time_stamps(table, time), *winds)
-    gaps = np.flatnonzero(
-        np.isnan(records.speed) | (np.isnan(records.direction) & (records.speed > 0))
-    )
-    if gaps.size:
-        _log.warning(
-            f"{table.source}: {gaps.size:,} of {len(table):,} records stay empty, the first on "
-            f"line {table.lines[gaps[0]]}: a value is missing, or the speed is outside "
-            "{:g} to {:g} m/s, or the direction outside {:g} to {:g}°".format(
-                *_SPEEDS, *_DIRECTIONS
-            )
-        )
-    return records
-
-
-def speeds(table: Table, heading: str | None = None, role: str = "speed") -> Floats:
-    """A series of speeds in m/s, with NaN in gaps. `u,v` names the east and north components."""
-    columns = _columns(table, heading, role) or [_usual(table, _SPEED_NAMES, "--speed-column")]
+def speeds(columns: list[Column]) -> Floats:
+    """An anemometer's speeds in m/s, with NaN in gaps."""
     parts = [column.numbers("speed", gaps=True, words={"calm": 0}) for column in columns]
-    values = np.where(_disabled(table), np.nan, np.hypot(*parts) if parts[1:] else parts[0])
+    values = np.hypot(*parts) if parts[1:] else parts[0]
     _question_mean(columns[0], values)
-    return _within(values, *_SPEEDS)
+    return _within(columns[0], values, 0, _HIGHEST_SPEED, "m/s")
 
 
-def directions(table: Table, heading: str | None = None, role: str = "direction") -> Floats:
-    """Where the wind comes from, in degrees, from numbers, compass points or components `u,v`."""
-    columns = _columns(table, heading, role)
-    columns = columns or [_usual(table, DIRECTION_NAMES, "--direction-column")]
+def directions(table: Table, heading: str | None, cup: list[Column]) -> Floats:
+    """Where the wind comes from, in degrees, from numbers, compass points or components."""
+    columns = _columns(table, heading, "direction")
+    columns = columns or (cup if cup[1:] else [_usual(table, DIRECTION_NAMES)])
     if columns[1:]:
         east, north = (column.numbers("speed", gaps=True) for column in columns)
-        values = np.degrees(np.arctan2(-east, -north)) % 360
-    else:
-        values = _within(columns[0].numbers("angle", gaps=True, words=COMPASS), *_DIRECTIONS)
-        _question_directions(columns[0], values)
-    return np.where(_disabled(table), np.nan, values)
+        return np.degrees(np.arctan2(-east, -north)) % 360
+    values = columns[0].numbers("angle", gaps=True, words=COMPASS)
+    values = _within(columns[0], values, -360, 720, "degrees")
+    _question_directions(columns[0], values)
+    return values
+
+
+def deviations(table: Table, heading: str, height: float) -> Floats:
+    """A speed's standard deviation in m/s."""
+    column = table.column(heading, role=f"standard deviation at {height:g} m")
+    return _within(column, column.numbers("speed", gaps=True), 0, _HIGHEST_STD, "m/s")
+
+
+def temperatures(table: Table, heading: str, height: float) -> Floats:
+    """An air temperature in kelvin."""
+    column = table.column(heading, role=f"temperature at {height:g} m")
+    return _within(column, column.numbers("temperature", gaps=True), *_AIR, "K")
+
+
+def inverse_lengths(table: Table, heading: str) -> Floats:
+    """1/L in 1/m, from a column of the Obukhov length L."""
+    length = table.column(heading, role="Obukhov length").numbers("length", gaps=True)
+    return 1 / np.where(length == 0, np.nan, length)
 
 
 def time_stamps(table: Table, heading: str | None = None) -> dict[str, list[str]]:
@@ -112,7 +87,7 @@ def time_stamps(table: Table, heading: str | None = None) -> dict[str, list[str]
     columns, first = _columns(table, heading, "time") or _time_parts(spare), table.columns[0]
     if not columns and first in spare and not first.heading.unit and _varies(first):
         columns = [first]
-        _log.warning(f"{table.source}: {quoted(columns[0].heading.text)} is taken as the time")
+        _log.info(f"{table.source}: {quoted(columns[0].heading.text)} is taken as the time")
     if not columns:
         return {"line": [str(line) for line in table.lines]}
     stamps: dict[str, list[str]] = {}
@@ -124,7 +99,7 @@ def time_stamps(table: Table, heading: str | None = None) -> dict[str, list[str]
 
 
 def _columns(table: Table, heading: str | None, role: str) -> list[Column]:
-    """The column that a heading or --column gives for a role, or several between commas."""
+    """The column that a heading or `column=` gives for a role, or several between commas."""
     given = [c for c in table.account.chosen("column") if name_key(c.name) == name_key(role)]
     if not (heading := heading or next((choice.take() for choice in given), None)):
         return []
@@ -142,18 +117,18 @@ def _columns(table: Table, heading: str | None, role: str) -> list[Column]:
     return columns
 
 
-def _usual(table: Table, names: tuple[str, ...], option: str) -> Column:
+def _usual(table: Table, names: tuple[str, ...]) -> Column:
     """The column with a usual name, or with one and a word such as `mean` or `at 10 m`."""
     pattern = re.compile(f"{_FILLER}({'|'.join(map(name_key, names))}){_FILLER}")
     similar = [c.heading.text for c in table.columns if pattern.fullmatch(name_key(c.heading.name))]
     if column := table.find(*names) or (len(similar) == 1 and table.find(*similar, role=names[0])):
         return column
-    raise table.missing(names[0], option)
+    raise table.missing(names[0], Option(names[0]))
 
 
-def _pair(table: Table, role: str, usual: tuple[str, ...]) -> str | None:
+def _pair(table: Table) -> str | None:
     """`u10,v10` or the like, if the table has one such pair and no speed."""
-    if _columns(table, None, role) or any(map(table.named, usual)):
+    if any(map(table.named, _SPEED_NAMES)):
         return None
     names = [column.heading.name for column in table.columns]
     pairs = [
@@ -178,17 +153,17 @@ def _time_parts(columns: list[Column]) -> list[Column]:
     return parts
 
 
-def _disabled(table: Table) -> NDArray[np.bool_]:
+def disabled(table: Table) -> NDArray[np.bool_]:
     """The records that the file itself rules out. Other flags are only pointed out."""
-    disabled = np.zeros(len(table), bool)
+    ruled_out = np.zeros(len(table), bool)
     for column in table.columns:
         key = name_key(column.heading.name)
         if key in ("disabled", "excluded", "invalid", "rejected", "enabled", "valid"):
             on = np.array([cell.lower() not in _NO for cell in column.text()])
             off = ~on if key in ("enabled", "valid") else on
-            disabled |= off
+            ruled_out |= off
             if off.any():
-                _log.warning(
+                _log.info(
                     f"{table.source}: by the column {quoted(column.heading.text)}, "
                     f"{np.count_nonzero(off):,} record(s) are gaps"
                 )
@@ -197,7 +172,7 @@ def _disabled(table: Table) -> NDArray[np.bool_]:
                 f"{table.source}: the flags in {quoted(column.heading.text)} are not applied; "
                 "empty the cells of any record that must not be used"
             )
-    return disabled
+    return ruled_out
 
 
 def _varies(column: Column) -> bool:
@@ -210,31 +185,28 @@ def _question_mean(column: Column, values: Floats) -> None:
     if not known.size:
         return
     typical, many = float(np.median(known)), known.size >= _MANY_RECORDS
-    finding = f"{column.source}, column {column.heading.name}: the median wind is {typical:.3g} m/s"
-    option = f"--unit {quoted(column.heading.name + '=UNIT')}"
+    finding = f"the median wind is {typical:.3g} m/s"
     if typical > (18 if many else 35) and column.unit("speed") is None:
-        raise InputError(f"{finding}, if that is its unit; give {option} with m/s or the right one")
+        raise column.ask_unit(f"{finding}, if that is its unit", "speed")
     if typical > 13 or (many and typical < 1):
-        _log.warning(f"{finding}, which is unusual; check the column, and its unit ({option})")
-    elif (spikes := np.flatnonzero((values > _HURRICANE) & (values <= _SPEEDS[1]))).size:
-        problem = f"{values[spikes[0]]:.3g} m/s is used; if it marks a gap, give it to --gap"
-        _log.warning(column.error(spikes[0], f"{problem} ({spikes.size:,} such winds in all)"))
+        _log.warning(f"{column.where()}: {finding}, which is unusual; check it and its unit")
+    elif (spikes := np.flatnonzero((values > _HURRICANE) & (values <= _HIGHEST_SPEED))).size:
+        found = column.where(spikes[0]), values[spikes[0]], spikes.size
+        _log.warning("%s: %.3g m/s is used (%d such winds in all); for a gap, give %s", *found, GAP)
 
 
 def _question_directions(column: Column, values: Floats) -> None:
-    known = values[~np.isnan(values)]
-    where = f"{column.source}, column {column.heading.name}"
-    if known.size >= _MANY_RECORDS and np.abs(known).max() <= 36 and not column.unit("angle"):
-        raise InputError(
-            f"{where}: no direction is above {np.abs(known).max():.3g}, so they may not be in "
-            f"degrees; give --unit {quoted(column.heading.name + '=UNIT')} with deg or rad"
-        )
+    known = np.abs(values[~np.isnan(values)])
+    if known.size >= _MANY_RECORDS and known.max() <= 36 and not column.unit("angle"):
+        problem = f"no direction is above {known.max():.3g}, so they may not be in degrees"
+        raise column.ask_unit(problem, "angle")
     if (negative := np.flatnonzero(values < 0)).size:
-        _log.warning(
-            f"{where}: {negative.size:,} negative direction(s) count anticlockwise from north, the "
-            f"first on line {column.lines[negative[0]]}; if one marks gaps, give it to --gap"
-        )
+        text = "%s: %d negative direction(s) count anticlockwise from north; for a gap, give %s"
+        _log.warning(text, column.where(negative[0]), negative.size, GAP)
 
 
-def _within(values: Floats, lowest: float, highest: float) -> Floats:
+def _within(column: Column, values: Floats, lowest: float, highest: float, unit: str) -> Floats:
+    if (outside := np.flatnonzero((values < lowest) | (values > highest))).size:
+        limits = f"{lowest:g} to {highest:g} {unit}"
+        _log.info(f"{column.where(outside[0])}: {outside.size:,} values outside {limits} are gaps")
     return np.where((values >= lowest) & (values <= highest), values, np.nan)

@@ -4,14 +4,16 @@ import logging
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import Unpack
 from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxibl.io.errors import InputError, refusing
+from jaxibl.io.errors import InputError, Option, refusing
+from jaxibl.io.tables.choices import Keywords
 from jaxibl.io.tables.records import read_text
-from jaxibl.io.tables.table import read_table
+from jaxibl.io.tables.table import Source, read_table
 from jaxibl.io.wind.wasp_xml import number, parse_xml
 from jaxibl.resource import PowerCurve
 from jaxibl.resource.climate import AIR_DENSITY
@@ -29,7 +31,11 @@ _log = logging.getLogger(__name__)
 
 
 def read_power_curve(
-    path: str | Path, air_density: float = AIR_DENSITY, *, table: int | None = None
+    path: Source,
+    air_density: float = AIR_DENSITY,
+    *,
+    table: int | None = None,
+    **keywords: Unpack[Keywords],
 ) -> PowerCurve:
     """Read a power curve, and adapt it to the site's air.
 
@@ -39,12 +45,13 @@ def read_power_curve(
         air_density: In kg/m³. Between two of a .wtg file's densities the power is interpolated;
             otherwise the nearest curve is shifted by `PowerCurve.at_density`.
         table: The only one of a .wtg file's tables to use, counted from 1, such as a noise mode.
+        **keywords: Those of every table, such as `unit={"power": "kW"}`.
     """
     _check_density(air_density, "the air density")
-    if Path(path).suffix.lower() in (".wtg", ".xml"):
+    if isinstance(path, str | Path) and Path(path).suffix.lower() in (".wtg", ".xml"):
         curves = _read_wtg(path, table)
     elif table is None:
-        curves = [_read_columns(path)]
+        curves = [_read_columns(path, keywords)]
     else:
         raise InputError(f"{path} is no .wtg file, so it has no tables to choose from")
     densities = np.array([curve.air_density for curve in curves])
@@ -59,7 +66,7 @@ def read_power_curve(
         thin, dense = (np.interp(speed, curve.speed, curve.power) for curve in (low, high))
         between = PowerCurve.from_table(speed, thin + weight * (dense - thin))
         return replace(nearest, speed=between.speed, power=between.power, air_density=air_density)
-    _log.warning(
+    _log.info(
         f"{path}: the curve for {nearest.air_density:g} kg/m³ is shifted to {air_density:g} kg/m³, "
         "as for a turbine with pitch control"
     )
@@ -73,11 +80,12 @@ def _check_density(density: float, what: str) -> None:
         )
 
 
-def _read_columns(path: str | Path) -> PowerCurve:
-    table = read_table(path, (*_SPEED_NAMES, *_POWER_NAMES))
+def _read_columns(path: Source, keywords: Keywords) -> PowerCurve:
+    table = read_table(path, (*_SPEED_NAMES, *_POWER_NAMES), **keywords)
     speed = table.column(*_SPEED_NAMES).numbers("speed")
     power = table.column(*_POWER_NAMES).numbers("power")
-    return _curve(speed, power, table.source, name=Path(path).stem)
+    table.done()
+    return _curve(speed, power, table.source, name=Path(table.account.file).stem)
 
 
 def _read_wtg(path: str | Path, choice: int | None) -> list[PowerCurve]:
@@ -95,10 +103,8 @@ def _read_wtg(path: str | Path, choice: int | None) -> list[PowerCurve]:
     for table in tables:
         first.setdefault(number(table, "AirDensity", source), table)
     if len(first) < len(tables):
-        _log.warning(
-            f"{source} has several tables for one air density, such as noise modes; the first is "
-            f"used, and --turbine-table picks another of the {len(tables)}"
-        )
+        text = "%s has several tables for one air density; the first is used, and %s picks another"
+        _log.warning(text, source, Option("table"))
     return [_wtg_curve(turbines[0], first[density], source) for density in sorted(first)]
 
 
