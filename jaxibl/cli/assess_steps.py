@@ -90,7 +90,7 @@ class Assessment:
 def read_wind(options: WindOptions) -> Measured:
     """Read the mast's files."""
     if options.series:
-        series, stamps = read_series(
+        series = read_series(
             options.series,
             options.speed,
             options.direction,
@@ -99,7 +99,7 @@ def read_wind(options: WindOptions) -> Measured:
             obukhov=options.obukhov,
             time=options.time,
         )
-        return Measured({}, series, stamps)
+        return Measured({}, series, {k: list(v) for k, v in series.stamps.items()})
     files: dict[str, Observed] = {}
     for path in options.climates:
         observed = read_climate(path)
@@ -122,7 +122,11 @@ def checked_mast(measured: Measured, ground: Ground, sectors: int) -> tuple[Mast
         if series.std and not _predicts_stress(ground):
             _log.warning("this model has no profile of stress, so turbulence is left out")
             series = series._replace(std={})
-        sensors = {name: value for name, value in series._asdict().items() if name != "time"}
+        sensors = {
+            name: value
+            for name, value in series._asdict().items()
+            if name not in ("time", "stamps")
+        }
         mast = Mast.from_records(*ground.mast, **sensors, sectors=sectors)
     _tell(profile := check_profile({z: mast.climate(z) for z in mast.heights}))
     return mast, findings + profile

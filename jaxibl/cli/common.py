@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from jaxibl.cli.table_options import flag as spelt
 from jaxibl.cli.table_options import table_options as table_options
 from jaxibl.cli.table_options import tables_read as tables_read
-from jaxibl.io.errors import InputError, printable, quoted
+from jaxibl.io.errors import InputError, Option, printable, quoted
 from jaxibl.io.files import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_output
 
 if TYPE_CHECKING:
@@ -68,10 +69,11 @@ class _Notices(logging.Handler):
     """Shows each of the library's warnings once, however often a command causes it."""
 
     def __init__(self) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__(logging.INFO)
         self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        record.args = tuple(spelt(a) if isinstance(a, Option) else a for a in record.args or ())
         if (message := record.getMessage()) not in self._shown:
             self._shown.add(message)
             notice(message)
@@ -83,12 +85,14 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     @wraps(function)
     def run(*args: Any, **kwargs: Any) -> None:
         logger, handler = logging.getLogger("jaxibl"), _Notices()
+        level = logger.level
+        logger.setLevel(logging.INFO)
         logger.addHandler(handler)
         try:
             function(*args, **kwargs)
             sys.stdout.flush()
         except InputError as error:
-            _fail(str(error))
+            _fail(error.worded(spelt))
         except MemoryError:
             _fail("there is not enough memory; split the work into smaller parts")
         except OSError as error:
@@ -99,6 +103,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             _fail(f"cannot write {error.filename or 'the output'}: {error.strerror}")
         finally:
             logger.removeHandler(handler)
+            logger.setLevel(level)
 
     return run
 

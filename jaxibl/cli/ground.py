@@ -216,11 +216,11 @@ class GroundOptions:
     def _without_map(
         self, places: dict[str, Position], true_north: bool, settings: dict[str, Any]
     ) -> "Map":
-        from jaxibl.io.maps.projections import Frame, parse_crs
+        from jaxibl.io.maps.projections import Georeference, parse_crs
         from jaxibl.io.maps.sites import Map, read_sectors
         from jaxibl.sites import Site
 
-        frame = Frame.around(*next(iter(places.items())), parse_crs(self.crs))
+        frame = Georeference.around(*next(iter(places.items())), parse_crs(self.crs))
         settings = frame.settings(places, true_north) | settings
         if "latitude" not in settings:
             _log.warning(f"without --latitude, the latitude is taken as {Site.latitude:g}°")

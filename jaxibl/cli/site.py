@@ -108,10 +108,14 @@ def site(
     common.start_jax()
     from jaxibl.cli import site_output
     from jaxibl.io.maps.turbines import read_turbines
-    from jaxibl.io.wind.mast import read_records
+    from jaxibl.io.wind.series import read_series
 
     turbines = read_turbines(points, prefer_degrees=position.degrees)
-    records = read_records(series, speed_column, direction_column, time_column) if series else None
+    records = None
+    if series:
+        records = read_series(
+            series, {height or 0: speed_column}, direction_column, time=time_column
+        )
     site_output.check(turbines, records, rotor)
     settings = ground.model_settings(model, params, case)
     settings |= {"decay": decay, "reach": reach, "ray_step": ray_step}

@@ -11,8 +11,8 @@ from jaxibl.io.errors import InputError, quoted
 from jaxibl.io.export.output import write_table
 from jaxibl.io.files import atomic_write
 from jaxibl.io.maps.turbines import Turbines
-from jaxibl.io.wind.mast import Records
 from jaxibl.model import Status
+from jaxibl.resource import Series
 from jaxibl.sites import Speedups
 
 _SERIES_DIGITS = 6
@@ -33,11 +33,11 @@ _ADVICE = {
 }
 
 
-def check(turbines: Turbines, records: Records | None, rotor: bool) -> None:
+def check(turbines: Turbines, records: Series | None, rotor: bool) -> None:
     """Refuse, before the work starts, what could not be written."""
     if rotor and turbines.diameter is None:
         raise InputError("--rotor needs a column diameter in --points")
-    if records and (clash := set(records.time) & set(turbines.names)):
+    if records and (clash := set(records.stamps) & set(turbines.names)):
         raise InputError(f"{quoted(min(clash))} names both a point and the time; rename the point")
 
 
@@ -54,7 +54,7 @@ def explain(result: Speedups) -> None:
 def write(
     result: Speedups,
     turbines: Turbines,
-    records: Records | None,
+    records: Series | None,
     rotor: bool,
     output: Path | None,
     crs: str | None,
@@ -62,7 +62,7 @@ def write(
     """Write the time series if there are records, and else the speed-ups."""
     if records:
         parts = series_parts(result, turbines.names, records, rotor)
-        write_table(parts, output, digits=_SERIES_DIGITS, rows=len(records.speed))
+        write_table(parts, output, digits=_SERIES_DIGITS, rows=len(records.direction))
     elif output and output.suffix.lower() == ".nc":
         from jaxibl.io.export.labelled import to_xarray
 
@@ -74,14 +74,15 @@ def write(
 
 
 def series_parts(
-    result: Speedups, names: list[str], records: Records, rotor: bool
+    result: Speedups, names: list[str], records: Series, rotor: bool
 ) -> Iterator[dict[str, Any]]:
     """The table of winds in pieces, so that memory does not grow with records × points."""
+    (speed,) = records.speed.values()
     size = max(_CHUNK_VALUES // len(names), 1)
-    for start in range(0, len(records.speed), size):
+    for start in range(0, len(records.direction), size):
         rows = slice(start, start + size)
-        winds = result.series(records.speed[rows], records.direction[rows], rotor=rotor)
-        time = {heading: stamps[rows] for heading, stamps in records.time.items()}
+        winds = result.series(speed[rows], records.direction[rows], rotor=rotor)
+        time = {heading: stamps[rows] for heading, stamps in records.stamps.items()}
         yield time | dict(zip(names, winds.T, strict=True))
 
 

@@ -124,6 +124,8 @@ def gather_rows(table: Table | None, given: Arrays, runner: Runner) -> Rows:
         values[OBUKHOV[length]] = 1 / values[length]  # Neutral air is solved much faster without.
     if np.fmax.reduce(values.get("u_ref", [0])) > _STRONGEST_WIND:
         notice(f"u_ref is over {_STRONGEST_WIND:g} m/s, which no mean wind is; check its unit")
+    if table:
+        table.done()
     others = [c for c in table.columns if c not in columns.values()] if table else []
     has_wind = bool({"u_star1", "u_ref"} & {*present, *fitted})
     return Rows(values, has_wind, table, spread(np.arange(shape[0])), others)

@@ -1,7 +1,6 @@
 """The options that settle a table's doubts, and the note of what was read, for any command."""
 
 import inspect
-import logging
 import re
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -11,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxibl.io.errors import InputError, quoted
-from jaxibl.io.tables.choices import Account, Choice, choosing
+from jaxibl.io.errors import InputError, Option, quoted
+from jaxibl.io.tables.choices import choosing
 
 _OPTIONS = {  # The form of the value, its pattern, and the help.
     "column": (
@@ -27,8 +26,10 @@ _OPTIONS = {  # The form of the value, its pattern, and the help.
     "decimal": (".|,", "[.,]", "The decimal mark in a number such as 1,500."),
     "gap": ("VALUE|none", ".+", "A cell that marks a gap; with none, 9999 is a number."),
 }
+_FLAGS = {"unit": "map-unit", "variable": "map-variable", "table": "turbine-table"}
+_FLAGS |= {"speed": "speed-column", "direction": "direction-column"}
 
-_reading: ContextVar[tuple[list[Choice], list[Account]]] = ContextVar("reading")
+_reading: ContextVar[list[Option]] = ContextVar("reading")
 
 
 def table_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -37,8 +38,8 @@ def table_options(function: Callable[..., None]) -> Callable[..., None]:
     @wraps(function)
     def run(**arguments: Any) -> None:
         choices = [_parse(o, text) for o in _OPTIONS for text in arguments.pop(o, None) or ()]
-        with choosing(*choices) as accounts:
-            token = _reading.set((choices, accounts))
+        with choosing(*choices):
+            token = _reading.set(choices)
             try:
                 function(**arguments)
                 tables_read()
@@ -53,30 +54,20 @@ def table_options(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def tables_read() -> None:
-    """Say what was read from each table so far, and refuse an option that none has used."""
-    choices, accounts = _reading.get(([], []))
-    for account in accounts:
-        logging.getLogger("jaxibl").warning("%s", describe(account))
-    accounts.clear()
+    """Refuse an option that no table has used."""
+    choices = _reading.get([])
     for unused in (choice for choice in choices if not choice.used):
         text = f"{unused.name}={unused.value}" if unused.name else unused.value
         of = f" of the name {quoted(unused.file)}" if unused.file else ""
         raise InputError(f"--{unused.option} {quoted(text)} fits no table{of} that was read")
 
 
-def describe(account: Account) -> str:
-    """One line: the rows, the file's other lines, and each column's part and unit."""
-    others = ", ".join(f"{len(lines):,} {what}" for what, lines in account.left_out.items())
-    columns: dict[str, list[str]] = {}
-    for heading in account.roles | account.remarks:
-        role, remark = account.roles.get(heading, heading), account.remarks.get(heading, "")
-        columns.setdefault(role, []).append(quoted(heading) + remark)
-    read = [f"{role} = {' + '.join(parts)}" for role, parts in columns.items()]
-    read = [
-        text.replace(f" = {quoted(role)}", "", 1) for role, text in zip(columns, read, strict=True)
-    ]
-    rows = f"{account.rows:,} row{'s' * (account.rows != 1)}"
-    return f"{account.source}: read {rows} (other lines: {others}); {'; '.join(read)}"
+def flag(option: Option) -> str:
+    """A reader's keyword as the command line spells it."""
+    name = option.option if option.name else _FLAGS.get(option.option, option.option)
+    value = f"{option.name}={option.value}" if option.name else option.value
+    value = f"{option.file}:{value}" if option.file else value
+    return f"--{name.replace('_', '-')} {quoted(value) if option.name else value}".strip()
 
 
 def _parameter(name: str) -> inspect.Parameter:
@@ -87,7 +78,7 @@ def _parameter(name: str) -> inspect.Parameter:
     )
 
 
-def _parse(option: str, text: str) -> Choice:
+def _parse(option: str, text: str) -> Option:
     form, pattern, _ = _OPTIONS[option]
     file, value = re.findall(r"(?s)^(?:([^=]+\.[A-Za-z]\w*|-):)?(.*)", text)[0]
     if option == "block" and ":" in value:  # Any name can be told from the lines here.
@@ -95,4 +86,4 @@ def _parse(option: str, text: str) -> Choice:
     name, _, value = value.partition("=") if "=" in form else ("", "", value)
     if not re.fullmatch(pattern, value.strip()) or ("=" in form and not name):
         raise InputError(f"--{option} needs {form}; found {quoted(text)}")
-    return Choice(option, value.strip(), name.strip(), Path(file).name)
+    return Option(option, value.strip(), name.strip(), Path(file).name)

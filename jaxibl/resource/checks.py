@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class Series(NamedTuple):
     std: Mapping[float, Values] = {}
     temperature: Mapping[float, Values] = {}
     inv_obukhov: Values | None = None
+    stamps: Mapping[str, Sequence[str]] = {}
 
 
 class Finding(NamedTuple):
