@@ -114,7 +114,7 @@ def test_crs_names_the_plane_of_a_map_in_degrees():
 
 
 def test_positions_that_cannot_be_placed():
-    with pytest.raises(InputError, match=r"no projection, which degrees need; give .* crs="):
+    with pytest.raises(InputError, match=r"no projection, which degrees need; give crs="):
         read_site(geotiff("map.tif", crs=None), around={"mast": "55.94N,9.01E"})
     with pytest.raises(InputError, match=r"B at x = 1, y = 2 is off the map.* 500000 to 503000"):
         read_site("map.tif", around={"A": (500_200, 6_199_300), "B": (1, 2)})
@@ -155,6 +155,7 @@ def test_distant_cells_are_averaged_as_ln_z0_in_small_windows(monkeypatch, class
 
 
 def test_a_map_too_large_for_its_cells_is_coarsened_with_a_notice(monkeypatch, caplog):
+    caplog.set_level("INFO")
     monkeypatch.setattr(tiling, "_MOST_CELLS", 2000)
     path = geotiff("map.tif", np.tile([1.0, 0.01], (64, 32)))
     assert read_site(path).roughness(520_000, 6_180_000) == pytest.approx(0.1)

@@ -7,8 +7,7 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 
 from jaxibl.io.errors import InputError, printable
 from jaxibl.io.files import TABLE_SUFFIXES, atomic_write, check_output
+from jaxibl.io.progress import progress_bar
 from jaxibl.io.tables.numerals import is_number
 
 __all__ = ["atomic_write", "write_table"]
@@ -99,24 +99,13 @@ def _is_ascii(columns: Columns) -> bool:
 def _rows(table: _Parts, as_text: Callable[[str], Any] = str) -> Iterator[tuple[Any, ...]]:
     """Rows of Python values, with None for gaps, converted a chunk at a time."""
     step = max(_CHUNK_CELLS // len(table.names), 1)
-    with _progress(table) as advance:
+    slow, done = table.rows * len(table.names) >= _SLOW_CELLS, 0
+    with progress_bar("Writing") if slow else nullcontext(lambda *_: None) as report:
         for part in table.parts:
             for start in range(0, _length(part), step):
                 chunks = [part[name][start : start + step] for name in table.names]
                 yield from zip(*(_cells(c, table.digits, as_text) for c in chunks), strict=True)
-                advance(len(chunks[0]))
-
-
-@contextmanager
-def _progress(table: _Parts) -> Iterator[Callable[[int], None]]:
-    if table.rows * len(table.names) < _SLOW_CELLS or not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        yield partial(progress.advance, progress.add_task("Writing", total=table.rows))
+                report(done := done + len(chunks[0]), table.rows)
 
 
 def _cells(values: NDArray[Any], digits: int | None, as_text: Callable[[str], Any]) -> list[Any]:

@@ -26,6 +26,8 @@ from jaxibl.sites.build import looks_like_degrees
 
 __all__ = ["read_site"]
 
+_CRS = Option("crs")
+
 _log = logging.getLogger(__name__)
 
 
@@ -100,7 +102,7 @@ def read_map(
         box = _box(view, frame, places, extent, margin) if places else None
         lattices = nest(view, box, reach)
         if lattices[0].cell > 1.2 * (cell := view.cell(lattices[0].box)[0]):
-            _log.warning(
+            _log.info(
                 f"{path}: so much of it is needed that its cells of {cell:.4g} m are averaged to "
                 f"{lattices[0].cell:.4g} m; places that lie closer together keep more detail"
             )
@@ -112,7 +114,7 @@ def read_map(
         site = Site.from_tiles(found, classes=z0)
     settings = frame.settings(places, true_north) | dict(settings)
     if true_north and not frame.plane:
-        _log.warning(f"{path} has no projection, so its y axis is taken as true north")
+        _log.info(f"{path} has no projection, so its y axis is taken as true north")
     if "latitude" not in settings:
         _log.warning(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
     names = {code: table.names.get(code, "") for code in z0} if table and z0 else {}
@@ -165,13 +167,13 @@ def _projection(raster: MapFile, given: CRS | None) -> CRS | None:
         _log.warning(f"{path}: its eastings are taken to start with the number of the UTM zone")
         return prefixed
     problem = f"{path} lies around {Position(x, y)}, which is nowhere in {label(crs)}"
-    raise InputError(f"{problem}; give its true projection with ", Option("crs"))
+    raise InputError(f"{problem}; give its true projection with ", _CRS)
 
 
 def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -> Georeference:
     if given is None:
         if any(at.degrees for at in places.values()):
-            raise InputError(f"{raster.path} has no projection, which degrees need; ", *GIVE_CRS)
+            raise InputError(f"{raster.path} has no projection, which degrees need; give ", _CRS)
         return Georeference()
     for name, at in places.items():  # before the first place decides the plane
         if not View(raster, raster.crs).covers(*np.array(projections.place(at, given, raster.crs))):
