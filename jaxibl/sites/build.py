@@ -26,7 +26,7 @@ class Tile(NamedTuple):
     """One raster of a map. NaN or a mask marks no-data, and rows may run north or south.
 
     Attributes:
-        values: z0[row, column], as the geometric mean over each cell. On a map of land cover,
+        values: z0[row, column], as the roughness of each whole cell. On a map of land cover,
             codes[row, column], or shares[row, column, class] in the order of the site's classes.
         x, y: The evenly spaced centres of the columns and of the rows, in metres.
         d: The mean displacement height in each cell, if there is any.

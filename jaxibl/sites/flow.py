@@ -22,7 +22,10 @@ from jaxibl.sites.ground import Rose
 from jaxibl.transects import Transect, profile_by_edge, transect
 
 AT_HEIGHT = ("speed", "rotor_speed", "shear", "friction_velocity", "eddy_viscosity")
-BY_PLACE = ("local_z0", "far_z0", "land_share", "land_z0", "displacement")
+BY_PLACE = (
+    *("local_z0", "far_z0", "land_share", "land_z0", "displacement"),
+    *("surface_stress", "equilibrium_height"),
+)
 OVER_ROTOR = {"shear", "rotor_speed"}
 FEW_LEVELS = 4  # heights above a place, up to which memory needs no care
 
@@ -32,6 +35,7 @@ _LAND_DECAY = 10_000.0  # m
 
 _CAUTIONS = (Status.NEAR_FIELD, Status.TOO_CLOSE, Status.EXTRAPOLATED)
 _NOTABLE = 0.01  # the change in the wind from which a flagged step flags the sector
+_OTHER_GROUND = 1.5  # a factor on z0 that changes the stress by about a tenth
 _STAND_IN = 200.0  # replaces a bad height or wind, so that it spoils no derivative
 
 
@@ -51,6 +55,7 @@ class _AirAbove(NamedTuple):
     log_z0: Array  # faded
     displacement: Array
     unsettled: Array  # the part of the displacement that comes from changes close by
+    edge_status: Array  # of each change, from the far end
     valid: Array  # by sector
 
     def speed(self, z: Array) -> Array:
@@ -76,18 +81,24 @@ def sector_winds(
     local = rose.log_z0[..., :1] if rose.underfoot is None else rose.underfoot
     local += shift * _land(local)
     rose = rose._replace(log_z0=rose.log_z0 + shift * land)
-    column = _column(rose, covered, geostrophic, physics)
+    air = _air_above(rose, covered, geostrophic, physics)
 
     def at_level(level: tuple[Array, Array]) -> dict[str, Array]:
-        return _at_height(column, *level, nodes, only)
+        return _at_height(air, *level, nodes, only)
 
     if height.shape[1] > FEW_LEVELS:  # a gradient works each level out again
         at_level = jax.checkpoint(at_level, prevent_cse=False)
     at_height = lax.map(at_level, (height.T[..., None], diameter.T[..., None]))
     fields = {name: jnp.moveaxis(values, 0, 1) for name, values in at_height.items()}
-    for name, values in _surroundings(rose, local, land, column).items():
+    for name, values in _surroundings(rose, local, land, air).items():
         if name in only:
             fields[name] = jnp.where(covered[:, None], values, jnp.nan)[:, None]
+    if "surface_stress" in only:
+        fields["surface_stress"] = _surface_stress(air)[:, None]
+    if "equilibrium_height" in only:
+        with contextlib.suppress(NotPredictedError):
+            top = _equilibrium_height(rose, local, air, physics.reach)
+            fields["equilibrium_height"] = top[:, None]
     return fields
 
 
@@ -95,7 +106,7 @@ def _land(log_z0: Array) -> Array:
     return jnp.clip((log_z0 - math.log(_WATER)) / math.log(_LAND / _WATER), 0, 1)
 
 
-def _column(rose: Rose, covered: Array, geostrophic: Array, physics: Physics) -> _AirAbove:
+def _air_above(rose: Rose, covered: Array, geostrophic: Array, physics: Physics) -> _AirAbove:
     blows = (geostrophic > 0) & (geostrophic < jnp.inf)
     geostrophic = jnp.where(blows, geostrophic, _STAND_IN)[..., None]
     log_z0 = fade(rose.distance, rose.log_z0, physics.decay, physics.reach)
@@ -104,7 +115,10 @@ def _column(rose: Rose, covered: Array, geostrophic: Array, physics: Physics) ->
         geostrophic, z0[..., 0], physics.latitude, model.coefficients["kappa"]
     )
     flow = transect(0.0, edges=-rose.distance[..., ::-1], z0=z0, u_star1=u_star, model=model)
-    return _AirAbove(flow, log_z0, *_displacement(rose), covered[:, None] & blows)
+    status = flow._steps.status
+    if rose.too_close is not None:
+        status |= flag(Status.TOO_CLOSE, rose.distance[..., ::-1] < rose.too_close)
+    return _AirAbove(flow, log_z0, *_displacement(rose), status, covered[:, None] & blows)
 
 
 def fade(distance: Array, log_z0: Array, decay: ArrayLike, reach: ArrayLike) -> Array:
@@ -130,7 +144,7 @@ def _displacement(rose: Rose) -> tuple[Array, Array]:
     return _weighted(rose.distance, rose.d, length), unsettled
 
 
-def _surroundings(rose: Rose, local: Array, land: Array, column: _AirAbove) -> dict[str, Array]:
+def _surroundings(rose: Rose, local: Array, land: Array, air: _AirAbove) -> dict[str, Array]:
     share, log_land = (
         _weighted(rose.distance, values, _LAND_DECAY).mean(axis=-1)
         for values in (land, land * rose.log_z0)
@@ -138,24 +152,40 @@ def _surroundings(rose: Rose, local: Array, land: Array, column: _AirAbove) -> d
     trace = 100 * jnp.finfo(share.dtype).eps ** 0.75  # of grass, which outweighs rounding
     return {
         "local_z0": jnp.exp(local.mean(axis=(-2, -1))),
-        "far_z0": jnp.exp(column.log_z0[..., -1].mean(axis=-1)),
+        "far_z0": jnp.exp(air.log_z0[..., -1].mean(axis=-1)),
         "land_share": jnp.clip(share, 0, 1),
         "land_z0": jnp.exp((log_land + trace * math.log(_GRASS)) / (share + trace)),
-        "displacement": jnp.broadcast_to(column.displacement, land.shape[:-1]).mean(axis=-1),
+        "displacement": jnp.broadcast_to(air.displacement, land.shape[:-1]).mean(axis=-1),
     }
 
 
+def _surface_stress(air: _AirAbove) -> Array:
+    u_star = air.flow.u_star2
+    known = air.valid & jnp.isfinite(u_star).all(axis=-1)
+    return jnp.where(known, (jnp.where(known[..., None], u_star, 0) ** 2).mean(axis=-1), jnp.nan)
+
+
+def _equilibrium_height(rose: Rose, local: Array, air: _AirAbove, reach: float) -> Array:
+    """The top of the lowest equilibrium layer that grows from other ground in each sector."""
+    depth = air.flow._steps.pair.delta_e[..., 0, ::-1]
+    other = jnp.abs(rose.log_z0[..., 1:] - local) > math.log(_OTHER_GROUND)
+    other &= rose.distance < reach
+    known = air.valid & ~jnp.isnan(depth).any(axis=(-2, -1))
+    depth = jnp.where(other & known[..., None, None], depth, jnp.inf).min(axis=-1)
+    return jnp.where(known, (depth + air.displacement).min(axis=-1), jnp.nan)
+
+
 def _at_height(
-    column: _AirAbove, height: Array, diameter: Array, nodes: int, only: frozenset[str]
+    air: _AirAbove, height: Array, diameter: Array, nodes: int, only: frozenset[str]
 ) -> dict[str, Array]:
     """The fields at one height above each place, with the axes (place, sector)."""
-    floor = (column.flow.local_z0 + column.displacement).max(axis=-1)
+    floor = (air.flow.local_z0 + air.displacement).max(axis=-1)
     clear = rotor.lowest_height(height, diameter) > floor
-    valid = column.valid & clear & jnp.isfinite(height) & (diameter >= 0)
+    valid = air.valid & clear & jnp.isfinite(height) & (diameter >= 0)
     height = jnp.where(valid, height, _STAND_IN)
     z = rotor.heights(height, jnp.where(valid, diameter, 0), nodes)
-    above = height[..., None] - column.displacement
-    speeds, factors = profile_by_edge(column.flow, above, "velocity")
+    above = height[..., None] - air.displacement
+    speeds, factors = profile_by_edge(air.flow, above, "velocity")
     speed = speeds.mean(axis=-1)
     known = valid & jnp.isfinite(speed)  # rather than by the status, which is costly if unused
 
@@ -165,34 +195,33 @@ def _at_height(
     fields = {"speed": usable(speed)}
     for name in sorted(only & {"friction_velocity", "eddy_viscosity"}):
         with contextlib.suppress(NotPredictedError):
-            fields[name] = getattr(column.flow, name)(above).mean(axis=-1)
+            fields[name] = getattr(air.flow, name)(above).mean(axis=-1)
     if only & OVER_ROTOR:
         hub = nodes // 2
-        others = usable(column.speed(jnp.concatenate([z[:hub], z[hub + 1 :]])))
+        others = usable(air.speed(jnp.concatenate([z[:hub], z[hub + 1 :]])))
         u = jnp.concatenate([others[:hub], fields["speed"][None], others[hub:]])
         fields["shear"] = rotor.shear_exponent(z, u)
         fields["rotor_speed"] = jnp.where(diameter > 0, rotor.equivalent_speed(u), u[hub])
-    status = jnp.where(valid, _status(column, above, factors), int(Status.INVALID))
+    status = jnp.where(valid, _status(air, above, factors), int(Status.INVALID))
     asked = sorted(only & fields.keys())  # a set's order would change the program from run to run
     return {name: jnp.where(known, fields[name], jnp.nan) for name in asked} | {"status": status}
 
 
-def _status(column: _AirAbove, z: Array, factors: Array) -> Array:
+def _status(air: _AirAbove, z: Array, factors: Array) -> Array:
     """Each sector's flags at `z` above the displacement, from the edges' factors on the wind.
 
     Nearly every wedge of a map has some small flagged step, whose internal boundary layer ends far
     below a turbine. So a caution counts only if the steps that carry it move the wind by 1 %.
     """
-    column, z, factors = lax.stop_gradient((column, z, factors))
-    flow, steps = column.flow, column.flow._steps
-    log_law = jnp.maximum(jnp.log(z)[..., None] - column.log_z0[..., ::-1], 0.1)
+    air, z, factors = lax.stop_gradient((air, z, factors))
+    log_law = jnp.maximum(jnp.log(z)[..., None] - air.log_z0[..., ::-1], 0.1)
     # Above its internal boundary layer, an edge's factor only swaps one log law for the other.
     with_edge, without_edge = factors * log_law[..., 1:], log_law[..., :-1]
     effect = 2 * (with_edge - without_edge) / (with_edge + without_edge)
-    status = jnp.bitwise_or.reduce(flow.status, axis=-1) & NO_VALUE
+    status = jnp.bitwise_or.reduce(air.flow.status, axis=-1) & NO_VALUE
     for caution in _CAUTIONS:
-        moved = jnp.abs(jnp.where(steps.status & int(caution) != 0, effect, 0).sum(axis=-1))
+        moved = jnp.abs(jnp.where(air.edge_status & int(caution) != 0, effect, 0).sum(axis=-1))
         if caution is Status.NEAR_FIELD:
-            moved += jnp.abs(column.unsettled) / (z * log_law[..., -1])
+            moved += jnp.abs(air.unsettled) / (z * log_law[..., -1])
         status |= flag(caution, moved.mean(axis=-1) > _NOTABLE)
     return status

@@ -22,6 +22,7 @@ class Rose(NamedTuple):
     log_z0: Array  # n + 1 values, starting under the point
     d: Array | None  # the displacement height likewise, if the ground has any
     underfoot: Array | None = None  # ln z0 under the point, if the first value is a blurred mean
+    too_close: Array | None = None  # nearer changes are the blur of an edge that is `TOO_CLOSE`
 
 
 class Resolution(NamedTuple):

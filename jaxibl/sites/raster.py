@@ -1,7 +1,7 @@
 """Maps, and the roses that are read from them.
 
-A cell of a rose grows with distance, and holds the mean of ln z0 over many of the map's cells. That
-mean is read in a few bilinear samples from a copy of the map, blurred to their spacing. So a rose
+A cell of a rose grows with distance, and holds the blended roughness of many of the map's cells.
+That is read in a few bilinear samples from a copy of the map, blurred to their spacing. So a rose
 costs the same on any map, and changes smoothly as the point moves over speckled land cover.
 """
 
@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxibl.sites.blending import Blending, blended
 from jaxibl.sites.ground import Resolution, Rose, upwind
 
 _NEAR = 250.0  # m: rings are even up to about here, and grow with distance beyond
@@ -26,6 +27,8 @@ _SAMPLES = 3  # in each segment of a ray, and at most in a cell of a rose
 _SHARPNESS = 2.0  # the spacing of the samples over that of the copy that they are read from
 _FINEST = 400.0  # m: times the step, the cells of the finest copy, so that speckle spoils no slope
 _LANES = 8  # a wedge has a multiple of this many changes, which fills the processor's vectors
+_NEAREST = 75.0  # times the rougher z0: about the least fetch at which a model solves a step
+_SHARP_RADII = np.r_[0, np.geomspace(6, 280, 15)]  # m: where a wedge looks for such a step
 _STATIC = {"static": True}
 
 # The quadratic B-spline at the cells of an even and of an odd row. Both have a variance of 1.
@@ -51,6 +54,11 @@ class Frame(NamedTuple):
         row = (y - self.y) / self.dy + (self.rows - 1) / 2
         column = (x - self.x) / self.dx + (self.columns - 1) / 2
         return jnp.clip(row, 0, self.rows - 1), jnp.clip(column, 0, self.columns - 1)
+
+    def nearest(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The row and column of the cell that holds a position, or is nearest to it."""
+        row, column = (jnp.round(i).astype(jnp.int32) for i in self.place(x, y))
+        return row, column
 
     def contains(self, x: Array, y: Array) -> Array:
         across, up = self.columns * self.dx / 2, self.rows * self.dy / 2
@@ -84,15 +92,21 @@ class Raster:
 
     tiles: tuple[Cells, ...]
     classes: dict[Any, Array]  # each code's z0; an index counts the codes in ascending order
+    blending: Blending = field(default="drag", metadata=_STATIC)
 
-    def _log_z0(self, values: Array, shares: bool) -> Array:
+    def _log_z0(self, tile: Cells, where: Any = ...) -> Array:
+        values = tile.values[where]
         if not self.classes:
             return values
         table = jnp.log(jnp.stack([self.classes[code] for code in sorted(self.classes)]))
-        if not shares:
+        if tile.values.ndim == 2:
             return table[values.astype(jnp.int32)]
-        values = values.astype(table.dtype)
-        return (values * table).sum(axis=-1) / values.sum(axis=-1)
+        shares = values.astype(table.dtype)
+
+        def mean(by_class: Array) -> Array:
+            return (shares * by_class).sum(axis=-1) / shares.sum(axis=-1)
+
+        return blended(mean, table, tile.frame.size, self.blending)
 
     def _finest(self, x: Array, y: Array, read: Callable[[Cells], Any]) -> Any:
         """What `read` gives for the finest tile that holds each point."""
@@ -105,9 +119,8 @@ class Raster:
         """Bilinear between the cells' centres."""
 
         def read(tile: Cells) -> tuple[Array, Array]:
-            values, d, shares = tile.values, tile.d, tile.values.ndim == 3
-            log_z0 = _bilinear(lambda i, j: self._log_z0(values[i, j], shares), tile.frame, x, y)
-            if d is None:
+            log_z0 = _bilinear(lambda i, j: self._log_z0(tile, (i, j)), tile.frame, x, y)
+            if (d := tile.d) is None:
                 return log_z0, jnp.zeros_like(log_z0)
             return log_z0, _bilinear(lambda i, j: d[i, j], tile.frame, x, y)
 
@@ -126,8 +139,7 @@ class Raster:
 
     def covers(self, x: Array, y: Array) -> Array:
         def read(tile: Cells) -> Array:
-            row, column = (jnp.round(i).astype(jnp.int32) for i in tile.frame.place(x, y))
-            return tile.known[row, column] > 0
+            return tile.known[tile.frame.nearest(x, y)] > 0
 
         return self.contains(x, y) & self._finest(x, y, read)
 
@@ -147,17 +159,20 @@ class Raster:
         frames = tuple(tile.frame for tile in self.tiles)
         depths = [levels.max() for levels in _levels(frames, resolution)]
 
-        def copies(rasters: Sequence[Array]) -> Array:
+        def copies(rasters: Sequence[Array], halve: Callable[[Array, float], Array]) -> Array:
             flat = []
-            for raster, depth in zip(rasters, depths, strict=True):
+            for raster, frame, depth in zip(rasters, frames, depths, strict=True):
                 for level in range(depth + 1):
-                    raster = _blurred(raster) if level else raster
+                    raster = halve(raster, frame.size * 2**level) if level else raster
                     flat.append(raster.ravel())
             return jnp.concatenate(flat)
 
-        log_z0 = [self._log_z0(tile.values, tile.values.ndim == 3) for tile in self.tiles]
+        log_z0 = copies(
+            [self._log_z0(tile) for tile in self.tiles],
+            lambda raster, cell: blended(_blurred, raster, cell, self.blending),
+        )
         d = [tile.d for tile in self.tiles if tile.d is not None]
-        return Pyramid(copies(log_z0), copies(d) if d else None, frames)
+        return Pyramid(log_z0, copies(d, lambda raster, _: _blurred(raster)) if d else None, frames)
 
 
 @jax.tree_util.register_dataclass
@@ -173,6 +188,7 @@ class Pyramid:
         return len(_ring_ends(resolution)) - 2
 
     def rose(self, x: Array, y: Array, direction: Array, resolution: Resolution) -> Rose:
+        too_close = self._too_close(x, y, direction, resolution)
         ends, (along, across) = _ring_ends(resolution), _samples(resolution)
         radii = np.insert(ends[:-1] + np.diff(ends) * along[:, None], 0, _UNDERFOOT, axis=-1)
         turn = resolution.angle * (across[:, None, None, None] - 0.5)
@@ -190,9 +206,32 @@ class Pyramid:
             return sum(samples[1:], samples[0]) / len(samples)  # `mean` is ten times slower
 
         log_z0, d = read(self.log_z0), None if self.d is None else read(self.d)[..., 1:]
-        return Rose(jnp.asarray(ends[1:-1], x.dtype), log_z0[..., 1:], d, log_z0[..., :1])
+        return Rose(
+            jnp.asarray(ends[1:-1], x.dtype), log_z0[..., 1:], d, log_z0[..., :1], too_close
+        )
 
-    def _copy_at(self, x: Array, y: Array, resolution: Resolution) -> tuple[Array, Frame]:
+    def _too_close(self, x: Array, y: Array, direction: Array, resolution: Resolution) -> Array:
+        """How far along each wedge the blurred changes stand for an edge that is too close.
+
+        Blurring turns an edge into several weak changes, which the model does not flag. So the
+        edge is looked for in the map's own cells.
+        """
+        east, north = upwind(direction[:, None])
+        r = jnp.asarray(_SHARP_RADII, x.dtype)
+        x, y = x[:, None, None] + r * east, y[:, None, None] + r * north
+        start, frame = self._copy_at(x, y, resolution, slice(1))
+        row, column = frame.nearest(x, y)
+        log_z0 = jax.lax.stop_gradient(self.log_z0)[start + row * frame.columns + column]
+        here, there, edge = log_z0[..., :1], log_z0[..., 1:], (r[:-1] + r[1:]) / 2
+        close = jnp.log(edge / _NEAREST) < jnp.maximum(here, there)
+        found = close & (jnp.abs(there - here) > math.log(2))
+        blur = 1.5 * _FINEST * resolution.step
+        nearest = jnp.where(found, edge, jnp.inf).min(axis=-1, keepdims=True)
+        return jnp.where(nearest < jnp.inf, nearest + blur, 0)
+
+    def _copy_at(
+        self, x: Array, y: Array, resolution: Resolution, rings: slice = slice(None)
+    ) -> tuple[Array, Frame]:
         """Where the copy that serves each of the rose's cells starts, and its frame."""
         choices, start = [], 0
         for frame, levels in zip(self.frames, _levels(self.frames, resolution), strict=True):
@@ -201,10 +240,10 @@ class Pyramid:
                 copies.append((start, *copy))
                 start, copy = start + copy.rows * copy.columns, copy.halved()
             if copies:
-                columns = zip(*(copies[level] for level in levels), strict=True)
+                columns = zip(*(copies[level] for level in levels[rings]), strict=True)
                 kinds: list[Any] = [np.int32, *[x.dtype] * 4, np.int32, np.int32]
                 by_ring: list[Any] = list(map(np.asarray, columns, kinds))
-                choices.append((by_ring, (levels >= 0) & frame.contains(x, y)))
+                choices.append((by_ring, (levels[rings] >= 0) & frame.contains(x, y)))
         chosen, _ = choices.pop()
         for own, usable in choices[::-1]:
             chosen = jax.tree.map(partial(jnp.where, usable), own, chosen)

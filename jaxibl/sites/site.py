@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.model.coupled import COUPLED
 from jaxibl.model.params import DEFAULT, Params
 from jaxibl.sites import build, engine
+from jaxibl.sites.blending import Blending
 from jaxibl.sites.build import Origin, Tile
 from jaxibl.sites.engine import Progress
 from jaxibl.sites.flow import AT_HEIGHT, BY_PLACE, Physics
@@ -63,6 +64,8 @@ class Site:
         ray_step: A map's segments along a ray are this share of (distance + 250 m) long.
         ray_spacing: The greatest angle between the rays of a sector, in degrees. On a map, the
             wind is found from cells of up to five segments by five rays.
+        blending: How a map's patches are averaged: by their "drag", or by the mean of ln z0
+            ("log"), which is smoother and suits a comparison with WAsP.
         grid_north: The direction of the y axis, in degrees clockwise from the north that
             directions count from. For true north it is the projection's meridian convergence.
         land_shift: Is added to the ln z0 of land, but not of water.
@@ -89,9 +92,17 @@ class Site:
     reach: float = field(default=20_000.0, metadata=_STATIC)
     ray_step: float = field(default=0.025, metadata=_STATIC)
     ray_spacing: float = field(default=2.0, metadata=_STATIC)
+    blending: Blending = field(default="drag", metadata=_STATIC)
     grid_north: float = 0.0
     land_shift: float = 0.0
     crs: str | None = field(default=None, metadata=_STATIC)
+
+    def __post_init__(self) -> None:
+        if self.blending not in get_args(Blending):
+            raise ValueError(f'blending is "drag" or "log"; found {self.blending!r}')
+        if isinstance(self._ground, Raster) and self._ground.blending != self.blending:
+            ground = dataclasses.replace(self._ground, blending=self.blending)
+            object.__setattr__(self, "_ground", ground)
 
     @classmethod
     def from_array(

@@ -15,8 +15,8 @@ from jaxibl.core.status import Result
 class Winds(Result):
     """The result of `Site.winds`. Results have the points' shape, then an axis of sectors.
 
-    Each is a mean over the sector. Those from `local_z0` on describe the ground, and have the size
-    1 along the axes where only the height varies. A field is None if it was not asked for, or if
+    Each is a mean over the sector. Those from `local_z0` on do not depend on the height, and have
+    the size 1 along the axes where only that varies. A field is None if it was not asked for, or if
     the site's model does not predict it.
 
     Attributes:
@@ -37,6 +37,11 @@ class Winds(Result):
             z0 = 0.0002 m and as land from 0.01 m, and in between by its ln z0.
         land_z0: That land's geometric mean roughness length; 0.03 m where there is none.
         displacement: The height by which the wind's profile is lifted.
+        surface_stress: The shear stress on the ground over the air's density, u*², in m²/s².
+        equilibrium_height: The top of the equilibrium layer in metres above the ground: a sensor
+            below it sees only the local ground. The layer grows from the nearest ground whose z0
+            differs from that under the point by more than a factor of 1.5. This is the lowest
+            value in the sector, and infinite if there is no such ground within `reach`.
     """
 
     x: Array | NDArray[np.float64]
@@ -57,3 +62,5 @@ class Winds(Result):
     land_share: Array
     land_z0: Array
     displacement: Array
+    surface_stress: Array | None = None
+    equilibrium_height: Array | None = None

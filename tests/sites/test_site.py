@@ -48,6 +48,7 @@ def test_fetch_to_a_west_coast():
     assert_allclose(z0, [[GRASS, far] for far in (SEA, SEA, GRASS, GRASS, SEA, SEA)])
 
 
+@pytest.mark.slow
 def test_a_ray_along_the_edge_has_a_bounded_derivative():
     slope = jax.jacfwd(lambda x: coast().rays(x, 0.0, [0, 180, 270])[0][:, 0])(0.0)
     assert_allclose(slope, [0, 0, 1], atol=1e-12)
@@ -142,6 +143,7 @@ def test_one_cell_cannot_decide_a_sector():
     assert 0.99 < west < 0.9999
 
 
+@pytest.mark.slow
 def test_a_grid_equals_its_points():
     x, y, height = np.array([300.0, 900]), np.array([0.0, 50, 80]), np.array([40.0, 100])
     slanted = Site.from_edge((0, 0), 250, z0_beyond=SEA, z0=GRASS)
@@ -158,6 +160,7 @@ def test_a_point_is_the_same_in_any_batch():
     assert len(calls) > 1 and calls == sorted(calls) and calls[-1] == (100, 100)
 
 
+@pytest.mark.slow
 def test_speedups_are_continuous_across_an_edge():
     along = np.arange(-6, 6) * 5.0  # sectors of 5°, one of which holds the coast's own direction
     site = coast(ray_spacing=5 / 15)
@@ -179,20 +182,24 @@ def test_grid_north_turns_the_directions():
     assert_allclose(turned.rays(0, 0, 30)[1], straight.rays(0, 0, 0)[1])
 
 
-def test_nested_tiles_of_shares_give_the_wind_of_the_whole_map():
+@pytest.mark.slow
+@pytest.mark.parametrize("blending, limit", [("log", 0.002), ("drag", 0.003)])
+def test_nested_tiles_of_shares_give_the_wind_of_the_whole_map(blending, limit):
+    """A blur by drag widens the rough patches a little, so the tiles' cells matter more."""
     shares = np.stack([code == COVER for code in TABLE], axis=-1).reshape(50, 2, 50, 2, 3)
     coarse, inner = AXIS.reshape(50, 2).mean(axis=1), np.s_[10:-10]
     tiles = [
         Tile(COVER[inner, inner], AXIS[inner], AXIS[inner]),
         Tile(shares.sum(axis=(1, 3)), coarse, coarse),
     ]
-    nested, x = Site.from_tiles(tiles, TABLE), np.array([-900, 200, 1300])
+    nested, x = Site.from_tiles(tiles, TABLE, blending=blending), np.array([-900, 200, 1300])
     assert nested.bounds == (-5000, -5000, 5000, 5000)
     assert_allclose(nested.roughness([-4500, 500, 5001], 500), [*PATCHES[55, [5, 55]], np.nan])
-    whole = speedups(raster(), x, 100, 100).speedup
-    assert np.sqrt(np.mean((speedups(nested, x, 100, 100).speedup / whole - 1) ** 2)) < 0.002
+    whole = speedups(raster(blending=blending), x, 100, 100).speedup
+    assert np.sqrt(np.mean((speedups(nested, x, 100, 100).speedup / whole - 1) ** 2)) < limit
 
 
+@pytest.mark.slow
 def test_slopes_follow_the_trend_over_speckled_land_cover():
     rng, axis = np.random.default_rng(0), np.arange(-6000, 6001, 25)
     wooded = rng.random((axis.size, axis.size)) < 0.5 + axis / 12_000
@@ -202,6 +209,7 @@ def test_slopes_follow_the_trend_over_speckled_land_cover():
     assert np.all(just_east < here)
 
 
+@pytest.mark.slow
 def test_a_table_of_sectors_gives_each_place_its_view():
     site = Site.from_sectors(
         direction=[270, 90, 270, 0],
@@ -284,6 +292,7 @@ def test_bad_points_are_refused(arguments, message):
         (lambda: raster(PATCHES * np.nan), "nothing but no-data"),
         (lambda: coast(latitude=6_200_000), "latitude"),
         (lambda: coast(reach=0), "reach"),
+        (lambda: coast(blending="mean"), 'blending is "drag" or "log"'),
         (lambda: coast(a1=0), "a1 must be a positive"),
         (lambda: coast(model="wasp", beta=0.1), "wasp does not take beta"),
         (lambda: Site.from_edge(0, 270, z0_beyond=SEA, z0=GRASS), "two numbers"),
@@ -309,6 +318,7 @@ def test_bad_ground_is_refused(build, message):
         build()
 
 
+@pytest.mark.slow
 def test_derivatives_in_the_points_and_in_a_whole_site():
     def mean_wind(site, x, y, height):
         result = speedups(site, jnp.stack([x, 9e9 + x]), y, height, diameter=60)
@@ -334,6 +344,7 @@ def test_derivatives_in_the_points_and_in_a_whole_site():
     assert np.isnan(result.speedup[1]).all() and not result.ok[1].any()
 
 
+@pytest.mark.slow
 def test_twice_the_resolution_at_hovsore(shared):
     site = jaxibl.read_site(shared / "data/hovsore/rough.tif", latitude=56.4)
     mast = 4206872, 3705648, 10

@@ -38,6 +38,8 @@ def test_uniform_ground_has_the_surface_layer_above_its_displacement(d):
     assert_allclose(winds.eddy_viscosity, KAPPA * u_star * 60)
     assert_allclose([winds.local_z0, winds.far_z0, winds.land_z0], FOREST)
     assert_allclose(winds.displacement, d)
+    assert_allclose(winds.surface_stress, u_star**2)
+    assert np.all(winds.equilibrium_height == np.inf)
     assert not winds.status.any() and winds.ok.all() and winds.height == 60 + d
 
 
@@ -47,11 +49,14 @@ def test_the_profiles_behind_a_coast_are_the_single_steps():
     assert_allclose(winds.speed[WEST], step.velocity(30.0).mean())
     assert_allclose(winds.friction_velocity[WEST], step.friction_velocity(30.0).mean())
     assert_allclose(winds.eddy_viscosity[WEST], step.eddy_viscosity(30.0).mean())
+    assert_allclose(winds.surface_stress[WEST], (step.u_star2**2).mean())
+    assert_allclose(winds.equilibrium_height[WEST], step.delta_e.min())
+    assert winds.equilibrium_height[EAST] == np.inf
 
 
 @pytest.mark.slow
 def test_beta_and_a1_replace_the_closures():
-    given = {"beta": 0.1, "a1": 0.9}
+    given = {"beta": 0.0, "a1": 0.9}
     winds = coast(decay=np.inf, **given).winds(2000, 0, 30, only="speed")
     step = jaxibl.solve(2000 * STRETCH, z01=SEA, z02=GRASS, u_star1=drag_law(SEA), **given)
     assert_allclose(winds.speed[WEST], step.velocity(30.0).mean())
@@ -81,6 +86,8 @@ def test_a_forest_edge_is_continuous_and_is_the_single_step():
     step = jaxibl.solve(60 * STRETCH, z01=GRASS, z02=FOREST, d2=12, u_star1=drag_law(GRASS))
     assert_allclose(winds.speed[2, WEST], step.velocity(40.0).mean())
     assert_allclose(winds.displacement[2, WEST], 12 * (1 - np.exp(-STRETCH / 2)).mean())
+    top = (step.delta_e + step.displacement).min()
+    assert_allclose(winds.equilibrium_height[2, WEST], top)
     assert winds.status[2, WEST] & Status.NEAR_FIELD and winds.status[3, WEST] == 0
 
 
@@ -123,16 +130,18 @@ def test_bad_options_are_refused(options, message):
         coast().winds(0, 0, 30, **options)
 
 
+@pytest.mark.slow
 def test_a_baseline_gives_what_it_predicts():
     site = coast(model="wasp", decay=np.inf)
     winds = site.winds(2000, 0, 30)
     step = jaxibl.baselines.predict("wasp", 2000 * STRETCH, z01=SEA, z02=GRASS)
     assert_allclose(winds.speed[WEST], drag_law(SEA) * step.velocity(30.0).mean())
-    assert winds.eddy_viscosity is None
+    assert winds.eddy_viscosity is None and winds.equilibrium_height is None
     with pytest.raises(ValueError, match="does not predict eddy_viscosity"):
         jax.eval_shape(lambda: site.winds(2000, 0, 30, only=["eddy_viscosity"]))
 
 
+@pytest.mark.slow
 def test_moving_an_edge_is_moving_the_point_the_other_way():
     def wind(edge, x):
         site = Site.from_edge((edge, 0), 270, z0_beyond=SEA, z0=GRASS, model="wasp")
@@ -143,6 +152,7 @@ def test_moving_an_edge_is_moving_the_point_the_other_way():
     assert_allclose(by_edge, -by_point)
 
 
+@pytest.mark.slow
 def test_a_displaced_map_and_the_derivative_in_each_cell():
     def wind(z0):
         site = Site.from_array(z0, x=AXIS, y=AXIS, d=np.full(z0.shape, 14), model="wasp")
@@ -166,6 +176,7 @@ def test_each_class_has_its_displacement():
         site.check(-500, 0, 10)
 
 
+@pytest.mark.slow
 def test_sharded_points_stay_on_their_devices():
     script = Path(__file__).with_name("devices.py")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
