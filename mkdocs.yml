@@ -13,6 +13,7 @@ nav:
       - Fit the model: tutorials/fitting.md
       - Embed it, and run batches: tutorials/embedding.md
       - From a map to a yield: tutorials/yield.md
+      - Gallery: gallery.md
   - How-to:
       - Calibration: how-to/calibration.md
       - Profiles and sensors: how-to/profiles.md

@@ -1,8 +1,11 @@
-"""Turbine positions near a coast, optimised for their gross yield with optax.
+"""Turbine positions near a coast, optimised with optax to show gradients in position.
+
+This does not optimise net yield. It leaves out wakes, which in the row that it finds can cost more
+than the better wind gains. Design a real layout with PyWake or FLORIS.
 
 The sea is to the west. The wind is strongest near the shore, but land there costs more, and
-turbines must keep their distance. The mast's climate, the turbine and the costs are made up, the
-air is neutral, and there are no wakes.
+turbines must keep their distance. The mast's climate, the turbine and the costs are made up, and
+the air is neutral.
 """
 
 import jax
@@ -26,21 +29,21 @@ MAST = Mast.from_climates(2000, 0, {40: Climate.from_histogram(EDGES, np.outer(R
 CURVE = PowerCurve.from_table([3, 6, 9, 12, 25], [0, 3e5, 1.2e6, 2e6, 2e6])
 
 
-def net_yield(east: Array, north: Array) -> Array:
+def income(east: Array, north: Array) -> Array:
     """Each turbine's gross yield, less the rent of its land, in GWh a year."""
     wind = carry(SITE, MAST, east, north, HUB)
     return gross_yield(wind.climate(), CURVE) / 1000 - 4 * jnp.exp(-east / 300)
 
 
 def profit(positions: Array) -> Array:
-    """The mean net yield, less a penalty for crowding."""
+    """The mean income, less a penalty for crowding."""
     first, second = np.triu_indices(len(positions), 1)
     gaps = jnp.linalg.norm(positions[first] - positions[second], axis=1)
     crowding = 10 * jnp.sum(jnp.maximum(1 - gaps / SPACING, 0) ** 2)
-    return jnp.mean(net_yield(*positions.T)) - crowding
+    return jnp.mean(income(*positions.T)) - crowding
 
 
-def optimise(steps: int = 300) -> Array:
+def compute(steps: int = 300) -> Array:
     """Climb the gradient of `profit` from `START`."""
     optimiser = optax.adam(optax.cosine_decay_schedule(30.0, steps), b2=0.9)
 
@@ -53,7 +56,6 @@ def optimise(steps: int = 300) -> Array:
     return jax.lax.scan(climb, (start, optimiser.init(start)), length=steps)[0][0]
 
 
-if __name__ == "__main__":
-    best = optimise()
+def show(best: Array) -> None:
     print(f"GWh a year per turbine: {profit(jnp.asarray(START)):.2f} -> {profit(best):.2f}")
     print("metres inland and along the shore:", np.round(best).tolist())

@@ -47,11 +47,15 @@ def sample(obs: jaxibl.Observations, result: jaxibl.FitResult, count: int = 2000
     return jax.lax.scan(draw, start, jax.random.split(jax.random.key(0), count))[1]
 
 
-if __name__ == "__main__":
-    jax.config.update("jax_enable_x64", True)
+def compute() -> tuple[jaxibl.FitResult, Array]:
     data = observations()
     fitted = jaxibl.fit(data)
-    for name, draws in zip(TRUTH, sample(data, fitted).T, strict=True):
+    return fitted, sample(data, fitted)
+
+
+def show(result: tuple[jaxibl.FitResult, Array]) -> None:
+    fitted, samples = result
+    for name, draws in zip(TRUTH, samples.T, strict=True):
         print(
             f"{name}: put in {TRUTH[name]}, "
             f"fit {fitted.values[name][0]:.4f} ± {fitted.stderr[name][0]:.4f}, "

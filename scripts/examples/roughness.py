@@ -80,14 +80,13 @@ def made_up_pairs(site: Site) -> Pairs:
     return pairs._replace(log_ratio=np.random.default_rng(0).normal(exact, NOISE))
 
 
-def main() -> None:
-    jax.config.update("jax_enable_x64", True)
-    site = example_site(params=jaxibl.DEEP)
-    fitted = fit(site, MASTS, made_up_pairs(site), list(NAMES))
+def compute() -> tuple[Site, Site]:
+    site = example_site(params=jaxibl.TUNED)
+    return site, fit(site, MASTS, made_up_pairs(site), list(NAMES))
+
+
+def show(result: tuple[Site, Site]) -> None:
+    site, fitted = result
     print("z0 in m     table  fitted   truth")
     for code, name in NAMES.items():
         print(f"{name:9}{site.classes[code]:8.3f}{fitted.classes[code]:8.3f}{TRUTH[code]:8.3f}")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,29 +1,77 @@
+"""Every example runs as the gallery's command runs it, and finds what it claims."""
+
+import importlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import jaxibl
-from scripts.examples import column, layout
+from scripts.examples.__main__ import NAMES, main
+
+slow = pytest.mark.slow
 
 
-def test_the_column_recovers_its_upstream_roughness():
-    assert column.recover(column.run(column.TRUE_Z01)) == pytest.approx(column.TRUE_Z01, rel=1e-3)
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run an example, and return its module and what it computed."""
+
+    def run(name):
+        example = importlib.import_module(f"scripts.examples.{name}")
+        result = example.compute()
+        monkeypatch.setattr(example, "compute", lambda: result)
+        main([name, "-o", str(tmp_path)])
+        in_gallery = Path(__file__).parents[2] / "docs/figures/gallery" / f"{name}.png"
+        assert (tmp_path / f"{name}.png").exists() == in_gallery.exists()
+        return example, result
+
+    return run
 
 
-def test_the_layout_ends_at_the_best_distance_inland():
-    best = np.asarray(layout.optimise())
+@pytest.mark.parametrize("name", NAMES)
+def test_each_example_is_tested_and_in_the_gallery(name):
+    assert f'run("{name}")' in Path(__file__).read_text("utf-8")
+    assert f"examples/{name}.py" in (Path(__file__).parents[2] / "docs/gallery.md").read_text(
+        "utf-8"
+    )
+
+
+@slow
+def test_the_step_slows_the_wind_only_inside_its_layer(run):
+    step, sol = run("step")
+    at_sea = 0.3 / 0.41 * np.log(step.Z / 2e-4)
+    inland, inside = np.asarray(sol.velocity(step.Z[:, None]))[:, -1], sol.delta_i[-1] > step.Z
+    np.testing.assert_allclose(inland[~inside], at_sea[~inside])
+    assert (inland[step.Z < 20] < at_sea[step.Z < 20]).all()
+
+
+@slow
+def test_the_descent_ends_where_the_fit_does(run):
+    descent, path = run("descent")
+    values = jaxibl.fit(descent.OBSERVATIONS).values
+    np.testing.assert_allclose(path[-1], [values["beta"][0], values["a1"][0]], rtol=0.01)
+
+
+@slow
+def test_the_layout_ends_at_the_best_distance_inland(run):
+    layout, best = run("layout")
     inland = np.linspace(100, 4000, 400)
-    alone = layout.net_yield(inland, 0.0)
-    np.testing.assert_allclose(best[:, 0], inland[alone.argmax()], atol=30)
+    np.testing.assert_allclose(best[:, 0], inland[layout.income(inland, 0.0).argmax()], atol=30)
     assert np.diff(np.sort(best[:, 1])).min() > 0.99 * layout.SPACING
 
 
-def test_the_posterior_agrees_with_the_jacobians_error_bars():
+@slow
+def test_the_posterior_agrees_with_the_jacobians_error_bars(run):
     pytest.importorskip("blackjax")
-    from scripts.examples import posterior
-
-    obs = posterior.observations()
-    result = jaxibl.fit(obs)
-    for name, draws in zip(result.free, posterior.sample(obs, result).T, strict=True):
+    _, (result, samples) = run("posterior")
+    for name, draws in zip(result.free, samples.T, strict=True):
         value, error = result.values[name][0], result.stderr[name][0]
         assert abs(draws.mean() - value) < 0.2 * error
         assert 0.8 < draws.std() / error < 1.2
+
+
+@slow
+def test_the_masts_move_each_class_to_its_true_roughness(run):
+    roughness, (_, fitted) = run("roughness")
+    for code, z0 in roughness.TRUTH.items():
+        assert fitted.classes[code] == pytest.approx(z0, rel=0.25)
