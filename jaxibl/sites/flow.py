@@ -75,11 +75,11 @@ def sector_winds(
     only: frozenset[str],
 ) -> dict[str, Array]:
     """The fields of `Winds` with the axes (place, level, sector), for height[place, level]."""
-    land = _land(rose.log_z0)
+    land = land_share(rose.log_z0)
     covered &= jnp.isfinite(land_shift)
     shift = jnp.where(covered, land_shift, 0)[:, None, None, None]
     local = rose.log_z0[..., :1] if rose.underfoot is None else rose.underfoot
-    local += shift * _land(local)
+    local += shift * land_share(local)
     rose = rose._replace(log_z0=rose.log_z0 + shift * land)
     air = _air_above(rose, covered, geostrophic, physics)
 
@@ -102,7 +102,8 @@ def sector_winds(
     return fields
 
 
-def _land(log_z0: Array) -> Array:
+def land_share(log_z0: ArrayLike) -> Array:
+    """How far ground counts as land: 0 for water, and 1 from a z0 of 0.01 m."""
     return jnp.clip((log_z0 - math.log(_WATER)) / math.log(_LAND / _WATER), 0, 1)
 
 

@@ -60,9 +60,14 @@ class Frame(NamedTuple):
         row, column = (jnp.round(i).astype(jnp.int32) for i in self.place(x, y))
         return row, column
 
-    def contains(self, x: Array, y: Array) -> Array:
+    def contains(self, x: Any, y: Any) -> Any:
         across, up = self.columns * self.dx / 2, self.rows * self.dy / 2
-        return (jnp.abs(x - self.x) <= across) & (jnp.abs(y - self.y) <= up)
+        return (abs(x - self.x) <= across) & (abs(y - self.y) <= up)
+
+    def centres(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """x of the columns and y of the rows."""
+        across, up = (np.arange(count) - (count - 1) / 2 for count in (self.columns, self.rows))
+        return self.x + across * self.dx, self.y + up * self.dy
 
     def halved(self) -> "Frame":
         """The frame of `_blurred`."""
