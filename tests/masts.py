@@ -1,11 +1,12 @@
-"""Made-up masts over uniform grass, from Monin-Obukhov similarity by quadrature."""
+"""Made-up masts: over uniform grass by Monin-Obukhov similarity, and as a logger gives them."""
 
 from functools import cache
 
 import numpy as np
 from scipy.integrate import quad
+from scipy.signal import lfilter
 
-from jaxibl.resource import Mast
+from jaxibl.resource import Mast, PowerCurve, Series
 
 Z0, KAPPA = 0.03, 0.4
 COUNT = 1200
@@ -51,3 +52,28 @@ class Weather:
     def mast(self, *heights, **more):
         more.setdefault("speed", {z: self.speed(z) for z in heights})
         return Mast.from_records(0, 0, **{"direction": self.direction, **more})
+
+
+CURVE = PowerCurve.from_table([3, 4, 6, 12, 14, 25], 1e3 * np.array([0, 90, 480, 2950, 3000, 3000]))
+
+
+def logger_series(seed=0, count=8760, minutes=60, exponent=0.2):
+    """Persistent winds at 60 and 80 m, with a stronger winter and a westerly bias."""
+    random = np.random.default_rng(seed)
+    east, north = lfilter([1.7], [1, -0.95], random.normal(size=(2, count)))
+    time = np.datetime64("2030-01-01T00:00") + np.arange(count) * np.timedelta64(minutes, "m")
+    season = 1 + 0.15 * np.cos(2 * np.pi * np.arange(count) * minutes / 525_600)
+    top = season * np.hypot(east - 2, north)
+    low = top * 0.75 ** random.normal(exponent, 0.04, count)
+    direction = np.rad2deg(np.arctan2(east - 2, north)) % 360
+    return Series({60: low.round(2), 80: top.round(2)}, direction.round(1), time)
+
+
+def yield_of(speed, weights=None):
+    """In MWh, record by record."""
+    power = np.interp(speed, CURVE.speed, CURVE.power, left=0, right=0)
+    return np.average(power, weights=weights) * 8766e-6
+
+
+def serious(mast):
+    return " ".join(finding.text for finding in mast.findings if finding.serious)

@@ -9,20 +9,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxibl.core.batches import in_batches, is_traced
 from jaxibl.core.status import NO_VALUE
 from jaxibl.core.surface import geostrophic_u_star, sigma_u_ratio
-from jaxibl.resource.climate import Climate
-from jaxibl.resource.mast import Bins, Deciles, Mast
+from jaxibl.resource.bins import Bins, Deciles
+from jaxibl.resource.climate import Climate, array_module
+from jaxibl.resource.mast import Mast
+from jaxibl.resource.series import Floats
 from jaxibl.resource.stability import (
     GEOSTROPHIC_WIND,
-    Air,
-    Curve,
     Departure,
     Fitted,
     LongTerm,
     Obukhov,
+    Sample,
+    SectorProfile,
     Stability,
     Upwind,
     inv_obukhov,
@@ -51,7 +54,7 @@ class Place(NamedTuple):
     status: Array
 
 
-class Origin(NamedTuple):
+class MastModel(NamedTuple):
     """The mast as the model sees it, and the departures from neutral that follow from it."""
 
     anemometers: Place
@@ -68,7 +71,7 @@ class Origin(NamedTuple):
         """The sectors in which both have a wind."""
         return (place.status | self.anemometers.status[anemometer]) & NO_VALUE == 0
 
-    def factor(self, place: Place, anemometer: Array, air: Air) -> Array:
+    def factor(self, place: Place, anemometer: Array, air: Sample) -> Array:
         """The wind at a place over the wind at an anemometer. It is finite even if not `known`.
 
         The long-term departure moves the wind between places. A measured one replaces it in the
@@ -103,15 +106,17 @@ class CarriedWind:
     Attributes:
         x, y, height: The points, all with one shape.
         origin: The mast as the model sees it, with what was fitted to it.
+        grid_north: The site's: the direction of the y axis, from the north of the directions.
     """
 
-    x: Any
-    y: Any
-    height: Any
+    x: Array | Floats
+    y: Array | Floats
+    height: Array | Floats
     _mast: Mast = field(repr=False)
-    origin: Origin = field(repr=False)
+    origin: MastModel = field(repr=False)
     _places: Place = field(repr=False)  # one row for each point
     _inv_obukhov: Any = field(repr=False)  # of the mast's bins
+    grid_north: float = 0.0
 
     @property
     def reference(self) -> Array:
@@ -192,9 +197,9 @@ class CarriedWind:
 def carry(
     site: Site,
     mast: Mast,
-    x: Any,
-    y: Any,
-    height: Any,
+    x: ArrayLike,
+    y: ArrayLike,
+    height: ArrayLike,
     *,
     stability: Stability = NEUTRAL,
     progress: Callable[[int, int], None] | None = None,
@@ -214,20 +219,21 @@ def carry(
         [ 6. 12.]
     """
     _check_source(stability.source, mast)
-    xp = _module(x, y, height, mast.x, mast.y, mast.z)
-    x, y, height = xp.broadcast_arrays(*(xp.asarray(value, float) for value in (x, y, height)))
+    xp = array_module(x, y, height, mast.x, mast.y, mast.z)
+    x, y, height = xp.broadcast_arrays(*(array_module(v).asarray(v, float) for v in (x, y, height)))
     z, shift = _on_mast(xp, xp.asarray(mast.z, float), stability.source == "fitted")
     places = _survey(
         site,
         mast,
-        xp.concatenate([xp.full(z.shape, mast.x), x.ravel()]),
-        xp.concatenate([xp.full(z.shape, mast.y), y.ravel()]),
-        xp.concatenate([z, height.ravel()]),
-        np.pad(shift, (0, x.size)),
+        xp.concatenate([xp.full(z.shape, mast.x), xp.ravel(x)]),
+        xp.concatenate([xp.full(z.shape, mast.y), xp.ravel(y)]),
+        xp.concatenate([z, xp.ravel(height)]),
+        np.pad(shift, (0, np.size(x))),
         progress,
     )
     origin, stabilities = _origin(_row(places, slice(z.size)), mast.bins, mast.deciles, stability)
-    return CarriedWind(x, y, height, mast, origin, _row(places, slice(z.size, None)), stabilities)
+    points = _row(places, slice(z.size, None))
+    return CarriedWind(x, y, height, mast, origin, points, stabilities, site.grid_north)
 
 
 def _on_mast(xp: Any, z: Any, fitted: bool) -> tuple[Any, np.ndarray]:
@@ -245,11 +251,6 @@ def _check_source(source: str, mast: Mast) -> None:
         raise ValueError("fitted stability needs a mast with two or more heights")
     if source == "records" and mast.bins.stratification is None:
         raise ValueError(_NO_THERMOMETERS)
-
-
-def _module(*values: Any) -> Any:
-    """NumPy keeps positions in float64, unless they are traced."""
-    return jnp if is_traced(values) else np
 
 
 def _row(tree: Any, index: Any) -> Any:
@@ -294,11 +295,11 @@ _inv_obukhov = jax.jit(inv_obukhov)
 @jax.jit
 def _origin(
     on_mast: Place, bins: Bins, deciles: Deciles, stability: Stability
-) -> tuple[Origin, Array | None]:
+) -> tuple[MastModel, Array | None]:
     """The mast's departures from neutral, and the inverse Obukhov length of its bins if used."""
     count = len(deciles.own)
     anemometers, top = _row(on_mast, slice(count)), _row(on_mast, count - 1)
-    origin = Origin(anemometers, None, None, stability.strength)
+    origin = MastModel(anemometers, None, None, stability.strength)
     if stability.source == "neutral":
         return origin, None
     measured = bins.climate[-1].mean_speed(by_sector=True)
@@ -322,12 +323,12 @@ def _origin(
     return origin, None
 
 
-def _response(levels: Place, shifted: Place) -> Curve:
+def _response(levels: Place, shifted: Place) -> SectorProfile:
     """∂ ln(wind)/∂ ln z0 of the land. Levels within the roughness take the lowest above it."""
     known = (levels.status | shifted.status) & NO_VALUE == 0
     slope = jnp.log(shifted.speed / levels.speed) / _SHIFT
     lowest = jnp.take_along_axis(slope, jnp.argmax(known, axis=0)[None], axis=0)
-    return Curve(levels.height, jnp.where(known, slope, lowest))
+    return SectorProfile(levels.height, jnp.where(known, slope, lowest))
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -336,14 +337,14 @@ def _batch(kernel: Any, function: Any, places: Place, *shared: Any) -> Any:
     return jax.checkpoint(jax.vmap(lambda place: kernel(place, *shared)))(places)
 
 
-def _factors(place: Place, origin: Origin, stability: Any, h: Array, speed: Array) -> Array:
+def _factors(place: Place, origin: MastModel, stability: Any, h: Array, speed: Array) -> Array:
     """The factor on `speed`, which has a value for each bin of anemometer h."""
     sector = jnp.arange(place.speed.size)[:, None]
-    air = Air(origin.anemometers.height[h], sector, speed, _row(stability, h))
+    air = Sample(origin.anemometers.height[h], sector, speed, _row(stability, h))
     return origin.factor(place, h, air)
 
 
-def _climate(place: Place, origin: Origin, bins: Bins, stability: Any, h: Array) -> Climate:
+def _climate(place: Place, origin: MastModel, bins: Bins, stability: Any, h: Array) -> Climate:
     start, known = _row(bins.climate, h), origin.known(place, h)[:, None]
     lower, upper = (
         jnp.where(known, limit * _factors(place, origin, stability, h, limit), jnp.nan)
@@ -359,7 +360,7 @@ def _unchanged(climate: Climate) -> Climate:
 def _summary(
     function: Callable[..., Any],
     place: Place,
-    origin: Origin,
+    origin: MastModel,
     bins: Bins,
     stability: Any,
     *args: Any,
@@ -367,7 +368,7 @@ def _summary(
     return function(_climate(place, origin, bins, stability, origin.nearest(place.height)), *args)
 
 
-def _shear(place: Place, origin: Origin, bins: Bins, stability: Any) -> Array:
+def _shear(place: Place, origin: MastModel, bins: Bins, stability: Any) -> Array:
     h, step = origin.nearest(place.height), 1.1
     start = _row(bins.climate, h)
 
@@ -380,20 +381,20 @@ def _shear(place: Place, origin: Origin, bins: Bins, stability: Any) -> Array:
     return jnp.where(origin.known(place, h).all(), exponent, jnp.nan)
 
 
-def _intensity(place: Place, origin: Origin, bins: Bins, stability: Any) -> tuple[Array, Array]:
+def _intensity(place: Place, origin: MastModel, bins: Bins, stability: Any) -> tuple[Array, Array]:
     """For all sectors together, and for each."""
     h = origin.nearest(place.height, bins.turbulent.sum((1, 2)) > 0)
     count, centre = bins.turbulent[h], _row(bins.climate, h).centre
     sigma_ratio = (place.sigma / origin.anemometers.sigma[h])[:, None]
     factor = _factors(place, origin, stability, h, centre)
     total, count = (count * bins.intensity[h] * sigma_ratio / factor).sum(-1), count.sum(-1)
-    overall, known = total.sum() / jnp.maximum(count.sum(), 1), origin.known(place, h)
+    overall, known = total.sum() / jnp.maximum(count.sum(), 1e-9), origin.known(place, h)
     overall = jnp.where(known.all() & (count.sum() > 0), overall, jnp.nan)
-    return overall, jnp.where(known & (count > 0), total / jnp.maximum(count, 1), overall)
+    return overall, jnp.where(known & (count > 0), total / jnp.maximum(count, 1e-9), overall)
 
 
-def _series(place: Place, origin: Origin, speed: Array, sector: Array, stability: Any) -> Array:
+def _series(place: Place, origin: MastModel, speed: Array, sector: Array, stability: Any) -> Array:
     h = origin.nearest(place.height)
     known = (sector[h] >= 0) & origin.known(place, h)[sector[h]]
-    air = Air(origin.anemometers.height[h], sector[h], jnp.where(known, speed[h], 0), stability)
+    air = Sample(origin.anemometers.height[h], sector[h], jnp.where(known, speed[h], 0), stability)
     return jnp.where(known, air.speed * origin.factor(place, h, air), jnp.nan)

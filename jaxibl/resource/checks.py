@@ -2,92 +2,74 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jaxibl.resource.climate import Climate
-
-Values = NDArray[np.float64]
+from jaxibl.resource.climate import Climate, sector_means
+from jaxibl.resource.cups import NOTABLE, check_cups
+from jaxibl.resource.period import COARSE_STAMPS, check_period
+from jaxibl.resource.series import Finding, Floats, Mask, Series, Times, as_arrays, when
 
 _SHORTEST_STUCK = 12  # records
 _MARGIN, _COARSE_MARGIN = 3.0, 8.0  # times the longest run of one value that chance would give
 _COARSE_SENSOR = 64  # distinct values: a steady wind can hold such a sensor for days
 _CALM, _BREEZE = 1.0, 3.0  # m/s: a cup may rest below the first, and must turn above the second
 _LONGEST_CALM = 144  # records: a day of ten-minute means
-_COARSE_STAMPS = 0.2  # where more records than this share differ under one stamp
-_GOOD_COVERAGE, _SEASONAL_BIAS = 0.9, 0.1
 _FALL, _RARE = 0.01, 0.01  # a fall with height that counts, and a sector that does not
-_DAY = np.timedelta64(1, "D")
-
-
-class Series(NamedTuple):
-    """A mast's records, with the sensors by their height in m. A gap is NaN, or NaT in `time`.
-
-    Speeds and their standard deviations are in m/s, directions in degrees, temperatures in K and
-    the inverse Obukhov length in 1/m.
-    """
-
-    speed: Mapping[float, Values]
-    direction: Values
-    time: NDArray[np.datetime64] | None = None
-    std: Mapping[float, Values] = {}
-    temperature: Mapping[float, Values] = {}
-    inv_obukhov: Values | None = None
-    stamps: Mapping[str, Sequence[str]] = {}
-
-
-class Finding(NamedTuple):
-    """What one check found, and whether it deserves the user's attention."""
-
-    check: str
-    text: str
-    warning: bool = True
 
 
 def check_series(series: Series) -> tuple[Series, list[Finding]]:
-    """Turn repeated records and stuck sensors into gaps, and say what is left out and why.
+    """Turn repeated records and faulty sensors into gaps, and say what is left out and why.
 
     A sensor is stuck where it repeats one value at least 12 times, and three times as often as
     chance would allow; eight times if it is as coarse as whole m/s or steps of 10°. A cup or a vane
-    may rest in a calm.
+    may rest in a calm. Each cup is also compared with its neighbours, record by record, which finds
+    one that is dead, iced, drifting or in the tower's shadow.
     """
+    series = as_arrays(series)
     repeated, stamps = _repeats(series)
-    speeds = {height: np.where(repeated, np.nan, u) for height, u in series.speed.items()}
-    vane = np.where(repeated, np.nan, series.direction)
-    sensors = [f"the cup at {height:g} m" for height in speeds] + ["the vane"]
-    strongest = np.fmax.reduce(list(speeds.values()))
-    masks = [_stuck(u, strongest, is_cup=True) for u in speeds.values()]
-    masks.append(_stuck(vane, strongest, is_cup=False))
+    whole = series._replace(
+        speed={z: _without(u, repeated) for z, u in series.speed.items()},
+        direction=_without(series.direction, repeated),
+    )
+    unstuck, stuck_sensors = _without_stuck(whole)
+    faulty, cups = check_cups(unstuck)
+    speed = {z: _without(u, faulty[z]) for z, u in unstuck.speed.items()}
 
-    findings = [stamps]
-    for sensor, values, stuck in zip(sensors, [*speeds.values(), vane], masks, strict=True):
-        findings += _sensor_findings(sensor, values, stuck, series.time)
-        values[stuck] = np.nan
-    if len(findings) == 1:
-        findings.append(Finding("Stuck sensors", "No cup or vane is stuck.", False))
-    usable = {h: (u == 0) | (np.isfinite(u) & np.isfinite(vane)) for h, u in speeds.items()}
-    for height, used in usable.items():
-        lost = [repeated, masks[-1] | masks[list(speeds).index(height)]]
-        findings.append(_account(height, used, *lost))
-    findings += _coverage(series.time, usable[max(usable)], max(usable))
-    return series._replace(speed=speeds, direction=vane), findings
+    findings, used = [stamps, *stuck_sensors, *cups], {}
+    stuck_vane = np.isnan(unstuck.direction) > np.isnan(whole.direction)
+    for z, u in speed.items():
+        used[z] = (u == 0) | np.isfinite(u + unstuck.direction)
+        stuck = np.isnan(unstuck.speed[z]) > np.isnan(whole.speed[z])
+        stuck |= stuck_vane & ~used[z] & ~faulty[z]
+        lost = {"a repeated stamp": repeated, "a stuck sensor": stuck, "a faulty cup": faulty[z]}
+        findings.append(_account(z, used[z], lost))
+    top = max(used, key=lambda z: (used[z].any(), z))
+    findings += check_period(series.time, used[top], top)
+    return unstuck._replace(speed=speed), findings
 
 
 def check_profile(climates: Mapping[float, Climate]) -> list[Finding]:
     """Name the sectors in which the mean wind falls by over 1 % from one height to the next."""
+    return check_neighbours(
+        {z: (climates[z[0]], climates[z[1]]) for z in itertools.pairwise(sorted(climates))}
+    )
+
+
+def check_neighbours(pairs: Mapping[tuple[float, float], tuple[Climate, Climate]]) -> list[Finding]:
+    """`check_profile`, where each pair of heights has climates of its own."""
     findings = []
-    for (z1, low), (z2, high) in itertools.pairwise(sorted(climates.items())):
-        below, above = (np.asarray(climate.mean_speed(by_sector=True)) for climate in (low, high))
-        common = np.minimum(low.frequency, high.frequency) > _RARE * 12 / len(below)
+    for (z1, z2), (low, high) in pairs.items():
+        (below, often_below), (above, often_above) = sector_means(low), sector_means(high)
+        common = np.minimum(often_below, often_above) > _RARE * 12 / len(below)
         falls = common & (above < (1 - _FALL) * below)
-        if (top := float(high.mean_speed())) < (bottom := float(low.mean_speed())):
+        if (top := above @ often_above) < (bottom := below @ often_below):
             text = (
                 f"The mean wind falls from {bottom:.2f} m/s at {z1:g} m to {top:.2f} m/s at "
                 f"{z2:g} m; check the heights, the sensors, and that the periods agree."
             )
+            findings.append(Finding("Profile", text, serious=bool(top < (1 - _FALL) * bottom)))
         elif falls.any():
             text = (
                 f"From {z1:g} to {z2:g} m the mean wind falls by up to "
@@ -95,21 +77,22 @@ def check_profile(climates: Mapping[float, Climate]) -> list[Finding]:
                 f"{', '.join(f'{d:g}°' for d in low.direction[falls])}; a wake, the mast's shadow "
                 "or a slope may disturb those sectors. They are kept."
             )
-        else:
-            continue
-        findings.append(Finding("Profile", text))
-    if len(climates) > 1 and not findings:
+            findings.append(Finding("Profile", text))
+    if pairs and not findings:
         findings.append(Finding("Profile", "In no sector does the wind fall with height.", False))
     return findings
 
 
-def _repeats(series: Series) -> tuple[NDArray[np.bool_], Finding]:
+def _without(values: Floats, rows: Mask) -> Floats:
+    return np.where(rows, np.nan, values)
+
+
+def _repeats(series: Series) -> tuple[Mask, Finding]:
     """The records whose stamp an earlier record with a speed has."""
     check, repeated = "Time stamps", np.zeros(len(series.direction), bool)
     if series.time is None:
-        return repeated, Finding(
-            check, "No time could be read, so repeats and coverage are unknown."
-        )
+        text = "No time could be read, so repeats and coverage are unknown."
+        return repeated, Finding(check, text)
     values = np.nan_to_num([*series.speed.values(), series.direction], nan=-1)
     rows = np.flatnonzero(~np.isnat(series.time) & (values[:-1] >= 0).any(0))
     _, first, group = np.unique(series.time[rows], return_index=True, return_inverse=True)
@@ -118,15 +101,36 @@ def _repeats(series: Series) -> tuple[NDArray[np.bool_], Finding]:
     if not repeated.any():
         return repeated, Finding(check, "No stamp is repeated.", False)
     start = f"{repeated.sum():,} records repeat an earlier stamp, the first at "
-    start += _stamp(series.time[repeated][0])
-    if differing > _COARSE_STAMPS * rows.size:
+    start += when(series.time, int(repeated.argmax()))
+    if differing > COARSE_STAMPS * rows.size:
         text = f"{start}. Most differ, so all are kept; is the time complete, and the mast one?"
-        return np.zeros_like(repeated), Finding(check, text)
+        return np.zeros_like(repeated), Finding(check, text, serious=True)
     other = f" ({differing:,} with other values)" if differing else ""
     return repeated, Finding(check, f"{start}{other}. They are left out.")
 
 
-def _stuck(values: Values, strongest: Values, is_cup: bool) -> NDArray[np.bool_]:
+def _without_stuck(series: Series) -> tuple[Series, list[Finding]]:
+    strongest = np.fmax.reduce(list(series.speed.values()))
+    findings: list[Finding] = []
+
+    def checked(sensor: str, values: Floats, is_cup: bool = False) -> Floats:
+        stuck = _stuck(values, strongest, is_cup)
+        serious = stuck.mean() > (NOTABLE if is_cup else 10 * NOTABLE)
+        findings.extend(_sensor_findings(sensor, values, stuck, series.time, bool(serious)))
+        return _without(values, stuck)
+
+    series = series._replace(
+        speed={z: checked(f"The cup at {z:g} m", u, True) for z, u in series.speed.items()},
+        direction=checked("The vane", series.direction),
+        std={z: checked(f"The standard deviation at {z:g} m", s) for z, s in series.std.items()},
+        temperature={
+            z: checked(f"The thermometer at {z:g} m", t) for z, t in series.temperature.items()
+        },
+    )
+    return series, findings or [Finding("Stuck sensors", "No sensor is stuck.", False)]
+
+
+def _stuck(values: Floats, strongest: Floats, is_cup: bool) -> Mask:
     rows = np.flatnonzero(np.isfinite(values))
     stuck = np.zeros(values.size, bool)
     if not rows.size:
@@ -148,58 +152,26 @@ def _stuck(values: Values, strongest: Values, is_cup: bool) -> NDArray[np.bool_]
 
 
 def _sensor_findings(
-    sensor: str, values: Values, stuck: NDArray[np.bool_], time: NDArray[np.datetime64] | None
+    sensor: str, values: Floats, stuck: Mask, time: Times | None, serious: bool
 ) -> Iterator[Finding]:
     known = values[np.isfinite(values)]
-    name = sensor.capitalize()
     if stuck.any():
         row = int(stuck.argmax())
-        when = f"record {row + 1:,}" if time is None else _stamp(time[row])
-        text = f"{name} is stuck in {stuck.sum():,} records, first at {values[row]:g} from {when}."
-        yield Finding("Stuck sensors", text + " They are left out.")
-    elif known.size >= _SHORTEST_STUCK and np.ptp(known) == 0:
-        text = f"{name} reads {known[0]:g} throughout. If it is stuck, the results are wrong."
-        yield Finding("Stuck sensors", text)
-
-
-def _account(
-    height: float, used: NDArray[np.bool_], repeated: NDArray[np.bool_], stuck: NDArray[np.bool_]
-) -> Finding:
-    """Records used and records left out add up to those present."""
-    reasons = {
-        "a gap": ~used & ~repeated & ~stuck,
-        "a repeated stamp": repeated,
-        "a stuck sensor": ~used & stuck,
-    }
-    lost = ", ".join(f"{rows.sum():,} for {why}" for why, rows in reasons.items() if rows.any())
-    text = f"At {height:g} m, {used.sum():,} of {used.size:,} are used"
-    return Finding("Records", f"{text}; left out are {lost}." if lost else f"{text}.", bool(lost))
-
-
-def _coverage(
-    time: NDArray[np.datetime64] | None, used: NDArray[np.bool_], height: float
-) -> Iterator[Finding]:
-    if time is None or (every := np.unique(time[~np.isnat(time)])).size < 2:
-        return
-    step = np.median(np.diff(every))
-    kept = np.unique(time[used & ~np.isnat(time)])
-    span = every[-1] - every[0] + step
-    share = min(kept.size / (span / step), 1)
-    yield Finding(
-        "Coverage",
-        f"The records at {height:g} m cover {100 * share:.1f} % of the {span / _DAY:,.1f} days "
-        f"from {_stamp(every[0])} to {_stamp(every[-1])}, in steps of "
-        f"{step / np.timedelta64(1, 'm'):g} minutes.",
-        bool(share < _GOOD_COVERAGE),
-    )
-    months = np.bincount(kept.astype("datetime64[M]").astype(int) % 12, minlength=12)
-    if span / _DAY < 360:
-        yield Finding("Coverage", "That is less than a year, so the season biases the yield.")
-    elif np.abs(months / max(months.sum(), 1) - 1 / 12).sum() / 2 > _SEASONAL_BIAS:
-        yield Finding(
-            "Coverage", "The months are unevenly covered, so the season biases the yield."
+        text = (
+            f"{sensor} is stuck in {stuck.sum():,} records, first at {values[row]:g} from "
+            f"{when(time, row)}. They are left out."
         )
+        yield Finding("Stuck sensors", text, serious=serious)
+    elif known.size >= _SHORTEST_STUCK and np.ptp(known) == 0:
+        text = f"{sensor} reads {known[0]:g} throughout. If it is stuck, the results are wrong."
+        yield Finding("Stuck sensors", text, serious=True)
 
 
-def _stamp(time: np.datetime64) -> str:
-    return str(time.astype("datetime64[m]")).replace("T", " ")
+def _account(height: float, used: Mask, lost: Mapping[str, Mask]) -> Finding:
+    """Records used and records left out add up to those present."""
+    reasons = {"a gap": ~used & ~np.any(list(lost.values()), axis=0), **lost}
+    counts = ", ".join(f"{rows.sum():,} for {why}" for why, rows in reasons.items() if rows.any())
+    text = f"At {height:g} m, {used.sum():,} of {used.size:,} are used"
+    return Finding(
+        "Records", f"{text}; left out are {counts}." if counts else f"{text}.", bool(counts)
+    )

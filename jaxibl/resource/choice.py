@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array
 
 from jaxibl.core.status import NO_VALUE
-from jaxibl.resource.carried import CarriedWind, Origin, carry
+from jaxibl.resource.carried import CarriedWind, MastModel, carry
 from jaxibl.resource.mast import Mast
 from jaxibl.resource.stability import (
     INV_OBUKHOV_LIMITS,
     LEAST_HEIGHT_RATIO,
-    Air,
     Fitted,
+    Sample,
     Stability,
     partner,
 )
@@ -45,6 +45,7 @@ class Choice:
         clamped: The share of the records whose stability is held at a limit.
         extra_shear: The fitted peak of what stability adds to the shear exponent.
         roughness_factor: The fitted factor on the land's z0, for the change with height.
+        warnings: Those of the notices that bear on how far the results can be trusted.
     """
 
     stability: Stability
@@ -53,6 +54,7 @@ class Choice:
     clamped: float | None = None
     extra_shear: float | None = None
     roughness_factor: float | None = None
+    warnings: tuple[str, ...] = ()
 
     def _saying(self, notice: str) -> "Choice":
         return replace(self, notices=(*self.notices, notice))
@@ -71,7 +73,7 @@ def choose_stability(site: Site, mast: Mast) -> Choice:
     if choice.stability.source != "records":
         choice = _long_term(choice, mast) if lower is None else _fitted(choice, site, mast, lower)
     for notice in choice.notices:
-        _log.warning(notice)
+        _log.log(logging.WARNING if notice in choice.warnings else logging.INFO, notice)
     return choice
 
 
@@ -126,22 +128,22 @@ def _fitted(choice: Choice, site: Site, mast: Mast, lower: int) -> Choice:
     return choice
 
 
-def _long_term_error(origin: Origin, mast: Mast, lower: int) -> float:
+def _long_term_error(origin: MastModel, mast: Mast, lower: int) -> float:
     """The relative error of the lower anemometer's mean, as predicted from the top one."""
     own, top, frequency = (np.asarray(a[lower]) for a in mast.deciles)
     frequency = frequency * _known(origin, lower)
-    air = Air(mast.z[-1], np.arange(mast.sectors), top.mean(-1))
+    air = Sample(mast.z[-1], np.arange(mast.sectors), top.mean(-1))
     predicted = air.speed * np.asarray(_downwards(origin._replace(measured=None), lower, air))
     return float((frequency @ predicted + 1e-9) / (frequency @ own.mean(-1) + 1e-9) - 1)
 
 
-def _known(origin: Origin, lower: int) -> np.ndarray:
+def _known(origin: MastModel, lower: int) -> np.ndarray:
     """The sectors in which the model has a wind at a lower anemometer."""
     return np.asarray(origin.anemometers.status)[lower] & NO_VALUE == 0
 
 
 @jax.jit
-def _downwards(origin: Origin, lower: int, air: Air) -> Array:
+def _downwards(origin: MastModel, lower: int, air: Sample) -> Array:
     """The wind at a lower anemometer over that at the top one."""
     return origin.factor(jax.tree.map(lambda a: a[lower], origin.anemometers), jnp.array(-1), air)
 
@@ -208,7 +210,7 @@ def _trust(wind: CarriedWind, mast: Mast, lower: int, rows: np.ndarray) -> float
     known = _known(wind.origin, lower)[sector]
 
     def misfit(factor: float) -> float:
-        air = Air(mast.z[-1], sector, top, factor * s)
+        air = Sample(mast.z[-1], sector, top, factor * s)
         model = known * top * np.asarray(_downwards(wind.origin, lower, air), float)
         scale = np.bincount(sector, model * low) / np.maximum(np.bincount(sector, model**2), 1e-12)
         return float(np.mean(known * (scale[sector] * model - low) ** 2))

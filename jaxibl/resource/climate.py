@@ -1,6 +1,7 @@
 """A wind climate as bins of speed by sector, and the figures that follow from it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -8,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
-from jax.typing import ArrayLike
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from jaxibl.core.batches import is_traced
 from jaxibl.core.roots import find_root
 
 AIR_DENSITY = 1.225  # kg/m³
@@ -18,6 +19,11 @@ BIN_WIDTH = 0.5  # m/s, for records
 
 _BIN_COUNT_STEP = 10  # Masts whose highest speeds are alike share their compiled code.
 _HIGHEST_K = 100.0
+_VANE_STEPS = (45.0, 30.0, 22.5, 15.0, 11.25, 10.0, 5.0)  # degrees, in which directions are logged
+# The limits of a Weibull distribution's bins, as (u/A)^k. They are even in u where k is 2.
+_WEIBULL_LIMITS = np.linspace(0, 3.6, 97) ** 2
+
+_compiled = partial(jax.jit, static_argnames="by_sector")  # one program, not one for each operation
 
 
 @jax.tree_util.register_dataclass
@@ -41,42 +47,78 @@ class Climate:
         [0.25 0.75] 6.5
     """
 
-    lower: Array
-    upper: Array
-    probability: Array
+    lower: Array | NDArray[np.float64]
+    upper: Array | NDArray[np.float64]
+    probability: Array | NDArray[np.float64]
 
     @classmethod
-    def from_histogram(cls, edges: Any, counts: Any) -> Self:
+    def from_histogram(cls, edges: ArrayLike, counts: ArrayLike) -> Self:
         """From the bins' edges in m/s and counts[sector, bin], or anything in proportion."""
-        edges, counts = jnp.asarray(edges, float), jnp.asarray(counts, float)
+        xp = array_module(edges, counts)
+        edges, counts = xp.asarray(edges, float), xp.asarray(counts, float)
         if counts.ndim < 2 or edges.shape != (counts.shape[-1] + 1,):
             raise ValueError(
                 "a histogram has a row for each sector, and one more edge than columns; "
                 f"found counts of shape {counts.shape} and edges of {edges.shape}"
             )
-        lower, upper = (jnp.broadcast_to(e, counts.shape) for e in (edges[:-1], edges[1:]))
+        lower, upper = (xp.broadcast_to(e, counts.shape) for e in (edges[:-1], edges[1:]))
         return cls(lower, upper, counts / counts.sum((-2, -1), keepdims=True))
 
     @classmethod
-    def from_records(cls, speed: Any, direction: Any, sectors: int = 12) -> Self:
+    def from_weibull(cls, frequency: ArrayLike, a: ArrayLike, k: ArrayLike) -> Self:
+        """From each sector's frequency, in any unit, and Weibull's A in m/s and k.
+
+        Example:
+            >>> print(f"{Climate.from_weibull([1, 3], [8, 8], [2, 2]).mean_speed():.2f}")
+            7.09
+        """
+        frequency, a, k = np.broadcast_arrays(*(np.asarray(v, float) for v in (frequency, a, k)))
+        if frequency.ndim != 1 or not (np.all(frequency >= 0) and 0 < frequency.sum() < np.inf):
+            raise ValueError("each sector needs a frequency of 0 or more, and one must be above 0")
+        a, k = np.where(frequency > 0, a, 1), np.where(frequency > 0, k, 2)
+        if (bad := np.flatnonzero(~((a > 0) & (a <= 50) & (k >= 0.5) & (k <= 20)))).size:
+            raise ValueError(
+                "Weibull's A is from 0 to 50 m/s, and k from 0.5 to 20; "
+                f"sector {bad[0] + 1} has A = {a[bad[0]]:g} and k = {k[bad[0]]:g}"
+            )
+        limits = a[:, None] * _WEIBULL_LIMITS ** (1 / k[:, None])
+        counts = frequency[:, None] * -np.diff(np.exp(-_WEIBULL_LIMITS))
+        return cls(limits[:, :-1], limits[:, 1:], counts / counts.sum())
+
+    @classmethod
+    def from_records(cls, speed: ArrayLike, direction: ArrayLike, sectors: int = 12) -> Self:
         """From a time series in m/s and degrees. Records with NaN are left out, but for calms.
 
         Each bin keeps the mean and the variance of its records, so rounded speeds cause no bias.
         """
         speed, direction = np.asarray(speed, float), np.asarray(direction, float)
-        return cls.from_bins(speed, *bin_records(speed, direction, sectors))
+        if speed.ndim != 1 or speed.shape != direction.shape:
+            raise ValueError("speed and direction need one value for each record")
+        rows, direction, share = shared_out(direction, sectors)
+        return cls.from_bins(speed[rows], *bin_records(speed[rows], direction, sectors), share)
 
     @classmethod
-    def from_bins(cls, speed: NDArray[Any], index: NDArray[Any], shape: tuple[int, int]) -> Self:
-        """From records that `bin_records` has sorted."""
-        mean = bin_means(speed, index, shape)
-        variance = bin_means((speed - mean.ravel()[index]) ** 2, index, shape)
+    def from_bins(
+        cls,
+        speed: NDArray[Any],
+        index: NDArray[Any],
+        shape: tuple[int, int],
+        weight: NDArray[Any] | None = None,
+    ) -> Self:
+        """From records that `bin_records` has sorted. By default they weigh alike."""
+        weight = np.ones(speed.size) if weight is None else weight
+        mean, counts = bin_means(speed, index, shape, weight)
+        variance, _ = bin_means((speed - mean.ravel()[index]) ** 2, index, shape, weight)
         half = np.minimum(np.sqrt(3 * variance), mean)
-        counts = np.bincount(index[index >= 0], minlength=mean.size).reshape(shape)
-        return cls(*map(jnp.asarray, (mean - half, mean + half, counts / counts.sum())))
+        return cls(mean - half, mean + half, counts / counts.sum())
+
+    def _arrays(self) -> tuple[Any, ...]:
+        """The limits and the probabilities with one shape, in NumPy unless they are traced."""
+        xp = array_module(self)
+        return xp.broadcast_arrays(*map(xp.asarray, (self.lower, self.upper, self.probability)))
 
     def __getitem__(self, points: Any) -> Self:
-        arrays = jnp.broadcast_arrays(self.lower, self.upper, self.probability)
+        arrays = map(array_module(self, points).asarray, self._arrays())
         index = (*np.index_exp[points], slice(None), slice(None))
         if not any(item is Ellipsis for item in index):
             index = (*index[:-2], ..., *index[-2:])
@@ -85,7 +127,7 @@ class Climate:
     @property
     def centre(self) -> Array:
         """The mean speed within each bin."""
-        return (self.lower + self.upper) / 2
+        return jnp.add(self.lower, self.upper) / 2
 
     @property
     def direction(self) -> NDArray[np.float64]:
@@ -93,12 +135,14 @@ class Climate:
         return np.linspace(0, 360, self.lower.shape[-2], endpoint=False)
 
     @property
+    @jax.jit
     def frequency(self) -> Array:
         """The share of the time in each sector, with the shape (*points, sectors)."""
         return jnp.broadcast_to(self.probability.sum(-1), self.lower.shape[:-1])
 
     def scaled(self, factor: ArrayLike) -> Self:
         """The climate with each bin's speeds times factor[*points, sectors, bins or 1]."""
+        factor = array_module(factor).asarray(factor)
         return type(self)(self.lower * factor, self.upper * factor, self.probability)
 
     def regrouped(self, sectors: int, turn: float = 0.0) -> Self:
@@ -115,19 +159,17 @@ class Climate:
         share = np.round(overlap / old, 12)
         sources = np.argsort(-share, axis=1)[:, : np.count_nonzero(share, axis=1).max()]
         weights = np.take_along_axis(share, sources, axis=1)[..., None]
-        parts = (
-            self.lower[..., sources, :],
-            self.upper[..., sources, :],
-            self.probability[..., sources, :] * weights,
-        )
+        lower, upper, probability = (part[..., sources, :] for part in self._arrays())
+        parts = lower, upper, probability * weights.astype(probability.dtype)
         return type(self)(*(part.reshape(*part.shape[:-2], -1) for part in parts))
 
     def average(self, values: ArrayLike, *, by_sector: bool = False) -> Array:
         """The mean over time of a value for each bin. An empty sector gives 0."""
         axes = -1 if by_sector else (-2, -1)
-        total = self.probability.sum(axes)
+        values, total = array_module(values).asarray(values), self.probability.sum(axes)
         return (self.probability * values).sum(axes) / jnp.where(total > 0, total, 1)
 
+    @_compiled
     def mean_speed(self, *, by_sector: bool = False) -> Array:
         """The mean wind speed in m/s."""
         return self.average(self.centre, by_sector=by_sector)
@@ -136,8 +178,9 @@ class Climate:
         self, air_density: ArrayLike = AIR_DENSITY, *, by_sector: bool = False
     ) -> Array:
         """½ ρ ⟨u³⟩ in W/m², with ρ in kg/m³."""
-        return 0.5 * self._mean_cube(by_sector) * air_density
+        return 0.5 * self._mean_cube(by_sector) * array_module(air_density).asarray(air_density)
 
+    @_compiled
     def weibull(self, *, by_sector: bool = False) -> tuple[Array, Array]:
         """Weibull's A in m/s and k, by the fit of the European Wind Atlas (Troen & Petersen 1989).
 
@@ -149,15 +192,16 @@ class Climate:
         above = 1 - self.average(below, by_sector=by_sector)
         return _fit_weibull(mean, self._mean_cube(by_sector), above)
 
-    @jax.jit
-    def histogram(self, edges: Any) -> Array:
+    def histogram(self, edges: ArrayLike) -> Array:
         """The share of the time between `edges` in each sector: (*points, sectors, edges − 1).
 
         A bin holds its lower edge. Speeds outside the edges are left out.
         """
-        below = jax.lax.map(
-            lambda edge: (self.probability * self._below(edge)).sum(-1), jnp.asarray(edges, float)
-        )
+        return self._histogram(array_module(edges).asarray(edges, float))
+
+    @jax.jit
+    def _histogram(self, edges: Array) -> Array:
+        below = jax.lax.map(lambda edge: (self.probability * self._below(edge)).sum(-1), edges)
         return jnp.moveaxis(jnp.maximum(jnp.diff(below, axis=0), 0), 0, -1)
 
     def _mean_cube(self, by_sector: bool) -> Array:
@@ -169,6 +213,39 @@ class Climate:
         wide = width > 1e-6
         part = jnp.clip((speed - self.lower) / jnp.where(wide, width, 1), 0, 1)
         return jnp.where(wide, part, speed > self.upper + 1e-6)
+
+
+def array_module(*values: Any) -> Any:
+    """NumPy, which compiles nothing and keeps float64; or JAX's, if a value is traced."""
+    return jnp if is_traced(values) else np
+
+
+def sector_means(climate: Climate) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each sector's mean speed, 0 if it is empty, and its frequency; in NumPy."""
+    lower, upper, probability = (np.asarray(part, float) for part in climate._arrays())
+    frequency = probability.sum(-1)
+    return (probability * (lower + upper) / 2).sum(-1) / np.maximum(frequency, 1e-30), frequency
+
+
+def shared_out(
+    direction: NDArray[np.float64], sectors: int
+) -> tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.float64]]:
+    """Split records whose directions come in steps, such as compass points, that would alias.
+
+    Such a record stands for all directions within half a step. Returns the row of each part, a
+    direction in its sector, and its share of the record.
+    """
+    width, seen = 360 / sectors, np.unique(direction[np.isfinite(direction)] % 360)
+    fitting = (s for s in _VANE_STEPS if np.all(np.abs(seen - s * np.round(seen / s)) <= 0.5))
+    step = next(fitting, width) if seen.size >= 6 else width
+    if np.isclose(width / step, round(width / step)):
+        return np.arange(direction.size), direction, np.ones(direction.size)
+    start = step * (np.round(direction / step) - 0.5)[:, None]
+    centres = width * (np.floor(start / width + 0.5) + np.arange(np.ceil(step / width) + 1))
+    overlap = np.minimum(start + step, centres + width / 2) - np.maximum(start, centres - width / 2)
+    overlap[np.isnan(direction), 0] = step
+    rows, part = np.nonzero(overlap > 1e-9)
+    return rows, centres[rows, part], overlap[rows, part] / step
 
 
 def sector_of(direction: Any, sectors: int) -> NDArray[np.intp]:
@@ -185,8 +262,6 @@ def bin_records(
 
     A record with a gap gets −1. Calms without a direction are dealt out as the other records lie.
     """
-    if speed.ndim != 1 or speed.shape != direction.shape:
-        raise ValueError("speed and direction need one value for each record")
     if np.any(speed < 0) or np.any(speed > 200):
         raise ValueError("a speed is from 0 to 200 m/s; mark a gap with NaN")
     sector = np.where(np.isnan(speed), -1, sector_of(direction, sectors))
@@ -200,12 +275,13 @@ def bin_records(
 
 
 def bin_means(
-    values: NDArray[Any], index: NDArray[np.intp], shape: tuple[int, int]
-) -> NDArray[np.float64]:
-    """The mean of the records' values in each bin, without NaN; 0 in an empty bin."""
+    values: NDArray[Any], index: NDArray[np.intp], shape: tuple[int, int], weight: NDArray[Any]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The weighted mean of the known values in each bin, 0 in an empty one; and their weight."""
     used, size = (index >= 0) & ~np.isnan(values), shape[0] * shape[1]
-    sums = np.bincount(index[used], values[used], size)
-    return (sums / np.maximum(np.bincount(index[used], minlength=size), 1)).reshape(shape)
+    sums = [np.bincount(index[used], w[used], size) for w in (weight * values, weight)]
+    weighted, total = np.array(sums, float).reshape(2, *shape)
+    return weighted / np.where(total > 0, total, 1), total
 
 
 def _fit_weibull(mean: Array, mean_cube: Array, above: Array) -> tuple[Array, Array]:

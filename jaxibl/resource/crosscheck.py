@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxibl.resource.carried import NEUTRAL, carry
-from jaxibl.resource.climate import Climate
-from jaxibl.resource.mast import Floats, Mast
+from jaxibl.resource.climate import Climate, sector_means
+from jaxibl.resource.mast import Mast
+from jaxibl.resource.series import Floats
 from jaxibl.resource.stability import LEAST_HEIGHT_RATIO, Stability
 from jaxibl.sites import Site
 
@@ -93,7 +94,7 @@ def check_height(
     power_law = None
     if apart:
         power_law = start * (height / reference) ** _exponents(rest, reference, apart[0])
-    frequency = np.where(start > 0, np.asarray(measured.frequency, float), 0)
+    frequency = np.where(start > 0, sector_means(measured)[1], 0)
     predicted = _means(wind.climate())
     return Check(
         height,
@@ -111,14 +112,12 @@ def _overlap(mast: Mast, *heights: float) -> bool:
     """Whether any record has all of these heights. Histograms are taken to."""
     if mast.records is None:
         return True
-    return bool((mast.records.sector[np.searchsorted(mast.z, heights)] >= 0).all(axis=0).any())
+    measured = (mast.records.sector >= 0) & ~mast.records.filled
+    return bool(measured[np.searchsorted(mast.z, heights)].all(axis=0).any())
 
 
 def _means(climate: Climate) -> Floats:
-    lower, upper, p = (
-        np.asarray(a, float) for a in (climate.lower, climate.upper, climate.probability)
-    )
-    return (p * (lower + upper) / 2).sum(-1) / np.maximum(p.sum(-1), 1e-30)
+    return sector_means(climate)[0]
 
 
 def _exponents(mast: Mast, first: float, second: float) -> Floats:
@@ -126,6 +125,6 @@ def _exponents(mast: Mast, first: float, second: float) -> Floats:
     pair = mast.select([first, second], during=[first, second])
     means = np.array([_means(pair.climate(z)) for z in pair.heights])
     known = (means > 0).all(axis=0)
-    overall = means @ np.asarray(pair.climate(first).frequency)
+    overall = means @ sector_means(pair.climate(first))[1]
     low, high = np.where(known, means, np.maximum(overall, 1e-9)[:, None])
     return np.log(high / low) / np.log(pair.z[1] / pair.z[0])

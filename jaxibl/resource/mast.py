@@ -1,63 +1,36 @@
-"""`Mast`: what was measured at one place, sorted once into the bins that are carried elsewhere."""
+"""`Mast`: the wind that is known at one place, at any number of heights."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+import itertools
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from jaxibl.resource.climate import Climate, bin_means, bin_records
+from jaxibl.resource.bins import Bins, Deciles, sort_climates, sort_records
+from jaxibl.resource.checks import check_neighbours, check_profile, check_series
+from jaxibl.resource.climate import Climate, sector_means
+from jaxibl.resource.cups import fill_gaps, shaded_sectors
+from jaxibl.resource.period import by_month, from_seconds
+from jaxibl.resource.records import MastRecords
+from jaxibl.resource.series import Finding, Floats, Series, Times, as_arrays, heights
 
-Floats = NDArray[np.float64]
+WATER = 0.0002  # m, the roughness length that files give as 0
 
-LOWEST_TURBULENT_SPEED = 4.0  # m/s; in lighter winds σ/u is large and loads no turbine
-
-_GRAVITY = 9.81  # m/s²
-_DRY_LAPSE_RATE = 0.0098  # K/m
-_CALM = 0.01  # m/s; stands in for a speed of 0 in the Richardson number
-_BIN_COUNT_STEP = 32  # Masts with about as many bins share their compiled code.
-_RANKS = (np.arange(200) + 0.5) / 200  # twenty to a decile
-
-
-class Stratification(NamedTuple):
-    """What tells the stability of each record, or of each bin. NaN is unknown."""
-
-    value: Any  # g Δθ/(T u²), or without `heights` the inverse Obukhov length; both in 1/m
-    heights: Any  # of the lower thermometer, the upper one and the anemometer that gives u
+_log = logging.getLogger(__name__)
 
 
-class Records(NamedTuple):
-    """A mast's time series, with NaN in gaps. The last axis is the record."""
+class AtHeight(Protocol):
+    """A climate with its height in m, such as `read_climate` returns."""
 
-    speed: Floats  # by anemometer
-    direction: Floats
-    std: Floats | None = None  # by anemometer
-    buoyancy: Floats | None = None  # g Δθ/T between the thermometers, in m/s²
-    thermometers: Floats | None = None  # their two heights
-    inv_obukhov: Floats | None = None
-    sector: Any = None  # by anemometer, −1 in a gap; like the next, it follows from those above
-    stratification: Stratification | None = None
+    @property
+    def climate(self) -> Climate: ...
 
-
-class Bins(NamedTuple):
-    """The records sorted by sector, speed and stability: the axes are (anemometer, sector, bin)."""
-
-    climate: Climate
-    stratification: Stratification | None = None
-    intensity: Any = None  # the mean of σ/u
-    turbulent: Any = None  # the number of records in that mean
-
-
-class Deciles(NamedTuple):
-    """Each anemometer beside the top one, in the same records: (anemometer, sector, decile)."""
-
-    own: Any  # the mean speed within each decile
-    top: Any
-    frequency: Any  # by anemometer and sector; 0 where either has nothing
+    @property
+    def height(self) -> float: ...
 
 
 @jax.tree_util.register_dataclass
@@ -68,6 +41,9 @@ class Mast:
     Attributes:
         x, y: The position, in the site's metres.
         z: The anemometers' heights in metres, ascending.
+        z0: None for a real mast. Otherwise the wind stands for uniform ground with this roughness
+            length in each sector, as that of a reanalysis does, and the position does not matter.
+        findings: What the checks found; empty until they have run.
 
     Example:
         >>> mast = Mast.from_records(0, 0, speed={80: [6, 8], 40: [5, 7]}, direction=[270, 90])
@@ -75,12 +51,43 @@ class Mast:
         (40.0, 80.0) 7.0
     """
 
-    x: Any
-    y: Any
-    z: Any
+    x: float
+    y: float
+    z: Floats
     bins: Bins = field(repr=False)
     deciles: Deciles = field(repr=False)
-    records: Records | None = field(repr=False, default=None)
+    records: MastRecords | None = field(repr=False, default=None)
+    z0: Floats | None = field(repr=False, default=None)
+    findings: tuple[Finding, ...] = field(repr=False, default=(), metadata={"static": True})
+
+    @classmethod
+    def from_series(
+        cls, x: float, y: float, series: Series, *, sectors: int = 12, z0: ArrayLike | None = None
+    ) -> Self:
+        """A checked mast from what `read_series` returns, as `jaxibl assess` builds it.
+
+        `check_series` turns faulty records into gaps, and a cup without sound records is left out.
+        Where a cup's gaps matter, they are filled from its neighbours, so that all heights stand
+        for one period. What was found is logged, and kept in `findings`.
+
+        Args:
+            sectors: How many sectors the records are sorted into.
+            z0: For a reanalysis, the roughness length in m that its wind stands for.
+        """
+        series = as_arrays(series)
+        MastRecords.of(series)  # refuses impossible values before a check takes them for faults
+        series, findings = check_series(series)
+        _tell(findings)
+        if sound := {z: u for z, u in series.speed.items() if np.isfinite(u).any()}:
+            speed, gaps = fill_gaps(series._replace(speed=sound))
+        else:
+            raise ValueError("no anemometer has a sound record")
+        std = {z: values for z, values in series.std.items() if z in speed}
+        records = MastRecords.of(series._replace(speed=speed, std=std))
+        records = records._replace(filled=np.isnan([sound[z] for z in speed]))
+        mast = cls._sorted(x, y, heights("speed", speed), records, sectors, z0)
+        _tell(later := gaps + mast._check_shared_records())
+        return replace(mast, findings=(*findings, *later))
 
     @classmethod
     def from_records(
@@ -88,14 +95,16 @@ class Mast:
         x: float,
         y: float,
         *,
-        speed: Mapping[float, Any],
-        direction: Any,
-        std: Mapping[float, Any] | None = None,
-        temperature: Mapping[float, Any] | None = None,
-        inv_obukhov: Any = None,
+        speed: Mapping[float, ArrayLike],
+        direction: ArrayLike,
+        std: Mapping[float, ArrayLike] | None = None,
+        temperature: Mapping[float, ArrayLike] | None = None,
+        inv_obukhov: ArrayLike | None = None,
+        time: ArrayLike | None = None,
         sectors: int = 12,
+        z0: ArrayLike | None = None,
     ) -> Self:
-        """A mast from concurrent time series, in which NaN marks a gap.
+        """An unchecked mast from concurrent time series, in which NaN marks a gap.
 
         Args:
             speed: The mean speeds in m/s, by height in metres.
@@ -105,48 +114,52 @@ class Mast:
                 nearest to the top anemometer.
             inv_obukhov: 1/Obukhov length in 1/m, for each record or for all. It is used in place
                 of the thermometers.
+            time: The records' stamps. With them, a record weighs as much as the time until the
+                next one, unless a gap follows it.
             sectors: How many sectors the records are sorted into.
+            z0: For a reanalysis, the roughness length in m that its wind stands for.
         """
-        direction = np.asarray(direction, float)
-        if direction.ndim != 1:
-            raise ValueError("direction needs one value for each record")
-        if (bad := direction[np.abs(direction) > 720]).size:
-            raise ValueError(f"a direction is from 0 to 360°, or NaN in a gap; found {bad[0]:g}")
-        if sectors != int(sectors) or sectors < 1:
-            raise ValueError(f"sectors is a whole number from 1; found {sectors}")
-        z, speeds = _by_height("speed", speed, direction.size)
-        records = Records(speeds, direction)
-        if std:
-            records = records._replace(std=_deviations(std, z, direction.size))
-        if inv_obukhov is not None:
-            records = records._replace(inv_obukhov=_inverse_lengths(inv_obukhov, direction.size))
-        elif temperature:
-            buoyancy, thermometers = _buoyancy(temperature, z[-1], direction.size)
-            records = records._replace(buoyancy=buoyancy, thermometers=thermometers)
-        return cls._sorted(x, y, z, records, int(sectors))
+        given: Any = speed, direction, time, std, temperature, inv_obukhov
+        series = as_arrays(Series(*given))
+        return cls._sorted(x, y, heights("speed", speed), MastRecords.of(series), sectors, z0)
 
     @classmethod
-    def from_climates(cls, x: float, y: float, climates: Mapping[float, Climate]) -> Self:
-        """A mast from a histogram for each height, all with the same number of sectors."""
-        z = _heights("climate", climates)
-        ordered = [climates[height] for height in sorted(climates, key=float)]
+    def from_climates(
+        cls,
+        x: float,
+        y: float,
+        climates: Mapping[float, Climate | AtHeight] | AtHeight | Iterable[AtHeight],
+        *,
+        sectors: int | None = None,
+        z0: ArrayLike | None = None,
+    ) -> Self:
+        """An unchecked mast from a histogram for each height.
+
+        Args:
+            climates: What `read_climate` returns, a list of those, or climates by height in m.
+            sectors: Shares all climates out among so many sectors. By default they keep their own
+                number, which must be the same.
+            z0: For a climate over uniform ground, the roughness length in m that it stands for.
+        """
+        by_height = _climates_by_height(climates)
+        ordered = [by_height[z] for z in sorted(by_height)]
         if any(climate.lower.ndim != 2 for climate in ordered):
             raise ValueError("each height needs the climate of a single point")
+        if sectors is not None:
+            ordered = [climate.regrouped(_count(sectors)) for climate in ordered]
+        z = heights("climate", by_height)
         if len(counts := {len(climate.lower) for climate in ordered}) > 1:
             raise ValueError(f"all heights need the same number of sectors; found {sorted(counts)}")
-        parts = [np.broadcast_arrays(c.lower, c.upper, c.probability) for c in ordered]
-        means = np.array([_decile_means(_quantiles(*part)) for part in parts])
-        frequency = np.array([probability.sum(-1) for *_, probability in parts])
-        both = np.where(frequency > 0, frequency[-1], 0)
-        deciles = Deciles(means, np.broadcast_to(means[-1], means.shape), both)
-        return cls(*_position(x, y), z, Bins(Climate(*_stacked(parts))), deciles)
+        return cls(*_position(x, y), z, *sort_climates(ordered), None, _z0(z0, z, counts.pop()))
 
     @classmethod
-    def _sorted(cls, x: float, y: float, z: Floats, records: Records, sectors: int) -> Self:
-        records = records._replace(sector=_sectors(z, records, sectors))
-        records = records._replace(stratification=_stratification(z, records))
-        deciles = _deciles(records.speed, records.sector, sectors)
-        return cls(*_position(x, y), z, _bins(records, sectors), deciles, records)
+    def _sorted(
+        cls, x: float, y: float, z: Floats, records: MastRecords, sectors: int, z0: ArrayLike | None
+    ) -> Self:
+        sectors = _count(sectors)
+        records = records.completed(z, sectors)
+        bins, deciles = sort_records(z, records, sectors)
+        return cls(*_position(x, y), z, bins, deciles, records, _z0(z0, z, sectors))
 
     @property
     def heights(self) -> tuple[float, ...]:
@@ -158,25 +171,80 @@ class Mast:
         """The number of sectors."""
         return int(self.deciles.frequency.shape[-1])
 
+    @property
+    def time(self) -> Times | None:
+        """The records' stamps, if they have any."""
+        seconds = None if self.records is None else self.records.seconds
+        return None if seconds is None else from_seconds(seconds)
+
     def climate(self, height: float) -> Climate:
         """What the anemometer at this height measured."""
         return self.bins.climate[self._index(height)]
 
-    def select(self, heights: Sequence[float], *, during: Sequence[float] = ()) -> Self:
+    def monthly_means(self, height: float | None = None) -> Floats | None:
+        """The mean wind in each calendar month, at the top by default; None without stamps.
+
+        A month without records has NaN.
+        """
+        if self.records is None or (time := self.time) is None:
+            return None
+        h = -1 if height is None else self._index(height)
+        weight = np.where(self.records.sector[h] >= 0, self.records.weight, np.nan)
+        total = by_month(time, weight)
+        return by_month(time, weight * self.records.speed[h]) / np.where(total > 0, total, np.nan)
+
+    def checked(self) -> Self:
+        """The mast after the checks of `from_series`, or of `check_profile` for histograms."""
+        if self.findings:
+            return self
+        if self.records is not None:
+            series = self.records.series(self.z)
+            return self.from_series(self.x, self.y, series, sectors=self.sectors, z0=self.z0)
+        means, frequency = sector_means(self.bins.climate)
+        shaded, findings = shaded_sectors(self.z, means * (frequency > 0.1 / self.sectors))
+        findings += check_profile({z: self.climate(z) for z in self.heights})
+        _tell(findings)
+        deciles = self.deciles._replace(frequency=np.where(shaded, 0, self.deciles.frequency))
+        return replace(self, deciles=deciles, findings=tuple(findings))
+
+    def select(self, heights: Iterable[float], *, during: Iterable[float] = ()) -> Self:
         """The mast with only these anemometers, and all its thermometers.
 
-        Of a time series, only those records are kept that have a speed at each height in `during`.
+        Of a time series, only those records are kept that were measured at each height in `during`.
         """
         if self.records is None:
-            return self.from_climates(self.x, self.y, {h: self.climate(h) for h in heights})
+            climates = {h: self.climate(h) for h in heights}
+            return self.from_climates(self.x, self.y, climates, z0=self.z0)
         kept, records = sorted({self._index(height) for height in heights}), self.records
-        gap = np.isnan(records.speed[[self._index(height) for height in during]]).any(axis=0)
+        gap = np.isnan(records.measured[[self._index(height) for height in during]]).any(axis=0)
         has_std = records.std is not None and np.isfinite(records.std[kept]).any()
         records = records._replace(
             speed=np.where(gap, np.nan, records.speed[kept]),
+            filled=records.filled[kept],
             std=records.std[kept] if records.std is not None and has_std else None,
         )
-        return self._sorted(self.x, self.y, self.z[kept], records, self.sectors)
+        mast = self._sorted(self.x, self.y, self.z[kept], records, self.sectors, self.z0)
+        return replace(mast, findings=self.findings)
+
+    def without_turbulence(self) -> Self:
+        """The mast without its standard deviations, for a model that predicts no stress."""
+        records = self.records and self.records._replace(std=None)
+        return replace(self, bins=Bins(*self.bins[:2]), records=records)
+
+    def _check_shared_records(self) -> list[Finding]:
+        """`check_profile`, with each two heights over the records that both have measured."""
+        assert self.records is not None
+        speed = np.where(self.records.sector >= 0, self.records.measured, np.nan)
+        direction, pairs = self.records.direction, {}
+        for h, z in enumerate(itertools.pairwise(self.heights)):
+            rows = ~np.isnan(speed[h] + speed[h + 1])
+            if np.isfinite(direction[rows]).any():
+                low, high = (
+                    Climate.from_records(own[rows], direction[rows], self.sectors)
+                    for own in speed[h : h + 2]
+                )
+                pairs[z] = low, high
+        return check_neighbours(pairs)
 
     def _index(self, height: float) -> int:
         if height not in self.heights:
@@ -185,28 +253,25 @@ class Mast:
         return self.heights.index(height)
 
 
-def _sectors(z: Floats, records: Records, sectors: int) -> NDArray[np.intp]:
-    """The sector of each record at each anemometer; −1 in a gap."""
-    rows = []
-    for height, speed in zip(z, records.speed, strict=True):
-        try:
-            index, (_, bins) = bin_records(speed, records.direction, sectors)
-        except ValueError as error:
-            raise ValueError(f"at {height:g} m, {error}") from None
-        rows.append(index // bins)
-    return np.array(rows)
+def _tell(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.warning:
+            _log.log(logging.WARNING if finding.serious else logging.INFO, finding.text)
 
 
-def _stratification(z: Floats, records: Records) -> Stratification | None:
-    """What tells the stability of each record, if anything does."""
-    if records.inv_obukhov is not None:
-        return Stratification(np.clip(records.inv_obukhov, -1, 1), None)
-    if records.thermometers is None:
-        return None
-    cup = _nearest(z, records.thermometers[1])
-    value = records.buoyancy / np.maximum(records.speed[cup], _CALM) ** 2
-    value[records.sector[cup] < 0] = np.nan
-    return Stratification(value, np.r_[records.thermometers, z[cup]])
+def _climates_by_height(given: Any) -> dict[float, Climate]:
+    if isinstance(given, Climate):
+        raise ValueError("a climate needs its height: give {height: climate}")
+    if hasattr(given, "items"):
+        pairs = list(given.items())
+    else:
+        pairs = [(each.height, each) for each in ([given] if hasattr(given, "height") else given)]
+    found: dict[float, Climate] = {}
+    for height, each in pairs:
+        if float(height) in found:
+            raise ValueError(f"two climates are for {float(height):g} m; choose one")
+        found[float(height)] = getattr(each, "climate", each)
+    return found
 
 
 def _position(x: float, y: float) -> tuple[float, float]:
@@ -215,157 +280,21 @@ def _position(x: float, y: float) -> tuple[float, float]:
     return float(x), float(y)
 
 
-def _nearest(z: Floats, height: float) -> int:
-    return int(np.argmin(np.abs(np.log(z / height))))
+def _count(sectors: int) -> int:
+    if sectors != int(sectors) or sectors < 1:
+        raise ValueError(f"sectors is a whole number from 1; found {sectors}")
+    return int(sectors)
 
 
-def _heights(name: str, given: Mapping[float, Any]) -> Floats:
-    z = np.sort(np.array(list(given), float))
-    if not (z.size and np.all((z > 0) & (z < np.inf)) and np.all(np.diff(z) > 0)):
-        raise ValueError(f"{name} needs one or more distinct heights above 0 m; found {z.tolist()}")
-    return z
-
-
-def _by_height(name: str, given: Mapping[float, Any], count: int) -> tuple[Floats, Floats]:
-    """The ascending heights, and a row of values for each."""
-    z = _heights(name, given)
-    rows = [np.asarray(given[height], float) for height in sorted(given, key=float)]
-    for height, row in zip(z, rows, strict=True):
-        if row.shape != (count,):
-            raise ValueError(
-                f"{name} at {height:g} m has {row.size:,} values, but direction has {count:,}"
-            )
-    return z, np.array(rows)
-
-
-def _deviations(std: Mapping[float, Any], z: Floats, count: int) -> Floats:
-    """A row for each anemometer, NaN where it has none."""
-    heights, values = _by_height("std", std, count)
-    if (alone := np.setdiff1d(heights, z)).size:
-        raise ValueError(f"the standard deviation at {alone[0]:g} m needs the speed at that height")
-    if np.any(values < 0) or np.any(values > 50):
-        raise ValueError("a standard deviation is from 0 to 50 m/s; mark a gap with NaN")
-    rows = np.full((z.size, count), np.nan)
-    rows[np.searchsorted(z, heights)] = values
-    return rows
-
-
-def _inverse_lengths(given: Any, count: int) -> Floats:
-    if np.shape(given) not in ((), (count,)):
-        raise ValueError("inv_obukhov needs one value, or one for each record")
-    values = np.full(count, given, float)
-    if np.sum(np.abs(values) > 1) > np.sum(np.abs(values) <= 1):
+def _z0(given: ArrayLike | None, z: Floats, sectors: int) -> Floats | None:
+    if given is None:
+        return None
+    z0 = np.asarray(given, float)
+    if z0.shape not in ((), (sectors,)):
+        raise ValueError(f"z0 is one number, or {sectors}: one for each sector")
+    if (bad := z0[~((z0 >= 0) & (3 * z0 <= z[0]))]).size:
         raise ValueError(
-            "inv_obukhov is 1/Obukhov length in 1/m; these seem to be the length itself"
+            f"the z0 that a wind at {z[0]:g} m stands for is from 0, for water, to a third of that "
+            f"height; found {bad[0]:g}"
         )
-    return values
-
-
-def _buoyancy(temperature: Mapping[float, Any], top: float, count: int) -> tuple[Floats, Floats]:
-    """g Δθ/T between two thermometers, and their heights."""
-    z, kelvin = _by_height("temperature", temperature, count)
-    if z.size < 2:
-        raise ValueError("stability needs temperatures at two heights; found one")
-    if (bad := kelvin[(kelvin < 180) | (kelvin > 340)]).size:
-        raise ValueError(f"air temperatures are in kelvin, from 180 to 340; found {bad[0]:g}")
-    pair = [0, 1 + _nearest(z[1:], top)]
-    lower, upper = kelvin[pair] + _DRY_LAPSE_RATE * z[pair, None]
-    return _GRAVITY * (upper - lower) / kelvin[pair].mean(axis=0), z[pair]
-
-
-def _bins(records: Records, sectors: int) -> Bins:
-    """Sort the records into bins of 0.5 m/s, or of 1 m/s and a class of stability.
-
-    Classes are even in the asinh of a Richardson number, in which the wind's profile changes
-    about evenly, and a bin takes the mean of that.
-    """
-    speed, stratification = np.nan_to_num(records.speed), records.stratification
-    if stratification is None:
-        cells = (2 * speed).astype(np.intp)
-    else:
-        value, heights = stratification
-        scale = 1e-3 if heights is None else 0.01 / heights[1]
-        level = np.arcsinh(np.clip(value / scale, -1000, 1000))
-        classes = np.nan_to_num(np.floor(level / 0.6), nan=-16).astype(np.intp) + 16
-        cells = speed.astype(np.intp) * 32 + classes
-    index, shape = _packed(records.sector, cells, sectors)
-    bins = Bins(
-        Climate(*_stacked([_limits(*row, shape) for row in zip(speed, index, strict=True)]))
-    )
-
-    def means(values: Floats) -> tuple[Floats, Floats]:
-        """The mean of the known values in each bin, and their number."""
-        values = np.broadcast_to(values, speed.shape)
-        used = np.where(np.isnan(values), -1, index)
-        counts = [np.bincount(row[row >= 0], minlength=shape[0] * shape[1]) for row in used]
-        found = [bin_means(*row, shape) for row in zip(values, index, strict=True)]
-        return np.array(found), np.reshape(counts, (-1, *shape)).astype(float)
-
-    if stratification is not None:
-        mean, count = means(level)
-        value = np.where(count > 0, scale * np.sinh(mean), np.nan)
-        bins = bins._replace(stratification=Stratification(value, heights))
-    if records.std is not None:
-        intensity, count = means(
-            records.std / np.where(speed >= LOWEST_TURBULENT_SPEED, speed, np.nan)
-        )
-        bins = bins._replace(intensity=intensity, turbulent=count)
-    return bins
-
-
-def _limits(speed: Floats, index: NDArray[np.intp], shape: tuple[int, int]) -> list[Floats]:
-    climate = Climate.from_bins(speed, index, shape)
-    return [np.asarray(part) for part in (climate.lower, climate.upper, climate.probability)]
-
-
-def _packed(
-    sector: NDArray[np.intp], cells: NDArray[np.intp], sectors: int
-) -> tuple[NDArray[np.intp], tuple[int, int]]:
-    """Each record's flat index into (sectors, bins), where only occupied cells get a bin."""
-    known, anemometer = sector >= 0, np.indices(sector.shape)[0]
-    occupied = np.zeros((len(sector), sectors, cells.max() + 1), bool)
-    occupied[anemometer[known], sector[known], cells[known]] = True
-    place = occupied.cumsum(axis=-1) - 1
-    bins = _padded(place.max() + 1)
-    return np.where(known, sector * bins + place[anemometer, sector, cells], -1), (sectors, bins)
-
-
-def _padded(bins: int) -> int:
-    return -(-int(bins) // _BIN_COUNT_STEP) * _BIN_COUNT_STEP
-
-
-def _stacked(climates: Sequence[Sequence[Floats]]) -> list[Array]:
-    """Join each anemometer's lower limits, upper limits and probabilities, adding empty bins."""
-    bins = _padded(max(climate[0].shape[-1] for climate in climates))
-    return [
-        jnp.asarray(np.array([np.pad(a, ((0, 0), (0, bins - a.shape[-1]))) for a in part], float))
-        for part in zip(*climates, strict=True)
-    ]
-
-
-def _deciles(speed: Floats, sector: NDArray[np.intp], sectors: int) -> Deciles:
-    ranked = np.zeros((2, len(speed), sectors, _RANKS.size))
-    counts = np.zeros((len(speed), sectors))
-    for s in range(sectors):
-        rows = speed[:, sector[-1] == s]
-        for h, row in enumerate(rows):
-            pair = np.sort(rows[[h, -1]][:, ~np.isnan(row)], axis=-1)
-            counts[h, s] = count = pair.shape[1]
-            if count:
-                ranked[:, h, s] = pair[:, (_RANKS * count).astype(int)]
-    own, top = _decile_means(ranked)
-    return Deciles(own, top, counts / counts[-1].sum())
-
-
-def _quantiles(lower: Floats, upper: Floats, probability: Floats) -> Floats:
-    """The speeds at `_RANKS` in each sector of a histogram; 0 in an empty one."""
-    speeds = np.linspace(0, upper[probability > 0].max() + 0.1, 1000)
-    found = np.zeros((len(lower), _RANKS.size))
-    for s in np.flatnonzero(probability.sum(-1) > 0):
-        part = np.clip((speeds[:, None] - lower[s]) / np.maximum(upper[s] - lower[s], 1e-6), 0, 1)
-        found[s] = np.interp(_RANKS, part @ probability[s] / probability[s].sum(), speeds)
-    return found
-
-
-def _decile_means(ranked: Floats) -> Floats:
-    return ranked.reshape(*ranked.shape[:-1], 10, -1).mean(axis=-1)
+    return np.full(sectors, np.where(z0 == 0, WATER, z0))

@@ -13,7 +13,8 @@ from jax import Array
 
 from jaxibl.core.roots import implicit_root
 from jaxibl.core.surface import log_law, psi_h
-from jaxibl.resource.mast import Deciles, Stratification
+from jaxibl.resource.bins import Deciles
+from jaxibl.resource.records import Stratification
 
 SOURCES = ("neutral", "long-term", "fitted", "records")
 GEOSTROPHIC_WIND = 10.0  # m/s; the one under which neutral winds are computed
@@ -40,6 +41,8 @@ class Stability:
     strength: Any = 1.0
 
     def __post_init__(self) -> None:
+        if self.source == "mean":
+            object.__setattr__(self, "source", "long-term")
         if self.source not in SOURCES:
             raise ValueError(f"a source is one of {', '.join(SOURCES)}; found {self.source!r}")
 
@@ -57,7 +60,7 @@ class Upwind(NamedTuple):
         return jnp.maximum(z - self.displacement, 3 * self.far_z0)
 
 
-class Air(NamedTuple):
+class Sample(NamedTuple):
     """Records, or bins of them, at the anemometer that they are carried from."""
 
     height: Any
@@ -69,7 +72,7 @@ class Air(NamedTuple):
 class Departure(Protocol):
     """ln(wind / neutral wind) at the height z, for each record or bin of `air`."""
 
-    def __call__(self, upwind: Upwind, z: Array, air: Air) -> Array: ...
+    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array: ...
 
 
 class LongTerm(NamedTuple):
@@ -84,7 +87,7 @@ class LongTerm(NamedTuple):
 
     geostrophic: Array
 
-    def __call__(self, upwind: Upwind, z: Array, air: Air) -> Array:
+    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
         return self.by_sector(upwind, z)[air.sector]
 
     def by_sector(self, upwind: Upwind, z: Array) -> Array:
@@ -108,7 +111,7 @@ class LongTerm(NamedTuple):
 class Obukhov(NamedTuple):
     """Monin-Obukhov similarity, with each record's own Obukhov length."""
 
-    def __call__(self, upwind: Upwind, z: Array, air: Air) -> Array:
+    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
         z, z0 = upwind.above(z)[air.sector], upwind.far_z0[air.sector]
         return jnp.log(log_law(z, z0, jnp.nan_to_num(air.inv_obukhov)) / log_law(z, z0))
 
@@ -154,7 +157,7 @@ def _bisect(value: Array, *args: Array) -> tuple[tuple[Array, ...], Array]:
     return (s,), ~short_of_root(limit)
 
 
-class Curve(NamedTuple):
+class SectorProfile(NamedTuple):
     """A value for each sector that is linear in ln z between heights, and constant beyond them."""
 
     z: Array
@@ -180,10 +183,10 @@ class Fitted(NamedTuple):
 
     roughness_shift: Any
     extra_shear: Any
-    response: Curve
-    misfit: Curve
+    response: SectorProfile
+    misfit: SectorProfile
 
-    def __call__(self, upwind: Upwind, z: Array, air: Air) -> Array:
+    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
         above, start = upwind.above(z), upwind.above(air.height)
         scale = (above / 10 * (start / above) ** 0.2)[air.sector]
         chi = (scale / jnp.maximum(air.speed, _LIGHTEST_WIND)) ** 3
@@ -193,7 +196,7 @@ class Fitted(NamedTuple):
 
     @classmethod
     def at_mast(
-        cls, upwind: Upwind, z: Array, neutral: Array, response: Curve, deciles: Deciles
+        cls, upwind: Upwind, z: Array, neutral: Array, response: SectorProfile, deciles: Deciles
     ) -> "Fitted":
         """Fit a and t to the top anemometer and its `partner`, by least squares with priors.
 
@@ -201,12 +204,12 @@ class Fitted(NamedTuple):
         """
         own, top = (jnp.maximum(q, _LIGHTEST_WIND) for q in (deciles.own, deciles.top))
         sector = jnp.arange(neutral.shape[1])[:, None]
-        no_misfit = Curve(z, jnp.zeros_like(neutral))
+        no_misfit = SectorProfile(z, jnp.zeros_like(neutral))
 
         def predicted(coefficients: Array, h: Array) -> Array:
             """ln of the deciles at anemometer h, from those at the top."""
             fitted = cls(coefficients[0], coefficients[1], response, no_misfit)
-            air = Air(z[-1], sector, top[h])
+            air = Sample(z[-1], sector, top[h])
             change = fitted(upwind, z[h], air) - fitted(upwind, z[-1], air)
             return jnp.log(top[h] * (neutral[h] / neutral[-1])[:, None]) + change
 
@@ -225,7 +228,7 @@ class Fitted(NamedTuple):
         modelled = jnp.exp(jax.vmap(predicted, (None, 0))(coefficients, jnp.arange(z.size)))
         left = jnp.where(deciles.frequency > 0, jnp.log(own.mean(-1) / modelled.mean(-1)), 0)
         far = 3.0  # in ln z above the top
-        misfit = Curve(
+        misfit = SectorProfile(
             jnp.append(z, z[-1] * jnp.exp(far)), jnp.vstack([left, -0.5 * left[h] * far / span])
         )
         return cls(coefficients[0], coefficients[1], response, misfit)

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxibl.resource.carried import NEUTRAL, carry
-from jaxibl.resource.climate import AIR_DENSITY, Climate
+from jaxibl.resource.climate import AIR_DENSITY, Climate, array_module
 from jaxibl.resource.mast import Mast
 from jaxibl.resource.power import PowerCurve, gross_yield
 from jaxibl.resource.stability import Stability
@@ -35,7 +36,7 @@ class Sensitivities(NamedTuple):
 
 
 def summarise(
-    climate: Climate, curve: PowerCurve | None = None, air_density: Any = AIR_DENSITY
+    climate: Climate, curve: PowerCurve | None = None, air_density: ArrayLike = AIR_DENSITY
 ) -> tuple[Figures, Figures]:
     """A climate's usual figures, for all sectors together and for each. It suits `CarriedWind.map`.
 
@@ -60,9 +61,9 @@ def summarise(
 def sensitivities(
     site: Site,
     mast: Mast,
-    x: Any,
-    y: Any,
-    height: Any,
+    x: ArrayLike,
+    y: ArrayLike,
+    height: ArrayLike,
     *,
     stability: Stability = NEUTRAL,
     curve: PowerCurve | None = None,
@@ -72,9 +73,9 @@ def sensitivities(
     A change acts at the mast too, and on anything that is fitted to it, so what the mast and a
     point share cancels.
     """
-    points = [jnp.asarray(values, float) for values in (x, y, height)]
-    arguments = site, replace(mast, records=None), stability, curve, points
-    arguments = jax.tree.map(lambda a: jnp.asarray(a, jnp.result_type(a)), arguments)
+    points = [array_module(values).asarray(values, float) for values in (x, y, height)]
+    arguments = site, replace(mast, records=None, findings=()), stability, curve, points
+    arguments = jax.tree.map(lambda a: array_module(a).asarray(a, jnp.result_type(a)), arguments)
     *classes, land, decay, strength = (
         _slopes(direction, *arguments) for direction in np.eye(len(site.classes) + 3)
     )

@@ -6,7 +6,7 @@ from masts import COUNT, Z0, Weather, phi_m, rise
 
 from jaxibl import Site, Status
 from jaxibl.resource import Climate, Mast, Stability, carry
-from jaxibl.resource.stability import SOURCES, Air, Obukhov, Upwind, inv_obukhov
+from jaxibl.resource.stability import SOURCES, Obukhov, Sample, Upwind, inv_obukhov
 
 WEATHER = Weather()
 GRASS = Site.from_uniform(Z0)
@@ -181,7 +181,7 @@ def test_stability_by_record_has_the_right_gradient(patchy):
         ones = jnp.ones(12)
         upwind = Upwind(ones, ones, ones * jnp.exp(log_z0), 0 * ones)
         s = inv_obukhov(patchy.records.stratification, upwind, sector)
-        return Obukhov()(upwind, 140.0, Air(80.0, sector, None, s)).mean()
+        return Obukhov()(upwind, 140.0, Sample(80.0, sector, None, s)).mean()
 
     both = jax.jit(jax.value_and_grad(total))
     difference = float(both(-3.49)[0] - both(-3.51)[0]) / 0.02

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from jaxibl.resource import Climate
-from jaxibl.resource.checks import Series, check_profile, check_series
+from jaxibl.resource import Climate, Series, check_profile, check_series
 
 COUNT = 52_560  # a year
 

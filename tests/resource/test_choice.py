@@ -15,6 +15,7 @@ def said(choice):
 
 
 def test_one_height_says_that_it_assumes_flat_land(caplog):
+    caplog.set_level("INFO", "jaxibl")
     choice = choose_stability(GRASS, WEATHER.mast(80))
     assert choice.stability.source == "long-term"
     assert "assumes flat land" in said(choice)

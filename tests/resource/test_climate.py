@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -125,3 +126,54 @@ def test_thin_air_shifts_the_curve_but_not_the_cut_out():
 def test_bad_curves_are_refused(speed, watts):
     with pytest.raises(ValueError, match="power curve needs"):
         PowerCurve.from_table(speed, watts)
+
+
+def test_weibull_sectors_give_their_own_figures():
+    a, k = np.array([4.0, 8, 11, 9]), np.array([1.2, 2, 4, 3])
+    climate = Climate.from_weibull(pd.Series([10, 20, 30, 40]), pd.Series(a), k)
+    np.testing.assert_allclose(climate.weibull(by_sector=True), [a, k], rtol=2e-3)
+    np.testing.assert_allclose(climate.frequency, [0.1, 0.2, 0.3, 0.4])
+    with pytest.raises(ValueError, match="sector 2 has A = 2 and k = 80"):
+        Climate.from_weibull([1, 1], [8, 2], [2, 80])
+
+
+def test_pandas_objects_serve_as_arrays():
+    climate = Climate.from_histogram(pd.Series([0, 4, 12]), pd.DataFrame([[1, 0], [0, 3]]))
+    assert climate.histogram(pd.Series([0, 8])).sum() == pytest.approx(0.625)
+    assert climate.scaled(pd.DataFrame([[2], [1]])).mean_speed() == pytest.approx(7)
+    curve = PowerCurve.from_table(pd.Series([3, 13]), pd.Series([0, 2e6]))
+    np.testing.assert_allclose(curve(pd.Series([8, 14])), [1e6, 0])
+
+
+@pytest.mark.parametrize("density", [1.0, 1.225, 1.4])
+@pytest.mark.parametrize("tail", [[25], [25.001, 40]])
+def test_a_fall_to_zero_is_a_cut_out_in_any_air(tail, density):
+    curve = PowerCurve.from_table([*CURVE.speed, *tail], [*CURVE.power, *np.zeros(len(tail))])
+    climate = weibull_climate([12.0], [2.0], [1])
+    expected = float(gross_yield(climate, CURVE.at_density(density)))
+    assert gross_yield(climate, curve.at_density(density)) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_curve_may_have_a_step():
+    curve = PowerCurve.from_table([0, 4, 4, 10], [0, 0, 1e5, 1e5])
+    assert gross_yield(Climate.from_histogram([0, 8], [[1]]), curve) == pytest.approx(438.3)
+
+
+def test_the_power_of_a_stalled_turbine_scales_with_density():
+    curve = PowerCurve.from_table(CURVE.speed, CURVE.power, air_density=1.25, stall=True)
+    np.testing.assert_allclose(curve.at_density(1.0)(CURVE.speed), 0.8 * CURVE.power)
+
+
+@pytest.mark.parametrize(
+    ("speed", "kilowatts", "words"),
+    [
+        ([3, 7, 8, 25], [35, 950, 1.45, 3], "falls from 950 to 1.45 kW at 8 m/s"),
+        ([3, 12, 14, 16, 25], [0, 3000, 300, 3000, 3000], "falls from 3000 to 300"),
+        ([3, 25], [0, 3e6], "check the power and its unit"),
+        ([11, 43, 90], [0, 3000, 3000], "check the speeds and their unit"),
+    ],
+)
+def test_a_curve_must_look_like_a_turbines(speed, kilowatts, words):
+    PowerCurve.from_table([3, 12, 22, 30, 30], [0, 3e6, 3e6, 3e5, 0]).check()  # storm control
+    with pytest.raises(ValueError, match=words):
+        PowerCurve.from_table(speed, 1e3 * np.array(kilowatts)).check()

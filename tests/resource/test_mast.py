@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
-from masts import COUNT, Weather
+from masts import COUNT, Weather, logger_series
 
-from jaxibl.resource import Climate, Mast
+from jaxibl.io.wind.climates import Observed
+from jaxibl.resource import Climate, Mast, Series
 
 WEATHER = Weather()
 TWO = {"speed": {10: [4, 5]}, "direction": [0, 90]}
@@ -62,3 +64,33 @@ def test_histograms_need_the_same_sectors():
     climates = {z: Climate.from_histogram([0, 10], np.ones((z, 1))) for z in (12, 16)}
     with pytest.raises(ValueError, match=r"same number of sectors; found \[12, 16\]"):
         Mast.from_climates(0, 0, climates)
+
+
+def test_what_a_reader_returns_makes_a_mast():
+    low, high = (Observed(Climate.from_histogram([0, z], np.ones((z, 1))), z) for z in (12, 16))
+    for given in (low, [low], {12: low}):
+        assert Mast.from_climates(0, 0, given).climate(12).mean_speed() == pytest.approx(6)
+    mast = Mast.from_climates(0, 0, [high, low], sectors=8)
+    assert (mast.heights, mast.sectors) == ((12, 16), 8)
+    with pytest.raises(ValueError, match="two climates are for 12 m"):
+        Mast.from_climates(0, 0, [low, low])
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_pandas_objects_serve_as_arrays(zone):
+    series = logger_series(count=500)
+    series.speed[60][7] = np.nan
+    table = pd.DataFrame(series.speed, pd.DatetimeIndex(series.time, tz=zone)).convert_dtypes()
+    direction, plain = pd.Series(series.direction, table.index), Mast.from_series(0, 0, series)
+    for mast in (
+        Mast.from_series(0, 0, Series(table, direction, table.index)),
+        Mast.from_series(0, 0, Series(dict(table), direction, table.index.to_series())),
+        Mast.from_records(
+            0, 0, speed=table, direction=direction, time=table.index, std=table / 9
+        ).checked(),
+    ):
+        assert mast.findings == plain.findings
+        np.testing.assert_array_equal(mast.bins.climate.upper, plain.bins.climate.upper)
+    assert plain.select(pd.Series([80], [5])).heights == (80,)
+    with pytest.raises(ValueError, match="time holds numbers"):
+        Mast.from_series(0, 0, series._replace(time=np.arange(500)))

@@ -1,0 +1,108 @@
+"""A mast's time series as the user gives it, and what a check finds in it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Times = NDArray[np.datetime64]
+
+
+class Series(NamedTuple):
+    """A mast's records, with the sensors by their height in m. A gap is NaN, or NaT in `time`.
+
+    Speeds and their standard deviations are in m/s, directions in degrees, temperatures in K and
+    the inverse Obukhov length in 1/m. `stamps` holds a file's time columns as they were written.
+    Lists and pandas objects serve as arrays.
+    """
+
+    speed: Mapping[float, Floats]
+    direction: Floats
+    time: Times | None = None
+    std: Mapping[float, Floats] = {}
+    temperature: Mapping[float, Floats] = {}
+    inv_obukhov: Floats | None = None
+    stamps: Mapping[str, Sequence[str]] = {}
+
+
+class Finding(NamedTuple):
+    """What one check found.
+
+    Attributes:
+        check: The name of the check.
+        text: Whole sentences.
+        warning: Whether it deserves the user's attention.
+        serious: Whether it also bears on how far the results can be trusted.
+    """
+
+    check: str
+    text: str
+    warning: bool = True
+    serious: bool = False
+
+
+def as_arrays(series: Series) -> Series:
+    """The series as NumPy arrays of one length, with the sensors in the order of their heights."""
+    direction = np.asarray(series.direction, float)
+    if direction.ndim != 1:
+        raise ValueError("direction needs one value for each record")
+    count = direction.size
+    speed = _by_height("speed", series.speed, count)
+    heights("speed", speed)
+    return series._replace(
+        speed=speed,
+        direction=direction,
+        time=None if series.time is None else _times(series.time, count),
+        std=_by_height("std", series.std, count),
+        temperature=_by_height("temperature", series.temperature, count),
+        inv_obukhov=None if series.inv_obukhov is None else _each(series.inv_obukhov, count),
+    )
+
+
+def heights(name: str, given: Mapping[float, Any]) -> Floats:
+    """The sensors' heights, ascending."""
+    z = np.sort(np.array([height for height, _ in given.items()], float))
+    if not (z.size and np.all((z > 0) & (z < np.inf)) and np.all(np.diff(z) > 0)):
+        raise ValueError(f"{name} needs one or more distinct heights above 0 m; found {z.tolist()}")
+    return z
+
+
+def when(time: Times | None, row: int) -> str:
+    """A record's time to the minute, or else its number."""
+    if time is None or np.isnat(time[row]):
+        return f"record {row + 1:,}"
+    return str(time[row].astype("datetime64[m]")).replace("T", " ")
+
+
+def _by_height(name: str, given: Mapping[float, Any] | None, count: int) -> dict[float, Floats]:
+    if given is None or not dict(given):
+        return {}
+    rows = {float(height): np.asarray(values, float) for height, values in given.items()}
+    for height, row in rows.items():
+        if row.shape != (count,):
+            raise ValueError(
+                f"{name} at {height:g} m has {row.size:,} values, but direction has {count:,}"
+            )
+    return {height: rows[height] for height in heights(name, given).tolist()}
+
+
+def _each(inv_obukhov: ArrayLike, count: int) -> Floats:
+    if np.shape(inv_obukhov) not in ((), (count,)):
+        raise ValueError("inv_obukhov needs one value, or one for each record")
+    return np.full(count, np.asarray(inv_obukhov, float))
+
+
+def _times(given: Any, count: int) -> Times | None:
+    """Stamps with a time zone become UTC. Without one readable stamp there is no time."""
+    import pandas as pd
+
+    if np.shape(given) != (count,):
+        raise ValueError(f"time has {np.size(given):,} values, but direction has {count:,}")
+    index = pd.Index(given)
+    if pd.api.types.is_numeric_dtype(index):
+        raise ValueError("time holds numbers; give dates and times, as pandas.to_datetime does")
+    time = pd.to_datetime(index, utc=True, format="ISO8601").tz_localize(None)
+    return None if time.isna().all() else time.to_numpy("datetime64[ms]")
