@@ -89,7 +89,7 @@ def test_codes_without_a_class():
         ("corine", 523, 312, 0, [0.0002, 1.2]),
         ("corine", 0, 24, 0, [np.nan, 1.2]),
         ("corine", 48, 24, -128, [np.nan, 1.2]),
-        ({0: 0.0002, 10: 0.9}, 0, 10, 0, [np.nan, 0.9]),
+        ({1: 0.0002, 10: 0.9}, 0, 10, 0, [np.nan, 0.9]),
     ],
 )
 def test_only_worldcovers_no_data_is_the_sea(classes, water, forest, nodata, expected):

@@ -79,7 +79,7 @@ def test_noise_modes_are_not_chosen_in_silence(read, caplog):
         (TABLE.replace(" [kW]", ""), "unit"),
         (TABLE.replace("kW", "MW"), "no turbine gives"),
         (TABLE.replace("24,", "86,"), "no turbine runs"),
-        (TABLE + "24,0\n", "two powers at 24 m/s"),
+        (TABLE + "24,1500\n", "two powers at 24 m/s"),
         (TABLE.replace("12,2000", "12,"), "needs a number"),
         (wtg((1.225, 1e-3)), "PowerOutput is in watts"),
         (wtg((0, 1)), "AirDensity must be from"),
@@ -102,7 +102,7 @@ def test_damage_gives_an_error_or_a_possible_curve(read, text):
             curve = read(copy)
         except InputError:
             continue
-        assert 0 <= curve.cut_in < curve.cut_out and np.all(np.diff(np.asarray(curve.speed)) > 0)
+        assert 0 <= curve.cut_in < curve.cut_out and np.all(np.diff(np.asarray(curve.speed)) >= 0)
         assert 50 <= np.asarray(curve.power).max() <= 5e7
 
 

@@ -148,7 +148,7 @@ def test_distant_cells_are_averaged_as_ln_z0_in_small_windows(monkeypatch, class
         return read(dataset, *arguments, **options)
 
     monkeypatch.setattr(rasterio.io.DatasetReader, "read", recorded)
-    site = read_site(path, classes=classes, around={"A": (500_640, 6_199_360)})
+    site = read_site(path, classes=classes, around={"A": (500_640, 6_199_360)}, blending="log")
     found = site.roughness([500_645, 500_655, 500_100], 6_199_360)
     assert_allclose(found, [1, 0.01, 0.1], rtol=1e-6)
     assert max(windows) <= 2000
@@ -158,7 +158,7 @@ def test_a_map_too_large_for_its_cells_is_coarsened_with_a_notice(monkeypatch, c
     caplog.set_level("INFO")
     monkeypatch.setattr(tiling, "_MOST_CELLS", 2000)
     path = geotiff("map.tif", np.tile([1.0, 0.01], (64, 32)))
-    assert read_site(path).roughness(520_000, 6_180_000) == pytest.approx(0.1)
+    assert read_site(path, blending="log").roughness(520_000, 6_180_000) == pytest.approx(0.1)
     assert "cells of 1000 m are averaged to 2000 m" in caplog.text
 
 
@@ -202,14 +202,14 @@ def test_turbines_on_a_map_in_feet(unit, size):
 def test_turbines_with_both_kinds_of_position():
     path = text(Path("points.csv"), "x,y,lat,lon,height,diameter\n5,6,56,8,100,\n7,8,57,9,90,0\n")
     assert list(read_turbines(path).x) == [5, 7]
-    names, x, _, _, diameter, degrees, _ = read_turbines(path, prefer_degrees=True)
+    names, x, _, _, diameter, degrees, *_ = read_turbines(path, prefer_degrees=True)
     assert (names, list(x), diameter, degrees) == (["1", "2"], [8, 9], None, True)
 
 
 def test_the_grounds_elevation_is_not_the_height():
     content = "ID;Easting [km];Northing [km];Z;Hub height;Rotor diameter\n"
     content += "007;1,5;-2;31;90;120\nM;0;0;8;40;\n"
-    names, *numbers, _, _ = read_turbines(text(Path("points.csv"), content))
+    names, *numbers = read_turbines(text(Path("points.csv"), content))[:5]
     assert names == ["007", "M"]
     assert_allclose(numbers, [[1500, 0], [-2000, 0], [90, 40], [120, 0]])
     turbines = read_turbines(INPUTS / "points_windpro.csv")

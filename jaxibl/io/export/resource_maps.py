@@ -1,5 +1,6 @@
 """A grid of wind climates as a GeoTIFF, as CF netCDF, and as WAsP's resource grid."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -78,7 +79,13 @@ def write_netcdf(path: str | Path, grid: ResourceGrid) -> None:
             labels |= {"axis": name.upper(), "standard_name": f"projection_{name}_coordinate"}
         dataset.coords[name] = dims, np.asarray(values, float), labels, {"_FillValue": None}
     if grid.crs:
-        dataset["crs"] = (), np.int32(0), CRS.from_user_input(grid.crs).to_cf()
+        crs = CRS.from_user_input(grid.crs)
+        with warnings.catch_warnings(record=True, action="always") as lost:
+            projection = crs.to_cf()
+        if lost or "grid_mapping_name" not in projection:  # CF has no name for this projection.
+            projection = {"crs_wkt": crs.to_wkt()}
+            del dataset.attrs["Conventions"]
+        dataset["crs"] = (), np.int32(0), projection
     with atomic_write(path) as temporary:
         dataset.to_netcdf(temporary, engine="scipy")
 

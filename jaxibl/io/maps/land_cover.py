@@ -40,12 +40,13 @@ class Classes:
     names: Mapping[int, str] = field(default_factory=dict)
     no_data: tuple[int, ...] = ()
 
-    @property
-    def sea(self) -> int | None:
-        """The class of the open sea, which WorldCover marks as 0; None for other legends."""
+    def filling(self, nodata: float | None) -> tuple[float, int] | None:
+        """A map's mark for no-data and its class, if it has one. WorldCover's 0 is the open sea."""
+        if nodata is not None and nodata in self.z0:
+            return nodata, int(nodata)
         codes = set(self.z0) - {0}
         if _WORLDCOVER_WATER in codes and (codes <= _WORLDCOVER or codes >= _WORLDCOVER):
-            return 0 if 0 in self.z0 else _WORLDCOVER_WATER
+            return 0, 0 if 0 in self.z0 else _WORLDCOVER_WATER
         return None
 
 
@@ -86,7 +87,7 @@ def _table_rows(path: Path, keywords: Keywords) -> Rows:
     label = table.find(*_LABEL_NAMES, *worded, ranked=True)
     names = label.text() if label else [""] * len(table)
     z0, d = roughness_columns(table, [bool(_NO_DATA.match(name)) for name in names])
-    table.done()
+    table.done(all_used=not d.any())  # One of the others may be the displacement height.
     return zip(map(int, codes), names, z0.tolist(), d.tolist(), strict=True)
 
 
@@ -127,6 +128,10 @@ def roughness_columns(table: Table, may_be_empty: Any = False) -> tuple[Floats, 
     column.require(np.isfinite(z0) | may_be_empty, "needs a number")
     column.require(~(z0 < 0), f"cannot be negative, and open water is 0 or {WATER_Z0} m")
     column.require(~(z0 > HIGHEST_Z0), f"is a roughness length, at most {HIGHEST_Z0:g} m")
+    halves = np.unique(2 * z0[np.isfinite(z0)])
+    if not ((halves % 1).any() or column.unit("length")) and halves.size > 2 and halves[-1] >= 4:
+        problem = "these look like WAsP's roughness classes, not lengths. If they are lengths"
+        raise column.ask_unit(problem, "length")
     if (heights := table.find(*D_NAMES)) is None:
         return z0, np.zeros(len(table))
     empty = np.array([cell in ("", "-") for cell in heights.text()])

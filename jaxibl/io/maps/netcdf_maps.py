@@ -1,6 +1,7 @@
 """A netCDF map, read by its own coordinates, units and grid mapping."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -57,7 +58,7 @@ def open_netcdf(path: Path, variable: str | None, of_classes: bool) -> Iterator[
             crs,
             grid_of_centres(_centres(path, x, crs), _centres(path, y, crs)),
             layers[0].shape,
-            by_windows(lambda *window: np.stack([layer[window].values for layer in layers])),
+            by_windows(lambda *window: np.stack([_valid(layer[window]) for layer in layers])),
             tuple(str(layer.attrs.get("units", "")) for layer in layers),
             layers[0].encoding.get("_FillValue"),
         )
@@ -111,15 +112,30 @@ def _flat(path: Path, layer: Any, dims: tuple[str, str]) -> Any:
     return layer.transpose(*dims)
 
 
+def _valid(layer: Any) -> Floats:
+    """The values, with NaN outside their valid range, which is stated as they are stored."""
+    limits = layer.attrs.get("valid_min", -np.inf), layer.attrs.get("valid_max", np.inf)
+    low, high = layer.attrs.get("valid_range", limits)
+    stored = (layer.values - layer.encoding.get("add_offset", 0.0)) / layer.encoding.get(
+        "scale_factor", 1.0
+    )
+    stored = np.rint(stored) if layer.encoding["dtype"].kind in "iu" else stored
+    return np.where(((stored < low) | (stored > high)) & (low < high), np.nan, layer.values)
+
+
 def _crs(path: Path, dataset: Any, layer: Any, x: Any) -> CRS | None:
-    name = layer.attrs.get("grid_mapping")
-    name = name or next((n for n in ("crs", "spatial_ref") if n in dataset.variables), None)
+    given = str(layer.attrs.get("grid_mapping", ""))  # a name, or as in "utm: x y wgs: lat lon"
+    listed = dict(re.findall(r"(\S+):((?:\s+[^\s:]+(?!\S))*)", given))
+    names = [name for name, axes in listed.items() if x.name in axes.split()]
     crs = None
-    if name in dataset.variables:
+    for name in [n for n in (*names, given, "crs", "spatial_ref") if n in dataset.variables][:1]:
+        mapping, size = dict(dataset[name].attrs), metres_in(str(x.attrs.get("units", "")))
+        for key in {"false_easting", "false_northing"} & set(mapping):
+            mapping[key] = mapping[key] * (size or 1)  # They have the coordinates' unit.
         try:
-            crs = CRS.from_cf(dataset[name].attrs).to_2d()
+            crs = CRS(CRS.from_cf(mapping).to_wkt()).to_2d()
         except (ProjError, KeyError):
-            _log.warning(f"{path}: its projection {quoted(str(name))} cannot be read")
+            _log.warning(f"{path}: its projection {quoted(name)} cannot be read")
     in_degrees = "degree" in str(x.attrs.get("units")) or _is(x, ("lon", "longitude"))
     if in_degrees and not (crs and crs.is_geographic):
         return WGS84

@@ -18,6 +18,7 @@ WGS84 = CRS.from_epsg(4326)
 GIVE_CRS = "give the projection of x and y with ", Option("crs")
 
 _MOST_DISTORTION = 0.05  # of distances, in a projection that is used as it is
+_MOST_SKEW = 3.0  # degrees by which its axes may miss a right angle
 _NOTABLE_TURN = 3.0  # degrees between a grid's north and true north
 
 _log = logging.getLogger(__name__)
@@ -96,10 +97,10 @@ def _axes(crs: CRS, at: Position) -> tuple[Any, Any]:
     return bearing, metres / step
 
 
-def _keeps_distances(crs: CRS, at: Position) -> bool:
+def _keeps_shapes(crs: CRS, at: Position) -> bool:
     (east, north), metres = _axes(crs, at)
-    mirrored = (east - north) % 360 > 180
-    return bool(np.all(np.abs(1 / metres - 1) < _MOST_DISTORTION) and not mirrored)
+    skew = abs((east - north) % 360 - 90)
+    return bool(np.all(np.abs(1 / metres - 1) < _MOST_DISTORTION) and skew < _MOST_SKEW)
 
 
 def _utm_zone(at: Position) -> CRS:
@@ -112,7 +113,7 @@ class Georeference:
 
     Attributes:
         given: That of the user's x and y.
-        plane: That of the site: `given` if it keeps distances in metres, and else a UTM zone.
+        plane: That of the site: `given` if it keeps metres and angles, and else a UTM zone.
         centre: The place, in degrees, whose latitude and north hold for the whole site.
     """
 
@@ -129,7 +130,7 @@ class Georeference:
             if not holds(given, *place(at, given, given)):
                 raise _no_place(name, at, given)
             at = Position(*place(at, given, WGS84), degrees=True)
-        return cls(given, given if given and _keeps_distances(given, at) else _utm_zone(at), at)
+        return cls(given, given if given and _keeps_shapes(given, at) else _utm_zone(at), at)
 
     @property
     def crs(self) -> str | None:
@@ -157,7 +158,7 @@ class Georeference:
         turn = self._north(self.plane)
         if self.given and self.given != self.plane:
             _log.info(
-                f"{label(self.given)} is not in true metres here, so the site is computed in "
+                f"{label(self.given)} distorts the ground here, so the site is computed in "
                 f"{label(self.plane)}"
             )
         in_degrees = self.given is None or self.given.is_geographic

@@ -2,11 +2,12 @@
 
 import html
 import logging
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,15 @@ Box = tuple[float, float, float, float]  # west, south, east, north
 
 MAX_TEXT_CELLS = 100_000_000
 Z0_NAMES = ("z0", "z0m", "roughness", "roughness_length", "surface_roughness_length")
-D_NAMES = ("d", "displacement", "displacement_height", "zero_plane_displacement", "disp", "zd")
+D_NAMES: tuple[str, ...] = (
+    "d",
+    "displacement",
+    "displacement_height",
+    "zero_plane_displacement",
+    "disp",
+    "zd",
+)
+D_NAMES += ("d0", "displacement_length", "zero_plane_displacement_height")
 
 _BLANK = 1e36  # Surfer, netCDF and ArcGIS mark no-data with numbers beyond this
 _WINDOW_CELLS = 4_000_000  # read at a time
@@ -97,6 +106,40 @@ def by_windows(read: Callable[[slice, slice], Any]) -> Callable[[Any, Any], Floa
         return np.concatenate(list(map(cells, *halves)), axis + 1)
 
     return cells
+
+
+def joined(tiles: list[MapFile]) -> MapFile:
+    """One map from its tiles, on the grid of the finest. Where they overlap, the finest holds."""
+    tiles = sorted(tiles, key=lambda tile: round(math.log(abs(tile.grid.determinant)), 2))
+    first = tiles[0]
+    for tile in tiles[1:]:
+        if (tile.crs, tile.units, str(tile.nodata)) != (first.crs, first.units, str(first.nodata)):
+            differ = "differ in their projection, bands, units or mark for no-data"
+            raise InputError(f"{first.path} and {tile.path} are no tiles of one map: they {differ}")
+    corners = np.hstack([first.index(*np.reshape(tile.bounds, (2, 2)).T) for tile in tiles])
+    start, end = np.floor(corners.min(1) + 0.01), np.ceil(corners.max(1) - 0.01)
+
+    whole = True
+
+    def cells(rows: Any, columns: Any) -> Floats:
+        nonlocal whole
+        x, y = first.position(rows + start[0] + 0.5, columns + start[1] + 0.5)
+        values, covered = np.full((len(first.units), *x.shape), np.nan), np.zeros(x.shape, bool)
+        for tile in tiles:
+            row, column = tile.index(x, y)
+            inside = (row >= 0) & (row < tile.shape[0]) & (column >= 0) & (column < tile.shape[1])
+            if (wanted := inside & np.isnan(values[0])).any():
+                part = np.ix_(wanted.any(1), wanted.any(0))
+                values[:, wanted] = tile.sample(row[part], column[part])[:, wanted[part]]
+            covered |= inside
+        if whole and not (whole := covered.all()):
+            _log.warning(f"{first.path}: its tiles leave a gap within reach, which is no-data")
+        return values
+
+    a, b, _, d, e, _ = first.grid[:6]
+    c, f = first.position(*start)
+    rows, columns = map(int, end - start)
+    return replace(first, grid=Affine(a, b, c, d, e, f), shape=(rows, columns), cells=cells)
 
 
 def grid_of_centres(x: Floats, y: Floats) -> Affine:

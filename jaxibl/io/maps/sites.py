@@ -4,7 +4,7 @@ import codecs
 import dataclasses
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from jaxibl.io.maps import projections, tiles
 from jaxibl.io.maps.land_cover import WATER_Z0, Classes, load_classes, roughness_columns
 from jaxibl.io.maps.positions import Position, parse_position
 from jaxibl.io.maps.projections import GIVE_CRS, Georeference, label
-from jaxibl.io.maps.rasters import Z0_NAMES, Box, MapFile, open_gdal, read_surfer_text
+from jaxibl.io.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
 from jaxibl.io.maps.tiling import View, nest
 from jaxibl.io.maps.turbines import POSITION_NAMES, positions
 from jaxibl.io.tables.table import read_table
@@ -40,7 +40,7 @@ class Map(NamedTuple):
 
 
 def read_site(
-    path: str | Path,
+    path: str | Path | Sequence[str | Path],
     *,
     classes: Classes | Mapping[int, Any] | str | Path | None = None,
     around: Mapping[str, tuple[float, float] | str] | None = None,
@@ -58,7 +58,7 @@ def read_site(
 
     Args:
         path: A map of z0 in metres, in which 0 means water, or of land cover. A second band is
-            the displacement height.
+            the displacement height. A list holds the tiles of one map.
         classes: For land cover, each code's z0: a mapping, "worldcover", "corine", or a table
             with the columns `class`, `z0` and optionally `d`. Derivatives reach a mapping's values.
         around: Named places, each (x, y) or text such as "56.441N,8.151E". Only their
@@ -79,7 +79,7 @@ def read_site(
 
 
 def read_map(
-    path: str | Path,
+    path: str | Path | Sequence[str | Path],
     places: Mapping[str, Position],
     settings: Mapping[str, Any],
     *,
@@ -94,20 +94,26 @@ def read_map(
     """`read_site`, which also reads finely within `extent` or `margin` of the first place."""
     table = classes if isinstance(classes, Classes | None) else load_classes(classes)
     given = projections.parse_crs(crs)
-    reach = Site.from_uniform(WATER_Z0, reach=settings.get("reach", Site.reach)).reach  # if valid
-    with _open(Path(path), variable, table is not None) as raster:
-        raster = dataclasses.replace(raster, crs=_projection(raster, given))
+    known = {name: settings[name] for name in ("reach", "blending") if name in settings}
+    plain = Site.from_uniform(WATER_Z0, **known)  # which refuses bad values
+    path, *others = map(Path, [path] if isinstance(path, str | Path) else path)
+    if others and any(each.suffix.lower() == ".map" for each in (path, *others)):
+        raise InputError("a WAsP .map has no border, so it is no tile; join the lines in one file")
+    with ExitStack() as opened:
+        files = [opened.enter_context(_open(p, variable, bool(table))) for p in (path, *others)]
+        files = [dataclasses.replace(file, crs=_projection(file, given)) for file in files]
+        raster = joined(files) if others else files[0]
         frame = _frame(raster, given or raster.crs, places)
         view = View(raster, frame.plane)
         box = _box(view, frame, places, extent, margin) if places else None
-        lattices = nest(view, box, reach)
+        lattices = nest(view, box, plain.reach)
         if lattices[0].cell > 1.2 * (cell := view.cell(lattices[0].box)[0]):
             _log.info(
                 f"{path}: so much of it is needed that its cells of {cell:.4g} m are averaged to "
                 f"{lattices[0].cell:.4g} m; places that lie closer together keep more detail"
             )
         if table is None:
-            found, z0 = tiles.z0_tiles(view, lattices, unit), None
+            found, z0 = tiles.z0_tiles(view, lattices, unit, plain.blending), None
         else:
             found, z0 = tiles.class_tiles(view, lattices, table)
     with refusing(path):

@@ -12,6 +12,7 @@ from jaxibl.io.maps.rasters import Floats, MapFile
 from jaxibl.io.maps.tiling import Lattice, View
 from jaxibl.io.tables.headings import metres_in
 from jaxibl.sites import Tile
+from jaxibl.sites.blending import Blending, blended
 from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0
 
 _NO_UNIT = ("", "1", "-", "none", "unknown")
@@ -22,8 +23,10 @@ _ADVICE = "; give each code's z0 with ", _CLASSES, ", or if they are z0, their u
 _log = logging.getLogger(__name__)
 
 
-def z0_tiles(view: View, lattices: list[Lattice], unit: str | None) -> list[Tile]:
-    """The geometric mean of z0 in each cell. `unit` replaces the file's, and vouches for it."""
+def z0_tiles(
+    view: View, lattices: list[Lattice], unit: str | None, blending: Blending
+) -> list[Tile]:
+    """The blended z0 of each cell. `unit` replaces the file's, and vouches for it."""
     raster = view.raster
     size = _unit_size(raster, 0, unit)
     if not unit and size == 1:
@@ -36,7 +39,8 @@ def z0_tiles(view: View, lattices: list[Lattice], unit: str | None) -> list[Tile
             values = strip[0] * size
             _check_z0(raster, values)
             has_water |= bool((values == 0).any())
-            z0.append(np.exp(_mean(np.log(np.where(values == 0, WATER_Z0, values)))))
+            log_z0 = np.log(np.where(values == 0, WATER_Z0, values))
+            z0.append(np.exp(blended(_mean, log_z0, lattice.cell, blending)))
             d += [_displacement(raster, layer, np.isnan(values)) for layer in strip[1:]]
         tiles.append(Tile(np.concatenate(z0), *lattice.centres(), _heights(d)))
     if has_water:
@@ -52,14 +56,15 @@ def class_tiles(
     class_d = np.array([*(classes.d.get(int(code), 0.0) for code in table), np.nan])
     if len(raster.units) > 1 and np.nansum(class_d):
         _log.warning(f"{raster.path} holds displacement heights, so the classes' are not used")
-    read, counts, has_sea = [], np.zeros(table.size + 1, int), False
+    read, counts = [], np.zeros(table.size + 1, int)
+    filling, filled = classes.filling(raster.nodata), False
     for lattice in lattices:
         index, d = [], []
         for strip in view.strips(lattice):
             codes = strip[0]
-            if classes.sea is not None:
-                sea = (codes == 0) | (np.isnan(codes) & (raster.nodata == 0))
-                codes, has_sea = np.where(sea, classes.sea, codes), has_sea or bool(sea.any())
+            if filling:
+                blank = (codes == filling[0]) | (np.isnan(codes) & (raster.nodata == filling[0]))
+                codes, filled = np.where(blank, filling[1], codes), filled or bool(blank.any())
             codes = np.where(np.isin(codes, classes.no_data), np.nan, codes)
             index.append(_lookup(raster, codes, table))
             counts += np.bincount(index[-1].ravel(), minlength=counts.size)
@@ -68,8 +73,8 @@ def class_tiles(
             elif np.nansum(class_d):
                 d.append(_mean(class_d[index[-1]]))
         read.append((lattice, np.concatenate(index), _heights(d)))
-    if has_sea:
-        _log.info(f"{raster.path}: 0 is taken as the open sea, as in WorldCover")
+    if filling and filled:
+        _log.info("%s: its no-data, %g, is taken as class %d", raster.path, *filling)
     used = np.flatnonzero(counts[:-1])
     if not used.size:
         raise InputError(f"{raster.path} holds nothing but no-data here")

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from pathlib import Path
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -19,7 +20,9 @@ _Y_NAMES = ("y", "north", "northing", "south_north", "utm_y", "y_utm")
 _LATITUDE_NAMES = ("latitude", "lat")
 _LONGITUDE_NAMES = ("longitude", "lon", "long", "lng")
 _HEIGHT_NAMES = ("height", "hub_height", "hh", "h")  # not z, which is often the ground's elevation
-_DIAMETER_NAMES = ("diameter", "rotor_diameter", "d")
+_DIAMETER_NAMES = ("diameter", "rotor_diameter", "d", "rotor_diam")  # A shapefile cuts names short.
+_TYPE_NAMES = ("turbine_type", "wtg_type", "turbine_model", "type", "model")
+_GIS_SUFFIXES = (".geojson", ".json", ".kml", ".kmz", ".shp", ".gpkg", ".gpx")
 POSITION_NAMES = (*_X_NAMES, *_Y_NAMES, *_LATITUDE_NAMES, *_LONGITUDE_NAMES)
 
 _log = logging.getLogger(__name__)
@@ -28,7 +31,8 @@ _log = logging.getLogger(__name__)
 class Turbines(NamedTuple):
     """A diameter is 0 for a point without a rotor, and None if no point has one.
 
-    `degrees` and `metres` say what x and y are, as in a `Position`.
+    `degrees` and `metres` say what x and y are, as in a `Position`. `types` and `curves` are each
+    turbine's type and the file of its power curve, if the table has those columns.
     """
 
     names: list[str]
@@ -38,6 +42,8 @@ class Turbines(NamedTuple):
     diameter: Floats | None
     degrees: bool = False
     metres: bool = False
+    types: list[str] | None = None
+    curves: list[Path] | None = None
 
     @property
     def places(self) -> dict[str, Position]:
@@ -49,21 +55,42 @@ class Turbines(NamedTuple):
 
 
 def read_turbines(
-    path: Source, prefer_degrees: bool = False, **keywords: Unpack[Keywords]
+    path: Source,
+    prefer_degrees: bool = False,
+    *,
+    height: float | None = None,
+    **keywords: Unpack[Keywords],
 ) -> Turbines:
-    """Read `name`, `x, y` or `latitude, longitude`, `height`, and optionally `diameter`.
+    """Read a layout, for `jaxibl.assess`.
 
-    Without names, rows are numbered. Of a table with both kinds of position, x and y are taken
-    unless `prefer_degrees` is set.
+    Args:
+        path: A table of `name`, `x, y` or `latitude, longitude`, and `height`; or GeoJSON, KML, a
+            shapefile or a GeoPackage of points with such attributes. It may also have `diameter`,
+            `type`, and `curve`, a power curve's file beside it. Without names, rows are numbered.
+        prefer_degrees: Of a table with both kinds of position, take latitude and longitude.
+        height: The hub height in metres, for a layout that has none.
+        **keywords: Those of every table, such as `column={"height": "HH"}`.
     """
+    file = Path(path if isinstance(path, str | Path) else "frame")
+    if file.suffix.lower() in _GIS_SUFFIXES:
+        from jaxibl.io.maps.features import read_features
+
+        path = read_features(file, POSITION_NAMES)
     expect = (*_NAME_NAMES, *POSITION_NAMES, *_HEIGHT_NAMES, *_DIAMETER_NAMES)
     table = read_table(path, expect, **keywords)
     places = positions(table, prefer_degrees)
     x, y = np.array(places).T[:2]
-    column = table.column(*_HEIGHT_NAMES)
-    height = column.numbers("length")
-    column.require(height > 0, "is a height above the ground, so it must be positive")
-    turbines = Turbines(_names(table), x, y, height, _diameters(table, height), *places[0][2:])
+    if height is None or table.find(*_HEIGHT_NAMES):
+        hubs = (column := table.column(*_HEIGHT_NAMES)).numbers("length")
+        column.require(hubs > 0, "is a height above the ground, so it must be positive")
+    else:
+        hubs = np.full(len(table), float(height))
+    turbines = Turbines(_names(table), x, y, hubs, _diameters(table, hubs), *places[0][2:])
+    if column := table.find(*_TYPE_NAMES, ranked=True):
+        turbines = turbines._replace(types=column.text())
+    if column := table.find("curve", "power_curve"):
+        column.require([bool(cell) for cell in column.text()], "needs a power curve's file")
+        turbines = turbines._replace(curves=[file.parent / cell for cell in column.text()])
     table.done()
     return turbines
 

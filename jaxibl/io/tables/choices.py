@@ -45,6 +45,7 @@ class Account:
     file: str
     own: list[Option]  # Given for this table alone, so each must fit it.
     shared: list[Option]
+    expected: set[str] = field(default_factory=set)  # The keys of the names that its reader knows.
     separator: str = ","
     marks: set[str] = field(default_factory=set)  # The decimal marks that the table is seen to use.
     left_out: dict[str, list[int]] = field(default_factory=dict)  # Lines, by what they are.

@@ -11,7 +11,9 @@ Kind = Literal[
 ]  # fmt: skip
 
 # These two match the keys of names.
-TIME = re.compile(r".*(date|datum|time|zeit|stamp).*|yy(yy)?(mm)?(dd)?(hh)?(mm)?|year|yr|jahr")
+TIME = re.compile(
+    r".*(date|datum|time|zeit|stamp|epoch|unix).*|yy(yy)?(mm)?(dd)?(hh)?(mm)?|year|yr|jahr"
+)
 LABEL = re.compile(r".*(name|label)|(turbine|wtg|point)(id|no|nr)?|id|no|nr|case|run")
 
 
@@ -27,7 +29,7 @@ class Unit(NamedTuple):
 _M, _PER, _DEG = "m(et(er|re)s?+)?", " ?(p|per)? ?", "((°|deg(ree)?s?|grad) ?)?"
 _S, _H = f"{_PER}s(ec|econd)?( 1)?", f"{_PER}h(r|our)?( 1)?"
 UNITS = {  # How each is spelt in the result of `_words`. The first that fits wins.
-    Unit("1/m", "inverse length"): "(1 )?per m|m 1",
+    Unit("1/m", "inverse length"): r"(1 )?per m|(?<!\d )m 1",
     Unit("m2/s", "viscosity"): f"m 2{_S}",
     Unit("cm2/s", "viscosity", 1e-4): f"cm 2{_S}",
     Unit("mm2/s", "viscosity", 1e-6): f"mm 2{_S}|c ?st",
@@ -149,5 +151,6 @@ def _pattern(kind: str) -> re.Pattern[str]:
 def _words(text: str) -> str:
     """Words and numbers in lower case, with "per" for a slash and no other punctuation."""
     text = _BREAK.sub(" ", unicodedata.normalize("NFKC", text)).casefold()
+    text = re.sub(r"(?<=[a-z])\+1(?!\d)", " ", text)  # EddyPro writes m+1s-1.
     text = re.sub(r"\b0,(?=0*1\b)", "0.", re.sub(r"\b1/10\b", "0.1", text)).replace("/", " per ")
     return " ".join(re.findall(r"[^\W\d_]+|\d+(?:\.\d+)?|[°%]", text))

@@ -193,6 +193,8 @@ def _count_known(names: list[str], keys: set[str]) -> int:
 def _is_units(cells: list[str]) -> bool:
     """Whether a row holds units among other words but no values, or is only a rule of dashes."""
     words = [c for c in cells if c.strip("-–:=#") and c.lower() not in ("unit", "units")]
+    if 2 * sum(bool(re.fullmatch(r"\[.*\]", word)) for word in words) > len(words):
+        return True
     if any(map(_VALUE.match, words)):
         return False
     units = [word for word in words if is_unit(word) or re.fullmatch(r"\[.*\]|\(.*\)", word)]
@@ -226,7 +228,7 @@ def _ranks(reading: Reading, head: list[Record], keys: set[str]) -> Iterator[tup
     numeric = [(index, record[1]) for index, record in enumerate(head) if _is_data(record)]
     for index, (_, row) in enumerate(head):
         first = list(islice(filter(str.strip, row), 8))
-        if 2 * sum(map(is_number, first)) > len(first):
+        if 2 * sum(map(is_number, first)) > len(first) and not _count_known(first[:1], keys):
             continue
         header = _header_names(row, separator := reading.separator)
         names, width = list(filter(None, header)), _filled_width(header)

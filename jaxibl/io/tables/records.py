@@ -19,6 +19,7 @@ from bs4 import UnicodeDammit
 
 from jaxibl.io.errors import InputError
 from jaxibl.io.tables.choices import Account
+from jaxibl.io.tables.formats import refuse_other_format
 from jaxibl.io.tables.numerals import STORED
 
 MAX_BYTES, MAX_LINES = 1_000_000_000, 5_000_000
@@ -43,6 +44,7 @@ class Reading(NamedTuple):
 def readings(path: str | Path, account: Account) -> list[Reading]:
     """Every way to read a file (`-` is standard input) that the user's choices leave."""
     content = read_bytes(path, source := account.source)
+    refuse_other_format(path, content)
     if content.startswith(b"PK\x03\x04"):
         ways = _sheets(content, source)
     else:
@@ -60,37 +62,36 @@ def _between(records: Callable[[], Iterator[Record]], first: int, last: int) -> 
     return ((line, cells if first <= line <= last else OUTSIDE) for line, cells in records())
 
 
-def read_text(path: str | Path) -> str:
+def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
     """A text file in any usual encoding, with line feeds between its lines."""
-    return decode(read_bytes(path, str(path)), str(path))
+    return decode(read_bytes(path, str(path), limit), str(path))
 
 
-def read_bytes(path: str | Path, source: str) -> bytes:
+def read_bytes(path: str | Path, source: str, limit: int = MAX_BYTES) -> bytes:
     """The content of a file or of standard input, unpacked if it is gzipped."""
     try:
         if str(path) == "-":
-            content = sys.stdin.buffer.read(MAX_BYTES + 1)
+            content = sys.stdin.buffer.read(limit + 1)
         else:
-            _check_size(size := Path(path).stat().st_size, source)
+            _check_size(size := Path(path).stat().st_size, source, limit)
             with Path(path).open("rb") as file:
-                content = file.read() if size else file.read(MAX_BYTES + 1)  # A pipe has no size.
+                content = file.read() if size else file.read(limit + 1)  # A pipe has no size.
         if content.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"cannot read {source}: {error.args[-1]}") from None
-    _check_size(len(content), source)
+    _check_size(len(content), source, limit)
     return content
 
 
-def _check_size(size: int, source: str) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"{source} is over the limit of {MAX_BYTES / 1e9:g} GB; split it")
+def _check_size(size: int, source: str, limit: int = MAX_BYTES) -> None:
+    if size > limit:
+        most = f"{limit / 1e9:g} GB; split it" if limit >= 1e9 else f"{limit / 1e6:g} MB"
+        raise InputError(f"{source} is over the limit of {most}")
 
 
 def decode(content: bytes, source: str) -> str:
     """The text in a file's bytes, without the padding and the marks that some programs add."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an old .xls or another binary file; save it as CSV or xlsx")
     if (content.count(b"\n") or content.count(b"\r")) > MAX_LINES:
         raise InputError(f"{source} is over the limit of {MAX_LINES:,} lines; split it")
     text = UnicodeDammit(content, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""

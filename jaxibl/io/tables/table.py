@@ -173,6 +173,9 @@ class Column:
         suspect = np.isin(np.abs(values), _MARKERS) & ((values >= smallest) | (values < 0))
         others = apart * values[~(suspect | huge | np.isnan(values))]
         marked = suspect & ((values < others.min(initial=0)) | (values > others.max(initial=0)))
+        if gaps and kind != "position":  # An Obukhov length may lie on either side of its marker.
+            nines = suspect & (np.abs(values) >= 999)
+            marked |= nines & ((values < 0) | (np.count_nonzero(nines & (values > 0)) > 2))
         lost = huge | (marked & (kind != "position"))
         self.require(gaps | ~lost, "this marks a gap, unless you give ", NO_GAP)
         if (rows := np.flatnonzero(marked | huge)).size:
@@ -212,7 +215,8 @@ class Table:
         """
         role, keys = role or names[0], set(map(name_key, (role, *names)))
         chosen = [(c, self.named(c.value)) for c in self.account.chosen("column")]
-        taken = [column for _, columns in chosen for column in columns if not columns[1:]]
+        ours = [cs for c, cs in chosen if name_key(c.name) in self.account.expected]
+        taken = [columns[0] for columns in ours if len(columns) == 1]
         found = [cs for c, cs in chosen if name_key(c.name) in keys and cs and c.take()]
         found = found or [cs for n in names if (cs := [c for c in self.named(n) if c not in taken])]
         matches = {(c.packed, c.heading.unit): c for cs in found[: ranked or None] for c in cs}
@@ -281,15 +285,15 @@ def read_table(path: Source, expect: Collection[str] = (), **keywords: Unpack[Ke
     if isinstance(path, str | os.PathLike):
         source = "standard input" if str(path) == "-" else str(path)
         account = open_account(source, Path(path).name, keywords)
-        expect = [*expect, *(choice.value for choice in account.chosen("column"))]
-        layout = find_layout(readings(path, account), expect, source)
+        names = [*expect, *(choice.value for choice in account.chosen("column"))]
+        layout = find_layout(readings(path, account), names, source)
         (account.source, account.separator), headings = layout.reading[:2], layout.headings
-        records = data_records(layout, expect, account)
+        records = data_records(layout, names, account)
         del layout  # So that the file's text is freed once its rows are through.
     else:
-        account = open_account("the DataFrame", "", keywords)
+        account = open_account(path.attrs.get("source", "the DataFrame"), "", keywords)
         headings, records = _frame_records(path)
-    source = account.source
+    source, account.expected = account.source, set(map(name_key, expect))
     numbers, pieces = [], [list[str]() for _ in headings]
     while chunk := list(islice(records, _CHUNK_ROWS)):
         chunk_lines, rows = zip(*chunk, strict=True)
@@ -299,7 +303,8 @@ def read_table(path: Source, expect: Collection[str] = (), **keywords: Unpack[Ke
     if not numbers:
         raise InputError(f"{source} has column names but no rows of data")
 
-    lines, keys = np.concatenate(numbers), set(map(name_key, expect))
+    lines = np.concatenate(numbers)
+    keys = account.expected | {name_key(choice.value) for choice in account.chosen("column")}
     columns: list[Column] = []
     for place, (heading, piece) in enumerate(zip(headings, pieces, strict=True), 1):
         key = name_key(heading.name)

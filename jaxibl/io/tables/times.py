@@ -12,57 +12,88 @@ from pandas.tseries.api import guess_datetime_format
 
 _READ = 0.9  # the share of the stamps that a format must fit
 _PACKED = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_SHORT_DATE = re.compile(r"\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\1(?=\d\d(\s|$))")  # up to its year
 
 
 def parse_times(columns: Sequence[Sequence[str]]) -> NDArray[np.datetime64] | None:
     """The times in one column, or split over several from the year down; None if they are not.
 
-    Where day and month could be swapped, the reading with the shorter period is taken.
+    Columns that follow a whole time, such as the end of the period, are left out. Where day and
+    month could be swapped, the reading with the shorter period is taken.
 
     >>> print(parse_times([["01/02/2024 00:00", "02/02/2024 00:00"]]))
     ['2024-02-01T00:00:00' '2024-02-02T00:00:00']
     """
-    found = []
-    for times in _readings([pd.Series(column, dtype=object) for column in columns]):
-        if times.notna().mean() >= _READ:
-            found.append(times.dt.tz_localize(None).to_numpy("datetime64[s]"))
-    return min(found, key=lambda t: (np.isnat(t).sum(), np.nanmax(t) - np.nanmin(t)), default=None)
+    parts = [pd.Series(column, dtype=object) for column in columns]
+    for count in range(len(parts), 0, -1):
+        read = [times for times in _readings(parts[:count]) if times.notna().mean() >= _READ]
+        if found := [times.dt.tz_localize(None).to_numpy("datetime64[s]") for times in read]:
+            return min(found, key=lambda t: (np.isnat(t).sum(), np.nanmax(t) - np.nanmin(t)))
+    return None
 
 
 def _readings(columns: list[Any]) -> Iterator[Any]:
-    samples = [column.iloc[len(column) // 2] for column in columns]
-    if len(columns) == 1 and re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", samples[0]):
-        days = pd.to_numeric(columns[0].str.replace(",", "."), errors="coerce")
-        if (days % 1 > 0).any():  # A spreadsheet's serial dates, and not the records' numbers.
-            elapsed = pd.to_timedelta(days.where(days.between(0, 1e5)), "D").dt.round("s")
-            yield pd.Timestamp("1899-12-30") + elapsed
+    rows = zip(*(column.iloc[:: len(column) // 100 + 1] for column in columns), strict=True)
+    by_length = sorted(rows, key=lambda row: len("".join(row)))
+    samples = by_length[len(by_length) // 2]  # An empty or damaged stamp has another length.
+    if len(columns) == 1:
+        yield from _from_counts(columns[0], samples[0])
     if all(sample.isdecimal() for sample in samples):
         yield from _from_numbers(columns, len(samples[0]))
         return
-    text = columns[0]
+    text, sample = columns[0], " ".join(samples)
     for column in columns[1:]:
         text = text + " " + column
-    sample = " ".join(samples)
+    for form in _formats(sample.replace(" 24:", " 00:")):
+        times = _to_times(text, form)
+        midnight = text[times.isna()].str.extract(r"(.*[ T])24(:00.*)").dropna()  # ends its day
+        if len(midnight):
+            times = times.fillna(
+                _to_times(midnight[0] + "00" + midnight[1], form) + pd.Timedelta("24h")
+            )
+        yield times
+
+
+def _formats(sample: str) -> set[str]:
+    """The formats that a stamp may have. A year of two digits may stand last or first."""
     if sample[:4].isdecimal() and sample[4:5] == "-":
-        yield _to_times(text, "ISO8601")
-        return
+        return {"ISO8601"}
+    stamps, year = [(sample, False), (sample, True)], "%Y"
+    if short := _SHORT_DATE.match(sample):
+        whole = f"{short[0]}20{sample[short.end() :]}"
+        stamps, year = [(whole, False), (whole, True), ("20" + sample, False)], "%y"
     with warnings.catch_warnings(action="ignore"):  # That `dayfirst` cannot apply.
-        formats = {guess_datetime_format(sample, dayfirst=first) for first in (False, True)}
-    yield from (_to_times(text, form) for form in formats if form and "%d" in form)
+        forms = [guess_datetime_format(stamp, dayfirst=first) for stamp, first in stamps]
+    return {form.replace("%Y", year) for form in forms if form and "%d" in form}
+
+
+def _from_counts(column: Any, sample: str) -> Iterator[Any]:
+    """A spreadsheet's serial dates, or Unix time in seconds or milliseconds."""
+    if not re.fullmatch(r"([3-6]\d{4}|\d{9,10}|1\d{12})([.,]\d+)?", sample):
+        return
+    count = pd.to_numeric(column.str.replace(",", "."), errors="coerce")
+    if count.median() < 1e5:
+        if (count % 1 > 0).any():  # Or else they are the records' numbers.
+            elapsed = pd.to_timedelta(count.where(count.between(0, 1e5)), "D").dt.round("s")
+            yield pd.Timestamp("1899-12-30") + elapsed
+    elif _to_times(column, _PACKED[10]).dt.year.between(1850, 2200).mean() < _READ:
+        seconds = count / 1000 if count.median() > 1e11 else count
+        yield pd.to_datetime(seconds.where(seconds.between(0, 5e9)), unit="s")
 
 
 def _from_numbers(columns: list[Any], digits: int) -> Iterator[Any]:
-    """A packed stamp or a year, a month and a day; then perhaps hours and minutes."""
+    """A packed stamp, a year and its day, or a year, a month and a day; then perhaps the clock."""
+    numbers = [pd.to_numeric(column, errors="coerce") for column in columns[1:]]
     if digits in _PACKED:
-        start, clock = _to_times(columns[0], _PACKED[digits]), columns[1:]
+        start, clock = _to_times(columns[0], _PACKED[digits]), numbers
+    elif digits == 4 and numbers and (numbers[0] > 12).mean() > 1 - _READ:
+        start, clock = _to_times(columns[0] + "-" + columns[1], "%Y-%j"), numbers[1:]
     elif digits in (2, 4) and len(columns) >= 3:
         date = columns[0] + "-" + columns[1] + "-" + columns[2]
-        start, clock = _to_times(date, "%Y-%m-%d" if digits == 4 else "%y-%m-%d"), columns[3:]
+        start, clock = _to_times(date, "%Y-%m-%d" if digits == 4 else "%y-%m-%d"), numbers[2:]
     else:
         return
-    parts = [
-        pd.to_numeric(part, errors="coerce").where(lambda v: v.abs() <= 2400) for part in clock
-    ]
+    parts = [part.where(part.abs() <= 2400) for part in clock]
     if len(parts) == 1 and parts[0].max() > 24:
         parts = list(divmod(parts[0], 100))
     for part, unit in zip(parts, ("h", "min", "s"), strict=False):

@@ -3,23 +3,31 @@
 import logging
 import math
 import re
+from collections.abc import Iterable
+from itertools import combinations
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl.io.errors import InputError, printable, quoted
 from jaxibl.io.files import atomic_write
-from jaxibl.io.tables.records import read_text
-from jaxibl.io.wind.wasp_xml import is_xml, number, parse_xml
+from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.formats import refuse_other_format
+from jaxibl.io.tables.records import decode, read_bytes
+from jaxibl.io.tables.table import Source, read_table
+from jaxibl.io.wind.wasp_xml import MAX_BYTES, is_xml, number, parse_xml
+from jaxibl.io.wind.weibull_tables import WEIBULL_NAMES, weibull_sectors
 from jaxibl.resource import Climate
 
 __all__ = ["Observed", "read_climate", "write_tab"]
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?", re.ASCII)
 _HIGHEST_MAST, _HIGHEST_SPEED, _HIGHEST_MEAN = 1000.0, 200.0, 30.0
+_MOST_SECTORS = 360
 _MOST_BINS = 50  # that WindFarmer reads
+_ONE_PLACE = 200.0  # m between the positions in two files of one mast
 _ROUNDING = 0.01  # by which shares may miss their sum
 
 _log = logging.getLogger(__name__)
@@ -57,13 +65,28 @@ class _Line(NamedTuple):
         return all(map(_NUMBER.fullmatch, self.cells))
 
 
-def read_climate(path: str | Path) -> Observed:
-    """Read a histogram of speeds by sector from a WAsP .tab or .omwc file.
+def read_climate(
+    path: Source, *, height: float | None = None, **keywords: Unpack[Keywords]
+) -> Observed:
+    """Read a wind climate by sector, for `resource.Mast.from_climates`.
 
     A .tab file's speed factor and direction offset are applied. Sectors that the offset turns are
     shared out among sectors that start at north.
+
+    Args:
+        path: A WAsP .tab or .omwc file, or a table of Weibull sectors with the columns
+            `direction`, `frequency`, `A`, `k` and `height`.
+        height: In metres, for a table without that column.
+        **keywords: Those of every table, such as `unit={"A": "mph"}`.
     """
-    source, text = str(path), read_text(path)
+    source, text = str(path), ""
+    if isinstance(path, str | Path):
+        content = read_bytes(path, source, MAX_BYTES)
+        text = "" if content.startswith(b"PK\x03\x04") else decode(content, source)
+        if not is_xml(text):
+            refuse_other_format(path, content, "a .tab or .omwc file, or as ")
+    if not (is_xml(text) or _is_tab(source, text)):
+        return Observed(*weibull_sectors(read_table(path, WEIBULL_NAMES, **keywords), height))
     found = _read_omwc(text, source) if is_xml(text) else _read_tab(text, source)
     _check(found, source)
     sums = found.shares.sum(1, keepdims=True)
@@ -76,6 +99,39 @@ def read_climate(path: str | Path) -> Observed:
         _log.info(f"{source}: its offset turns all directions by {found.turn:g}°")
         climate = climate.regrouped(len(counts), found.turn % 360)
     return Observed(climate, found.height, found.north, found.east, found.title)
+
+
+def read_climates(paths: Iterable[str | Path], *, height: float | None = None) -> list[Observed]:
+    """One mast's climates, with a file for each of its heights."""
+    files = [(path, read_climate(path, height=height)) for path in paths]
+    for (first, a), (second, b) in combinations(files, 2):
+        if a.height == b.height:
+            raise InputError(f"{first} and {second} are both for {a.height:g} m; choose one")
+        if (apart := _apart(a, b)) > _ONE_PLACE:
+            raise InputError(
+                f"{first} and {second} give positions {apart / 1000:,.1f} km apart, so they are "
+                "no two heights of one mast; choose one, or correct the positions"
+            )
+    return [observed for _, observed in files]
+
+
+def _apart(a: Observed, b: Observed) -> float:
+    """The metres between two files' positions; 0 if that cannot be told."""
+    degrees = {abs(each.north) <= 90 and abs(each.east) <= 360 for each in (a, b)}
+    if len(degrees) > 1 or not ((a.north or a.east) and (b.north or b.east)):
+        return 0.0
+    north, east = a.north - b.north, a.east - b.east
+    if degrees == {False}:
+        return math.hypot(north, east)
+    return 111_200 * math.hypot(north, ((east + 180) % 360 - 180) * math.cos(math.radians(a.north)))
+
+
+def _is_tab(source: str, text: str) -> bool:
+    """Under another suffix, a .tab file has three numbers above three or four, as no table has."""
+    counts = "".join(
+        str(min(len(c.cells), 9)) if c.is_numbers else "-" for c in _split(text[:9999])
+    )
+    return source.lower().endswith(".tab") or bool(re.search("3[34]", counts))
 
 
 def _check(found: _Histogram, source: str) -> None:
@@ -174,6 +230,8 @@ def _read_omwc(text: str, source: str) -> _Histogram:
     sites, winds = (list(root.iter(tag)) for tag in ("rveaanemometersitedetails", "observedwind"))
     if len(sites) != 1 or not winds:
         raise InputError(f"{source} is XML, but not one observed wind climate (.omwc)")
+    if len(winds) > _MOST_SECTORS:
+        raise InputError(f"{source} is over the limit of {_MOST_SECTORS} sectors")
     winds.sort(key=lambda wind: number(wind, "CentreAngleDegrees", source) % 360)
     centres, frequency = (
         np.array([number(wind, name, source) for wind in winds])

@@ -2,11 +2,12 @@
 
 import logging
 import re
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxibl.io.errors import Option, quoted
+from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.tables.headings import TIME, name_key
 from jaxibl.io.tables.table import GAP, Column, Table
 
@@ -28,6 +29,7 @@ _MANY_RECORDS = 144  # A day of ten-minute means; a storm does not last much lon
 Floats = NDArray[np.float64]
 
 _HURRICANE, _HIGHEST_SPEED, _HIGHEST_STD = 50.0, 90.0, 15.0  # m/s
+_INTENSITY, _USUAL_INTENSITY = re.compile(r"(?i)ti(?![a-z])|(turb[a-z. _]*)?intens"), 0.1
 _AIR = (183.0, 333.0)  # K
 
 _log = logging.getLogger(__name__)
@@ -41,29 +43,63 @@ def anemometer(table: Table, heading: str | None, role: str) -> list[Column]:
 
 def speeds(columns: list[Column]) -> Floats:
     """An anemometer's speeds in m/s, with NaN in gaps."""
-    parts = [column.numbers("speed", gaps=True, words={"calm": 0}) for column in columns]
-    values = np.hypot(*parts) if parts[1:] else parts[0]
-    _question_mean(columns[0], values)
-    return _within(columns[0], values, 0, _HIGHEST_SPEED, "m/s")
+    column, words = columns[0], {"calm": 0}
+    values = (
+        np.hypot(*_components(columns))
+        if columns[1:]
+        else column.numbers("speed", gaps=True, words=words)
+    )
+    spikes = np.flatnonzero((values > _HURRICANE) & (values <= _HIGHEST_SPEED))
+    if spikes.size:
+        found = column.where(spikes[0]), values[spikes[0]], spikes.size
+        _log.warning("%s: %.3g m/s is used (%d such winds in all); for a gap, give %s", *found, GAP)
+    return _within(column, values, 0, _HIGHEST_SPEED, "m/s")
 
 
-def directions(table: Table, heading: str | None, cup: list[Column]) -> Floats:
+def vane(table: Table, heading: str | None, cup: list[Column]) -> list[Column]:
+    """The column of the direction, or those of the wind's components."""
+    found = _columns(table, heading, "direction")
+    return found or (cup if cup[1:] else [_usual(table, DIRECTION_NAMES)])
+
+
+def directions(columns: list[Column]) -> Floats:
     """Where the wind comes from, in degrees, from numbers, compass points or components."""
-    columns = _columns(table, heading, "direction")
-    columns = columns or (cup if cup[1:] else [_usual(table, DIRECTION_NAMES)])
     if columns[1:]:
-        east, north = (column.numbers("speed", gaps=True) for column in columns)
+        east, north = _components(columns)
         return np.degrees(np.arctan2(-east, -north)) % 360
     values = columns[0].numbers("angle", gaps=True, words=COMPASS)
     values = _within(columns[0], values, -360, 720, "degrees")
-    _question_directions(columns[0], values)
+    if (negative := np.flatnonzero(values < 0)).size:
+        text = "%s: %d negative direction(s) count anticlockwise from north; for a gap, give %s"
+        _log.warning(text, columns[0].where(negative[0]), negative.size, GAP)
     return values
 
 
-def deviations(table: Table, heading: str, height: float) -> Floats:
-    """A speed's standard deviation in m/s."""
+def _components(columns: list[Column]) -> list[Floats]:
+    """The wind towards the east and the north. Two cups or two vanes would never be negative."""
+    parts = [column.numbers("speed", gaps=True) for column in columns]
+    east, north = (column.heading.name.lower() for column in columns)
+    named = any(east[:i] + "v" + east[i + 1 :] == north for i, c in enumerate(east) if c == "u")
+    below = [part[part < 0] for part in parts]  # A marker of gaps has one value.
+    if not (named or any(np.unique(b).size >= min(len(parts[0]), 2) for b in below)):
+        problem = f"with {quoted(north)} it is no pair of wind components, as neither changes sign"
+        raise columns[0].error(None, f"{problem}; give one sensor, or call the columns u and v")
+    return parts
+
+
+def deviations(table: Table, heading: str, height: float, cup: Column, speed: Floats) -> Floats:
+    """A speed's standard deviation in m/s. Without a unit, it has that of its speed."""
     column = table.column(heading, role=f"standard deviation at {height:g} m")
-    return _within(column, column.numbers("speed", gaps=True), 0, _HIGHEST_STD, "m/s")
+    values, stated = column.numbers("speed", gaps=True), column.unit("speed")
+    if not stated and (unit := cup.unit("speed")):
+        values = values * unit.size
+        table.account.remarks[column.heading.text] = f" in {unit.name}, like the speed"
+    windy = (speed > 3) & (values > 0)
+    ratio = np.median(values[windy] / speed[windy]) if windy.sum() >= 12 else _USUAL_INTENSITY
+    if not stated and (_INTENSITY.match(column.heading.name) or not 0.025 < ratio < 0.6):
+        problem = "it seems to be a turbulence intensity. If it is the speed's standard deviation"
+        raise column.ask_unit(problem, "speed")
+    return _within(column, values, 0, _HIGHEST_STD, "m/s")
 
 
 def temperatures(table: Table, heading: str, height: float) -> Floats:
@@ -73,8 +109,15 @@ def temperatures(table: Table, heading: str, height: float) -> Floats:
 
 
 def inverse_lengths(table: Table, heading: str) -> Floats:
-    """1/L in 1/m, from a column of the Obukhov length L."""
-    length = table.column(heading, role="Obukhov length").numbers("length", gaps=True)
+    """1/L in 1/m, from a column of the Obukhov length L, or from one whose unit is 1/m."""
+    column = table.column(heading, role="Obukhov length")
+    with suppress(InputError):
+        if column.unit("inverse length"):
+            return column.numbers("inverse length", gaps=True)
+    length = column.numbers("length", gaps=True)
+    if np.sum(np.abs(length) < 1) > np.sum(np.abs(length) >= 1):
+        problem = "most values are below 1 m, so they are no Obukhov length. If they are 1/L, give "
+        raise column.error(None, problem, Option("unit", "1/m", column.heading.name))
     return 1 / np.where(length == 0, np.nan, length)
 
 
@@ -179,7 +222,7 @@ def _varies(column: Column) -> bool:
     return len(column.lines) == 1 or len(set(column.text())) > 1
 
 
-def _question_mean(column: Column, values: Floats) -> None:
+def question_speeds(column: Column, values: Floats) -> None:
     """Few places on Earth have a mean wind of 15 m/s, but many have one of 15 km/h or knots."""
     known = values[values >= 0]
     if not known.size:
@@ -190,19 +233,14 @@ def _question_mean(column: Column, values: Floats) -> None:
         raise column.ask_unit(f"{finding}, if that is its unit", "speed")
     if typical > 13 or (many and typical < 1):
         _log.warning(f"{column.where()}: {finding}, which is unusual; check it and its unit")
-    elif (spikes := np.flatnonzero((values > _HURRICANE) & (values <= _HIGHEST_SPEED))).size:
-        found = column.where(spikes[0]), values[spikes[0]], spikes.size
-        _log.warning("%s: %.3g m/s is used (%d such winds in all); for a gap, give %s", *found, GAP)
 
 
-def _question_directions(column: Column, values: Floats) -> None:
+def question_directions(column: Column, values: Floats) -> None:
+    """Directions that all stay small may be in radians, or in tens of degrees."""
     known = np.abs(values[~np.isnan(values)])
     if known.size >= _MANY_RECORDS and known.max() <= 36 and not column.unit("angle"):
         problem = f"no direction is above {known.max():.3g}, so they may not be in degrees"
         raise column.ask_unit(problem, "angle")
-    if (negative := np.flatnonzero(values < 0)).size:
-        text = "%s: %d negative direction(s) count anticlockwise from north; for a gap, give %s"
-        _log.warning(text, column.where(negative[0]), negative.size, GAP)
 
 
 def _within(column: Column, values: Floats, lowest: float, highest: float, unit: str) -> Floats:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -12,9 +13,11 @@ from numpy.typing import NDArray
 
 from jaxibl.io.errors import InputError, Option, refusing
 from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.formats import refuse_other_format
+from jaxibl.io.tables.headings import Heading, units_in
 from jaxibl.io.tables.records import read_text
-from jaxibl.io.tables.table import Source, read_table
-from jaxibl.io.wind.wasp_xml import number, parse_xml
+from jaxibl.io.tables.table import Column, Source, Table, read_table
+from jaxibl.io.wind.wasp_xml import MAX_BYTES, number, parse_xml
 from jaxibl.resource import PowerCurve
 from jaxibl.resource.climate import AIR_DENSITY
 
@@ -22,10 +25,14 @@ __all__ = ["read_power_curve"]
 
 _SPEED_NAMES = ("speed", "wind_speed", "ws", "wind", "v", "u", "velocity")
 _POWER_NAMES = ("power", "power_output", "output", "p", "electrical_power", "active_power")
+_POWER = re.compile(r"(?i)[\d.,]+\s*(kg|$)|rho|ρ|p(?![a-z])|.*(power|output)(?!.*coef)")
 _DENSITIES = (0.6, 1.6)  # kg/m³
-_RATED_POWERS = (50.0, 5e7)  # W
+_DENSITY = re.compile(  # as in "1.06", "power (1.06 kg/m3)", "P_1.06" or "Air density: 1,06"
+    r"(?i)(?:^|^p(?:ower)?\W*_?|(?:rho|ρ|density)[^\d\n]{0,15}|(?=[\d.,]+\W*kg))"
+    r"(?<![\d.,])([01][.,]\d+|1(?=\W*kg))(?![\d.,]*\s*(?:[km]w|m/s))"
+)
 _LEAST_LOADING = 20.0  # W of rated power per m² of rotor; real turbines have 150 to 600
-_CUT_OUTS = (18.0, 60.0)  # m/s
+_LOWEST_CUT_OUT = 18.0  # m/s
 
 _log = logging.getLogger(__name__)
 
@@ -41,8 +48,9 @@ def read_power_curve(
 
     Args:
         path: A WAsP .wtg file, or a table with the columns `speed` and `power`, units in the
-            headings. A table is taken to hold for 1.225 kg/m³.
-        air_density: In kg/m³. Between two of a .wtg file's densities the power is interpolated;
+            headings. A table holds for 1.225 kg/m³, unless a heading or a title gives its density.
+            It may have a column of power for each density.
+        air_density: In kg/m³. Between two of the file's densities the power is interpolated;
             otherwise the nearest curve is shifted by `PowerCurve.at_density`.
         table: The only one of a .wtg file's tables to use, counted from 1, such as a noise mode.
         **keywords: Those of every table, such as `unit={"power": "kW"}`.
@@ -51,7 +59,7 @@ def read_power_curve(
     if isinstance(path, str | Path) and Path(path).suffix.lower() in (".wtg", ".xml"):
         curves = _read_wtg(path, table)
     elif table is None:
-        curves = [_read_columns(path, keywords)]
+        curves = _read_columns(path, keywords)
     else:
         raise InputError(f"{path} is no .wtg file, so it has no tables to choose from")
     densities = np.array([curve.air_density for curve in curves])
@@ -66,9 +74,10 @@ def read_power_curve(
         thin, dense = (np.interp(speed, curve.speed, curve.power) for curve in (low, high))
         between = PowerCurve.from_table(speed, thin + weight * (dense - thin))
         return replace(nearest, speed=between.speed, power=between.power, air_density=air_density)
+    control = "stall" if nearest.stall else "pitch"
     _log.info(
-        f"{path}: the curve for {nearest.air_density:g} kg/m³ is shifted to {air_density:g} kg/m³, "
-        "as for a turbine with pitch control"
+        f"the power curve for {nearest.air_density:g} kg/m³ is shifted to {air_density:g} kg/m³, "
+        f"as for a turbine with {control} control"
     )
     return nearest.at_density(air_density)
 
@@ -80,18 +89,74 @@ def _check_density(density: float, what: str) -> None:
         )
 
 
-def _read_columns(path: Source, keywords: Keywords) -> PowerCurve:
+def _read_columns(path: Source, keywords: Keywords) -> list[PowerCurve]:
+    """One curve for each air density, from the thinnest."""
+    if isinstance(path, str | Path):
+        refuse_other_format(path, reads="a .wtg file, or as ")
     table = read_table(path, (*_SPEED_NAMES, *_POWER_NAMES), **keywords)
-    speed = table.column(*_SPEED_NAMES).numbers("speed")
-    power = table.column(*_POWER_NAMES).numbers("power")
+    speed, curves = table.column(*_SPEED_NAMES).numbers("speed"), []
+    for density, column in sorted(_power_columns(table).items()):
+        power = column.numbers("power", gaps=True)
+        known = np.isfinite(power)
+        running = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
+        column.require(known | (~running & known.any()), "needs a number")
+        others = {"air_density": density, "name": Path(table.account.file).stem}
+        try:
+            curves.append(_curve(speed[known], power[known], table.source, **others))
+        except InputError as error:
+            doubt = any(re.fullmatch(r"[1-9]\d?[.,]\d{3}", cell) for cell in column.text())
+            raise InputError(error, *(("; see ", Option("decimal")) if doubt else ())) from None
     table.done()
-    return _curve(speed, power, table.source, name=Path(table.account.file).stem)
+    return curves
+
+
+def _power_columns(table: Table) -> dict[float, Column]:
+    """The columns of power by the air density that their headings, or else the titles, state."""
+    notes = "\n".join(table.account.notes)
+    stated = [
+        (density, column)
+        for column in table.columns
+        if _POWER.match(column.heading.name) and (density := _density(column.heading.text))
+    ]
+    if not stated or any(
+        table.named(c.value) for c in table.account.chosen("column") if c.name == "power"
+    ):
+        column = table.column(*_POWER_NAMES)
+        return {_density(column.heading.text) or _density(f"-{notes}") or AIR_DENSITY: column}
+    if len(dict(stated)) < len(stated):
+        problem = f"{table.source} has several curves for one air density; choose with "
+        raise InputError(problem, Option("column", "HEADING", "power"))
+    spoken = [unit.name for unit in units_in(notes, "power") if unit.kind == "power"]
+    return {density: _with_unit(column, spoken) for density, column in stated}
+
+
+def _density(text: str) -> float | None:
+    found = {float(number.replace(",", ".")) for number in _DENSITY.findall(text)}
+    found = {density for density in found if _DENSITIES[0] <= density <= _DENSITIES[1]}
+    return found.pop() if len(found) == 1 else None
+
+
+def _with_unit(column: Column, spoken: list[str]) -> Column:
+    """A column under an air density. Data sheets give its unit in a title, or leave it as kW."""
+    units = [
+        unit.name
+        for unit in units_in(column.heading.text + column.heading.unit, "power")
+        if unit.kind == "power"
+    ] or spoken
+    if not units and 100 <= np.nanmax(column.numbers(gaps=True), initial=0) <= 30_000:
+        _log.warning(
+            "%s gives no unit of power, so it is taken as kW; see %s",
+            column.source,
+            Option("unit", "UNIT", "power"),
+        )
+        units = ["kW"]
+    return replace(column, heading=Heading(column.heading.text, "power", " ".join(units)))
 
 
 def _read_wtg(path: str | Path, choice: int | None) -> list[PowerCurve]:
     """One curve for each air density, from the thinnest."""
     source = str(path)
-    root = parse_xml(read_text(path), source)
+    root = parse_xml(read_text(path, MAX_BYTES), source)
     turbines, tables = (list(root.iter(t)) for t in ("windturbinegenerator", "performancetable"))
     if len(turbines) != 1 or not tables:
         raise InputError(f"{source} is XML, but not one turbine with a performance table (.wtg)")
@@ -121,7 +186,8 @@ def _wtg_curve(turbine: Element, table: Element, source: str) -> PowerCurve:
         for field, name in (("cut_in", "LowSpeedCutIn"), ("cut_out", "HighSpeedCutOut"))
     }
     name = turbine.get("description") or Path(source).stem
-    curve = _curve(speed, power, source, air_density=density, name=name, **limits)
+    stall = turbine.get("controlsystem", "").lower() == "stall"
+    curve = _curve(speed, power, source, air_density=density, name=name, stall=stall, **limits)
     diameter = number(turbine, "RotorDiameter", source, 0.0)
     if power.max() < _LEAST_LOADING * math.pi / 4 * diameter * diameter:
         raise InputError(
@@ -132,31 +198,19 @@ def _wtg_curve(turbine: Element, table: Element, source: str) -> PowerCurve:
 
 
 def _curve(
-    speed: NDArray[np.float64], power: NDArray[np.float64], source: str, **others: float | str
+    speed: NDArray[np.float64], power: NDArray[np.float64], source: str, **others: object
 ) -> PowerCurve:
     """A curve from points in any order, if a turbine could have it."""
     speed, power = np.unique([speed, power], axis=1)
-    if (twice := speed[1:][np.diff(speed) == 0]).size:
-        raise InputError(
-            f"{source} gives two powers at {twice[0]:g} m/s; keep one curve, and let it end at the "
-            "cut-out"
-        )
+    twice = np.flatnonzero(np.diff(speed) == 0)
+    if (both := twice[power[twice] > 0]).size:  # A step leads from or to zero.
+        raise InputError(f"{source} gives two powers at {speed[both[0]]:g} m/s; keep one curve")
+    for step in (step for step in twice if speed[step] >= speed[power.argmax()] > speed[0]):
+        power[[step, step + 1]] = power[[step + 1, step]]
     with refusing(source):
         curve = PowerCurve.from_table(speed, power, **others)
-    rated = power.max()
-    if not _RATED_POWERS[0] <= rated <= _RATED_POWERS[1] or power.min() < -0.1 * rated:
-        raise InputError(
-            f"{source}: no turbine gives from {power.min() / 1e3:g} to {rated / 1e3:g} kW; "
-            "check the power and its unit"
-        )
-    cut_in, cut_out = (float(np.asarray(limit)) for limit in (curve.cut_in, curve.cut_out))
-    last = speed[power > 0][-1]
-    if not 0 <= cut_in < min(cut_out, last) or (last if power[-1] <= 0 else cut_out) > _CUT_OUTS[1]:
-        raise InputError(
-            f"{source}: no turbine runs from {cut_in:g} to {max(last, cut_out):g} m/s; "
-            "check the speeds and their unit"
-        )
-    if power[-1] > 0 and cut_out < _CUT_OUTS[0]:
+        curve.check()
+    if power[-1] > 0 and (cut_out := float(curve.cut_out)) < _LOWEST_CUT_OUT:
         _log.warning(f"{source}: the curve ends at {cut_out:g} m/s, which is taken as the cut-out")
     # A .wtg file may name a cut-in below its first point, where the turbine gives nothing.
-    return replace(curve, cut_in=max(cut_in, float(speed[0])))
+    return replace(curve, cut_in=max(float(curve.cut_in), float(speed[0])))

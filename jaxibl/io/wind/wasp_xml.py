@@ -1,5 +1,6 @@
 """WAsP's XML files, read whatever their letter case and namespace."""
 
+import io
 import math
 import re
 from contextlib import suppress
@@ -8,23 +9,31 @@ from xml.etree.ElementTree import Element
 
 from jaxibl.io.errors import InputError, quoted
 
+MAX_BYTES, MAX_DEPTH = 10_000_000, 32  # WAsP's own files have some 100 kB and under ten levels.
+
 
 def is_xml(text: str) -> bool:
-    """Whether the text starts as XML does, and not merely with a title in angle brackets."""
-    return re.match(r"\s*<(\?xml|!--|[\w:]+\s[^<>]*=|\w+>\s*<)", text, re.IGNORECASE) is not None
+    """Whether the text is XML, and not lines of numbers under a title in angle brackets."""
+    numbers = re.search(r'(?m)^[-+.,;|" \t]*\d[-+.,;|" \t\deE]*$', text[:2000])
+    return text.lstrip().startswith("<") and not numbers
 
 
 def parse_xml(text: str, source: str) -> Element:
     """The root, with the names of all tags and attributes in lower case."""
-    body = re.sub(r"<\?xml[^>]*>", "", text, count=1, flags=re.IGNORECASE)
+    if "<!ENTITY" in text:
+        raise InputError(f"{source} defines XML entities, which WAsP's files never do")
+    body, depth = re.sub(r"\A\s*<\?xml[^>]*>", "", text, flags=re.IGNORECASE), 0
     try:
-        root = ElementTree.fromstring(body)
+        for event, element in ElementTree.iterparse(io.StringIO(body), ("start", "end")):
+            depth += 1 if event == "start" else -1
+            if depth > MAX_DEPTH:
+                raise InputError(f"{source} is over the limit of {MAX_DEPTH} nested elements")
+            if event == "end":
+                element.tag = element.tag.rpartition("}")[2].lower()
+                element.attrib = {name.lower(): value for name, value in element.items()}
     except ElementTree.ParseError as error:
         raise InputError(f"{source} is cut short or damaged: {error}") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2].lower()
-        element.attrib = {name.lower(): value for name, value in element.items()}
-    return root
+    return element
 
 
 def number(element: Element, name: str, source: str, default: float | None = None) -> float:
