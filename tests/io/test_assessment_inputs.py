@@ -146,6 +146,7 @@ def test_a_column_chosen_for_one_file_stays_in_the_others():
         ("speed,power [kW]\n25,0\n" + ROWS + "26,0\n", 1.225),
         ("speed,power [kW]\n0,-\n" + ROWS + "30,n/a\n", 1.225),
         ("Air density: 1,1 kg/m³\nspeed,power [kW]\n" + ROWS, 1.1),
+        ("speed,power [kW],rho [kg/m3]\n" + ROWS.replace("\n", ",1.1\n"), 1.1),
         ("speed,Power at rho=1.0 [kW]\n" + ROWS, 1.0),
         ("Power [kW] by density\nv,0.95,1.225\n" + ROWS.replace("\n", ",3000\n"), 0.95),
         ("v,P_1.1 [kW],Ct (1.1 kg/m3)\n" + ROWS.replace("\n", ",0.8\n"), 1.1),

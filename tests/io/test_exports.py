@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -248,3 +249,29 @@ def test_wake_tools_need_the_whole_circle(site):
     turned = site.speedups(X, Y, HUB, diameter=0, mast=MAST, directions=np.arange(12) * 30 + 5)
     with pytest.raises(ValueError, match="all the sectors"):
         to_floris(turned)
+
+
+@pytest.mark.parametrize("turn", [13.0, -41.3])
+def test_wake_tools_count_directions_from_the_y_axis(turbines, turn):
+    """The sector of 240° from true north spans 225° to 255°, less the turn."""
+    tool("py_wake"), tool("floris")
+    turned, asked = replace(turbines, grid_north=turn), np.array([224, 226, 254, 256, 1]) - turn
+    expected = np.asarray(turbines.speedup)[:, [7, 8, 8, 9, 0]]
+    exported = to_pywake(turned, frequency=FREQUENCY, weibull=(A, K))
+    assert_allclose(run_pywake(exported, wd=asked % 360, ws=8).WS.squeeze(), 8 * expected)
+    assert_allclose(pywake_yield(exported), weibull_yield(turbines, FREQUENCY, A, K), rtol=0.002)
+    inflow = to_floris(turned)[0].get_heterogeneous_inflow_config(asked % 360, np.full(5, 8.0))
+    assert_allclose(inflow["speed_multipliers"].T, expected)
+    table = to_xarray(turned)
+    assert table.wd_grid.sel(wd=240) == pytest.approx(240 - turn) and table.grid_north == turn
+
+
+def test_a_floris_rose_is_turned_whole(wind):
+    tool("floris")
+    plain, turned = (to_floris(replace(wind, grid_north=turn))[0] for turn in (0.0, 13.0))
+
+    def mean_direction(rose):
+        vector = rose.freq_table.sum(1) @ np.exp(1j * np.deg2rad(rose.wind_directions))
+        return np.angle(vector, deg=True)
+
+    assert mean_direction(plain) - mean_direction(turned) == pytest.approx(13)

@@ -16,6 +16,7 @@ from jaxibl.io.errors import InputError
 from jaxibl.io.maps.land_cover import load_classes
 from jaxibl.io.maps.positions import Position
 from jaxibl.io.maps.projections import Georeference, parse_crs
+from jaxibl.io.maps.sites import read_map
 from jaxibl.io.maps.turbines import read_turbines
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "assess"
@@ -188,3 +189,29 @@ def test_each_turbine_may_have_its_own_curve(tmp_path):
     assert read_turbines(INPUTS / "two_types.csv").types == ["Big 3.0 MW", "Small 0.85 MW"]
     path = text(tmp_path / "farm.csv", "x,y,height,Power curve\n0,0,80,a.wtg\n1,1,80,b/c.csv\n")
     assert read_turbines(path).curves == [tmp_path / "a.wtg", tmp_path / "b/c.csv"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "elevation"),
+    [
+        ("Elevation (m a.s.l.)", ("-2", ""), [-2, np.nan]),
+        ("Z [ft]", ("100", "0"), [30.48, 0]),
+        ("z", ("80", "80"), None),
+        ("altitude", ("high", "low"), None),
+    ],
+)
+def test_a_layouts_elevations(heading, cells, elevation):
+    content = "x,y,hub_height,{}\n0,0,80,{}\n1,1,80,{}\n".format(heading, *cells)
+    found = read_turbines(text(Path("farm.csv"), content)).elevation
+    assert found is None if elevation is None else found == pytest.approx(elevation, nan_ok=True)
+
+
+def test_contours_give_the_relief_of_a_slope():
+    """The ground rises by 5 % towards the east, up to 200 m."""
+    pytest.importorskip("windkit")
+    lines = "".join(f"{z} 2\n{20 * z} 0 {20 * z} 9000\n" for z in range(0, 201, 20))
+    path = text(Path("a.map"), f"+ slope\n0 0 0 0\n1 0 1 0\n1 0\n0 .03 2\n0 0 0 9000\n{lines}")
+    relief = read_map(path, {"mast": Position(1000, 4000)}, {"reach": 500}).relief
+    assert_allclose(relief.elevation([-500, 1000, 2500, 9000], 4000), [0, 50, 125, 200])
+    assert_allclose(relief.span([2000, 9000], 4000, 1000), [100, 0], atol=1e-9)
+    assert relief.elevation(1000.0, 4000.0) == pytest.approx(50)

@@ -62,7 +62,7 @@ def test_air_density_is_interpolated_between_tables_and_shifts_the_curve_beyond(
     caplog.set_level("INFO")
     assert read(text, 1.025 / 1.1**3)(8.8) == pytest.approx(0.8 * 1.05e6)
     assert read(TABLE, 1.225 / 1.1**3)(8.8) == pytest.approx(1.05e6)
-    assert "the curve for 1.025 kg/m³ is shifted" in caplog.text
+    assert "curve for 1.025 kg/m³ is shifted" in caplog.text
 
 
 def test_noise_modes_are_not_chosen_in_silence(read, caplog):

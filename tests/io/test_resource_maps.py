@@ -8,6 +8,7 @@ import rasterio
 import xarray
 from numpy.testing import assert_allclose
 from pyproj import CRS
+from scipy.special import gamma
 
 from jaxibl.io.export.resource_maps import ResourceGrid, write_geotiff, write_netcdf, write_wrg
 
@@ -97,3 +98,18 @@ def test_netcdf_claims_cf_only_for_a_projection_that_cf_can_name(tmp_path, code,
     assert ("Conventions" in table.attrs) == ("grid_mapping_name" in table.crs.attrs) == named
     with rasterio.open(f"netcdf:{tmp_path / 'map.nc'}:mean_speed") as dataset:
         assert dataset.crs.to_epsg() == CRS.from_cf(table.crs.attrs).to_epsg() == code
+
+
+@pytest.mark.parametrize(
+    ("turn", "share"), [(90, [0.2, 0, 0.7, 0.1]), (-18, [0.22, 0.18, 0.04, 0.56])]
+)
+def test_a_wrg_counts_its_sectors_from_the_y_axis(tmp_path, turn, share):
+    """Turning keeps the mean wind and the power density, to the digits of the format."""
+    write_wrg(tmp_path / "map.wrg", GRID._replace(grid_north=turn))
+    record = (tmp_path / "map.wrg").read_text().splitlines()[1]
+    frequency, a, k = (np.array(record[72:].split(), float).reshape(4, 3) / [1000, 10, 100]).T
+    assert_allclose(frequency, share)
+    true = [GRID.sectors[name][0, 0] for name in ("frequency", "weibull_a", "weibull_k")]
+    for n in (1, 3):
+        expected = true[0] @ (true[1] ** n * gamma(1 + n / true[2]))
+        assert frequency @ (a**n * gamma(1 + n / k)) == pytest.approx(expected, rel=0.006 * n)

@@ -32,6 +32,8 @@ def to_pywake(
 ) -> Any:
     """A PyWake `XRSite`. It finds each turbine by its position, and warns where it cannot.
 
+    PyWake counts directions from the y axis, so the sectors are turned by the site's `grid_north`.
+
     Args:
         speedups: At the turbines or on a grid. With speed-ups for all sectors, PyWake's `ws` is
             the mast's wind. The result of `resource.carry` brings its climate with it, as binned
@@ -60,7 +62,8 @@ def to_pywake(
         site[share] /= site[share].sum()
         if weibull is not None:
             site.coords["ws"] = _WEIBULL_SPEEDS
-    return ExportedSite.of(site, _subdivided(site.sizes["wd"], 1.0))
+    site = site.drop_vars("wd_grid", errors="ignore")
+    return ExportedSite.of(site, _subdivided(site.sizes["wd"], 1.0), table.grid_north)
 
 
 def to_floris(speedups: Speedups | CarriedWind) -> tuple[Any, dict[str, float]]:
@@ -71,7 +74,7 @@ def to_floris(speedups: Speedups | CarriedWind) -> tuple[Any, dict[str, float]]:
     of the points' climates, and a turbulence intensity of 0.1.
 
     A grid of several heights gives a 3-D map that holds the shear itself. Turbines, or a grid at
-    one height, give a 2-D map and the mean shear exponent.
+    one height, give a 2-D map and the mean shear exponent. Directions count from the y axis.
     """
     from floris import HeterogeneousMap, WindRose
 
@@ -91,14 +94,15 @@ def to_floris(speedups: Speedups | CarriedWind) -> tuple[Any, dict[str, float]]:
         y=y,
         z=z if layered else None,
         speed_multipliers=multiplier.values.reshape(x.size, -1).T,
-        wind_directions=table.wd.values,
+        wind_directions=(table.wd.values - table.grid_north) % 360,
         interp_method="nearest" if "i" in table.dims else "linear",
     )
     if carried:
         direction = _subdivided(table.sizes["wd"], _FLORIS_DIRECTION_STEP, odd=True)
         sector = np.rint(direction / 360 * table.sizes["wd"]).astype(int) % table.sizes["wd"]
-        frequency = table.frequency.mean(first.dims).values[sector]
-        inflow = WindRose(direction, table.ws.values, 0.1, frequency, heterogeneous_map=inflow)
+        order = np.argsort(turned := (direction - table.grid_north) % 360)
+        frequency = table.frequency.mean(first.dims).values[sector[order]]
+        inflow = WindRose(turned[order], table.ws.values, 0.1, frequency, heterogeneous_map=inflow)
     return inflow, {"wind_shear": shear, "reference_wind_height": reference}
 
 

@@ -48,6 +48,7 @@ _LABELS = {
     "height": ("height above the ground", "m"),
     "wd": ("direction that the wind comes from", "degree"),
     "direction": ("direction that the wind comes from", "degree"),
+    "wd_grid": ("direction that the wind comes from, counted from the y axis", "degree"),
     "diameter": ("rotor diameter", "m"),
     "speedup": ("wind speed over that at the mast", "1"),
     "rotor_speedup": ("rotor-equivalent wind speed over the wind speed at the mast", "1"),
@@ -80,7 +81,8 @@ def to_xarray(
     """A site's speed-ups, a `Solution` or a `Transect` as an `xarray.Dataset` in float64.
 
     Speed-ups on a grid, from `x[:, None, None]`, `y[:, None]` and `height`, have the dimensions
-    (x, y, h, wd). Any other points are flattened to (i, wd), and may be given `names`.
+    (x, y, h, wd). Any other points are flattened to (i, wd), and may be given `names`. Where the
+    site's y axis is not north, `wd_grid` holds the same directions as counted from that axis.
 
     A solution or a transect has its inputs as coordinates, and its units are theirs. A dimension
     takes its name from `names`, or else from the input that varies along it alone. The heights
@@ -157,6 +159,8 @@ def at_points(
     """Results that have the shape of `points.x`, and then perhaps the axes wd and ws."""
     x, y, h = (np.array(values, float) for values in (points.x, points.y, points.height))
     coordinates: dict[str, Any] = {"wd": np.asarray(direction, float)}
+    if turn := float(points.grid_north):
+        coordinates["wd_grid"] = "wd", (coordinates["wd"] - turn) % 360
     if (axes := _grid_axes(x, y, h)) and names is None:
         dims, shape = ["x", "y", "h"], [len(axis) for axis in axes]
         coordinates |= dict(zip(dims, axes, strict=True))
@@ -164,7 +168,7 @@ def at_points(
         dims, shape = ["i"], [x.size]
         coordinates |= {"x": ("i", x.ravel()), "y": ("i", y.ravel()), "h": ("i", h.ravel())}
         coordinates |= {} if names is None else {"name": ("i", np.array(names, object))}
-    dataset = xarray.Dataset(coords=coordinates, attrs={"source": "jaxibl"})
+    dataset = xarray.Dataset(coords=coordinates, attrs={"source": "jaxibl", "grid_north": turn})
     for name, values in results.items():
         values = np.array(values, np.int32 if name == "status" else float)
         more = values.shape[x.ndim :]

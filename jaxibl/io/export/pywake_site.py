@@ -23,8 +23,11 @@ class ExportedSite(XRSite):
     ds: xarray.Dataset
 
     @classmethod
-    def of(cls, dataset: xarray.Dataset, directions: Any) -> Self:
-        """From PyWake's variables on (i) or (x, y, h), wd and ws; by default at `directions`."""
+    def of(cls, dataset: xarray.Dataset, directions: Any, turn: float) -> Self:
+        """From PyWake's variables on (i) or (x, y, h), wd and ws; by default at `directions`.
+
+        The y axis lies `turn` degrees from the north of the dataset's sectors.
+        """
         count = dataset.sizes["wd"]
         if "i" in dataset.dims:
             places = np.c_[dataset.x, dataset.y, dataset.h]
@@ -35,9 +38,9 @@ class ExportedSite(XRSite):
             height = dataset.h.item()
             dataset = dataset.squeeze("h", drop=True).assign(exported_height=height)
         # PyWake closes the circle itself only where the sectors' width is exact in binary.
-        closed = dataset.isel(wd=[*range(count), 0]).assign_coords(
-            wd=np.linspace(0, 360, count + 1)
-        )
+        sectors = np.arange(np.floor(turn / 360 * count), np.ceil((turn / 360 + 1) * count) + 1)
+        closed = dataset.isel(wd=sectors.astype(int) % count)
+        closed = closed.assign_coords(wd=sectors * 360 / count - turn)
         site = cls(closed, interp_method=_METHODS)
         site.default_wd, site.default_ws = directions, np.asarray(site.default_ws)
         return site

@@ -9,6 +9,7 @@ import numpy as np
 import xarray
 from pyproj import CRS
 from rasterio.io import MemoryFile
+from scipy.special import gamma
 
 from jaxibl.io.export.labelled import describe
 from jaxibl.io.files import atomic_write
@@ -26,6 +27,7 @@ class ResourceGrid(NamedTuple):
         height: Above the ground, in metres.
         fields: Values[y, x] for all sectors together.
         sectors: Values[y, x, sector], clockwise from north.
+        grid_north: The direction of the y axis, in degrees from that north.
     """
 
     x: Floats
@@ -34,6 +36,7 @@ class ResourceGrid(NamedTuple):
     crs: str | None
     fields: Mapping[str, Any]
     sectors: Mapping[str, Any]
+    grid_north: float = 0.0
 
 
 def write_geotiff(path: str | Path, grid: ResourceGrid) -> None:
@@ -78,6 +81,9 @@ def write_netcdf(path: str | Path, grid: ResourceGrid) -> None:
         if name in "xy":
             labels |= {"axis": name.upper(), "standard_name": f"projection_{name}_coordinate"}
         dataset.coords[name] = dims, np.asarray(values, float), labels, {"_FillValue": None}
+    if grid.sectors and grid.grid_north:
+        turned = (dataset.direction.values - grid.grid_north) % 360
+        dataset.coords["direction_grid"] = "direction", turned, describe("wd_grid")
     if grid.crs:
         crs = CRS.from_user_input(grid.crs)
         with warnings.catch_warnings(record=True, action="always") as lost:
@@ -93,6 +99,7 @@ def write_netcdf(path: str | Path, grid: ResourceGrid) -> None:
 def write_wrg(path: str | Path, grid: ResourceGrid) -> None:
     """Write a .wrg file that windkit and FLORIS read. The ground's elevation is 0.
 
+    The file names no projection, so its sectors are turned to count from the y axis.
     The format keeps a sector's frequency to 0.001, its A to 0.1 m/s and its k to 0.01. A node
     without a result has no wind and a power density of −9999.
     """
@@ -111,6 +118,8 @@ def write_wrg(path: str | Path, grid: ResourceGrid) -> None:
     count = sectors.shape[-2]
     if count > _MOST_SECTORS:
         raise ValueError(f"a .wrg file holds at most {_MOST_SECTORS} sectors; found {count}")
+    if grid.grid_north:
+        sectors = _turned(sectors, grid.grid_north)
     known = np.isfinite(totals).all(-1) & np.isfinite(sectors).all((-2, -1))
     totals = np.where(known[..., None], totals, [0, 2, _MISSING])
     sectors = np.where(known[..., None, None], sectors, [0, 0, 2])
@@ -126,6 +135,23 @@ def write_wrg(path: str | Path, grid: ResourceGrid) -> None:
             a, k, density = totals[row, column].tolist()
             start = east[column], north[row], _fitted(a, 5, 2), _fitted(k, 6, 3), density
             print(record % (*start, *sectors[row, column].ravel().tolist()), file=file)
+
+
+def _turned(sectors: Floats, turn: float) -> Floats:
+    """The frequency, A and k in [..., sector, 3], for sectors that lie `turn` degrees further on.
+
+    Each is mixed from the two that it overlaps, and keeps their mean wind and power density.
+    """
+    frequency, a, k = np.moveaxis(sectors, -1, 0)
+    moments = frequency * np.array([a**n * gamma(1 + n / k) for n in (0, 1, 3)])
+    whole, part = divmod(turn / 360 * frequency.shape[-1], 1)
+    first, second = (np.roll(moments, -int(whole) - step, axis=-1) for step in (0, 1))
+    mixed = (1 - part) * first + part * second
+    mean, cube = mixed[1:] / np.where(mixed[0] > 0, mixed[0], 1)
+    shapes = np.geomspace(50, 0.5, 400)
+    ratios = gamma(1 + 3 / shapes) / gamma(1 + 1 / shapes) ** 3
+    k = np.where(mean > 0, np.interp(cube / np.maximum(mean, 1e-9) ** 3, ratios, shapes), 2)
+    return np.stack([mixed[0], mean / gamma(1 + 1 / k), k], axis=-1)
 
 
 def _fitted(value: float, width: int, decimals: int = 1) -> str:

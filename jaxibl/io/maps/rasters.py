@@ -54,6 +54,7 @@ class MapFile:
         cells: Gives values[layer, ...] at arrays of rows and columns, with NaN for no-data.
         units: Each layer's, as the file writes it; empty if it does not.
         nodata: The number that marks no-data in the file.
+        contours: The x, y and elevation of each vertex of its height contours, if it has any.
     """
 
     path: Path
@@ -63,6 +64,7 @@ class MapFile:
     cells: Callable[[NDArray[np.intp], NDArray[np.intp]], Floats]
     units: tuple[str, ...] = ("",)
     nodata: float | None = None
+    contours: Floats | None = None
 
     @property
     def bounds(self) -> Box:

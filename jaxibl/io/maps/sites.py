@@ -17,6 +17,7 @@ from jaxibl.io.maps.land_cover import WATER_Z0, Classes, load_classes, roughness
 from jaxibl.io.maps.positions import Position, parse_position
 from jaxibl.io.maps.projections import GIVE_CRS, Georeference, label
 from jaxibl.io.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
+from jaxibl.io.maps.relief import Relief
 from jaxibl.io.maps.tiling import View, nest
 from jaxibl.io.maps.turbines import POSITION_NAMES, positions
 from jaxibl.io.tables.table import read_table
@@ -32,11 +33,12 @@ _log = logging.getLogger(__name__)
 
 
 class Map(NamedTuple):
-    """A site, the frame that places positions on it, and the names of its classes."""
+    """A site, the frame that places positions on it, its classes' names, and any relief."""
 
     site: Site
     frame: Georeference
     class_names: dict[int, str]
+    relief: Relief | None = None
 
 
 def read_site(
@@ -122,9 +124,13 @@ def read_map(
     if true_north and not frame.plane:
         _log.info(f"{path} has no projection, so its y axis is taken as true north")
     if "latitude" not in settings:
-        _log.warning(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
+        _log.info(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
     names = {code: table.names.get(code, "") for code in z0} if table and z0 else {}
-    return Map(site.replace(**settings), frame, names)
+    relief = None
+    if raster.contours is not None:
+        x, y, elevation = raster.contours
+        relief = Relief(*projections.transform(raster.crs, frame.plane, x, y), elevation)
+    return Map(site.replace(**settings), frame, names, relief)
 
 
 def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContextManager[MapFile]:

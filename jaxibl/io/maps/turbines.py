@@ -2,16 +2,18 @@
 
 import logging
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from jaxibl.io.errors import quoted
+from jaxibl.io.errors import InputError, quoted
 from jaxibl.io.maps.land_cover import is_first
 from jaxibl.io.maps.positions import Position, parse_angle
 from jaxibl.io.maps.rasters import Floats
 from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.headings import Heading
 from jaxibl.io.tables.table import Column, Source, Table, read_table
 
 _NAME_NAMES = ("name", "turbine", "id", "label", "wtg", "turbine_id", "index")
@@ -21,6 +23,8 @@ _LATITUDE_NAMES = ("latitude", "lat")
 _LONGITUDE_NAMES = ("longitude", "lon", "long", "lng")
 _HEIGHT_NAMES = ("height", "hub_height", "hh", "h")  # not z, which is often the ground's elevation
 _DIAMETER_NAMES = ("diameter", "rotor_diameter", "d", "rotor_diam")  # A shapefile cuts names short.
+_ELEVATION_NAMES = ("elevation", "ground_elevation", "base_elevation", "elev", "altitude", "z")
+_ABOVE_SEA = re.compile(r"(?i)a\.?(m\.?)?s\.?l\.?|msl")
 _TYPE_NAMES = ("turbine_type", "wtg_type", "turbine_model", "type", "model")
 _GIS_SUFFIXES = (".geojson", ".json", ".kml", ".kmz", ".shp", ".gpkg", ".gpx")
 POSITION_NAMES = (*_X_NAMES, *_Y_NAMES, *_LATITUDE_NAMES, *_LONGITUDE_NAMES)
@@ -31,8 +35,9 @@ _log = logging.getLogger(__name__)
 class Turbines(NamedTuple):
     """A diameter is 0 for a point without a rotor, and None if no point has one.
 
-    `degrees` and `metres` say what x and y are, as in a `Position`. `types` and `curves` are each
-    turbine's type and the file of its power curve, if the table has those columns.
+    `degrees` and `metres` say what x and y are, as in a `Position`. If the table has them,
+    `elevation` is the ground's in metres, `types` are the turbines' types, and `curves` are the
+    files of their power curves.
     """
 
     names: list[str]
@@ -42,6 +47,7 @@ class Turbines(NamedTuple):
     diameter: Floats | None
     degrees: bool = False
     metres: bool = False
+    elevation: Floats | None = None
     types: list[str] | None = None
     curves: list[Path] | None = None
 
@@ -66,7 +72,7 @@ def read_turbines(
     Args:
         path: A table of `name`, `x, y` or `latitude, longitude`, and `height`; or GeoJSON, KML, a
             shapefile or a GeoPackage of points with such attributes. It may also have `diameter`,
-            `type`, and `curve`, a power curve's file beside it. Without names, rows are numbered.
+            `elevation`, `type`, and `curve`, the name of a power curve's file beside it.
         prefer_degrees: Of a table with both kinds of position, take latitude and longitude.
         height: The hub height in metres, for a layout that has none.
         **keywords: Those of every table, such as `column={"height": "HH"}`.
@@ -86,6 +92,7 @@ def read_turbines(
     else:
         hubs = np.full(len(table), float(height))
     turbines = Turbines(_names(table), x, y, hubs, _diameters(table, hubs), *places[0][2:])
+    turbines = turbines._replace(elevation=_elevations(table, hubs))
     if column := table.find(*_TYPE_NAMES, ranked=True):
         turbines = turbines._replace(types=column.text())
     if column := table.find("curve", "power_curve"):
@@ -143,6 +150,20 @@ def _names(table: Table) -> list[str]:
     column.require([bool(name) for name in names], "needs a name")
     column.require(is_first(names), "repeats an earlier name")
     return names
+
+
+def _elevations(table: Table, height: Floats) -> Floats | None:
+    """The ground's height above the sea. It serves only to warn, so a doubt does not stop a run."""
+    try:
+        if (column := table.find(*_ELEVATION_NAMES, ranked=True)) is None:
+            return None
+        text, name, unit, guessed = column.heading
+        plain = Heading(_ABOVE_SEA.sub("", text), name, _ABOVE_SEA.sub("", unit).strip(), guessed)
+        elevation = replace(column, heading=plain).numbers("length", gaps=True)
+    except InputError:
+        _log.warning(f"{table.source}: its elevations cannot be read, so the relief is not checked")
+        return None
+    return None if np.array_equal(elevation, height) or np.isnan(elevation).all() else elevation
 
 
 def _diameters(table: Table, height: Floats) -> Floats | None:

@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_wasp_map(path: Path) -> MapFile:
-    """The roughness lines of a .map file as cells of z0. Height contours are left out."""
+    """The roughness lines of a .map file as cells of z0, with its height contours beside them."""
     try:
         from windkit.io.wasp.map import read_map
     except ImportError:
@@ -48,8 +48,8 @@ def read_wasp_map(path: Path) -> MapFile:
         raise InputError(f"{path} is in degrees; save it in metres, such as in its UTM zone")
     sides = _Sides(path, lines, np.c_[data["z0_left"], data["z0_right"]][rough])
     _log.info(
-        f"{path}: {rough.size:,} of {len(data['points']):,} lines give roughness, and heights are "
-        f"left out. They span x from {low[0]:.0f} to {high[0]:.0f} and y from {low[1]:.0f} to "
+        f"{path}: {rough.size:,} of {len(data['points']):,} lines give roughness, and heights only "
+        f"warn. They span x from {low[0]:.0f} to {high[0]:.0f} and y from {low[1]:.0f} to "
         f"{high[1]:.0f}; beyond, the ground is that beside the nearest line"
     )
     _report_disagreement(path, sides, low, high)
@@ -59,9 +59,11 @@ def read_wasp_map(path: Path) -> MapFile:
     def cells(i: Any, j: Any) -> Floats:
         return sides.on_lattice(west + (j + 0.5) * _CELL, south + (i + 0.5) * _CELL)[None]
 
-    return MapFile(
-        path, crs, Affine(_CELL, 0, west, 0, _CELL, south), (rows, columns), cells, ("m",)
-    )
+    levels = zip(data["points"], data["elev"], strict=True)
+    vertices = [np.c_[line, np.full(len(line), z)] for line, z in levels if np.isfinite(z)]
+    contours = np.concatenate(vertices).T if vertices else None
+    grid = Affine(_CELL, 0, west, 0, _CELL, south)
+    return MapFile(path, crs, grid, (rows, columns), cells, ("m",), contours=contours)
 
 
 class _Sides:

@@ -129,7 +129,7 @@ def _apart(a: Observed, b: Observed) -> float:
 def _is_tab(source: str, text: str) -> bool:
     """Under another suffix, a .tab file has three numbers above three or four, as no table has."""
     counts = "".join(
-        str(min(len(c.cells), 9)) if c.is_numbers else "-" for c in _split(text[:9999])
+        str(min(len(c.cells), 9)) if c.is_numbers else "-" for c in split_lines(text[:9999])
     )
     return source.lower().endswith(".tab") or bool(re.search("3[34]", counts))
 
@@ -157,7 +157,7 @@ def _check(found: _Histogram, source: str) -> None:
 
 
 def _read_tab(text: str, source: str) -> _Histogram:
-    lines = _split(text)
+    lines = split_lines(text)
     start = _find_header(lines, source)
     place, settings, frequency, *rows = lines[start:]
     north, east, height = _numbers(place, 3, "north, east and height", source)
@@ -186,7 +186,7 @@ def _read_tab(text: str, source: str) -> _Histogram:
     return _Histogram(title, north, east, height, turn, np.array(shares), upper, table[:, 1:].T)
 
 
-def _split(text: str) -> list[_Line]:
+def split_lines(text: str) -> list[_Line]:
     """The cells of each line that has any. Commas are decimal marks if that makes even rows."""
     lines = text.replace("−", "-").replace('"', " ").split("\n")
     spaced = [re.findall(r"[^\s;|]+", line) for line in lines]

@@ -25,7 +25,7 @@ __all__ = ["read_power_curve"]
 
 _SPEED_NAMES = ("speed", "wind_speed", "ws", "wind", "v", "u", "velocity")
 _POWER_NAMES = ("power", "power_output", "output", "p", "electrical_power", "active_power")
-_POWER = re.compile(r"(?i)[\d.,]+\s*(kg|$)|rho|ρ|p(?![a-z])|.*(power|output)(?!.*coef)")
+_POWER = re.compile(r"(?i)[\d.,]+\s*(kg|$)|(rho|ρ)\W*\d|p(?![a-z])|.*(power|output)(?!.*coef)")
 _DENSITIES = (0.6, 1.6)  # kg/m³
 _DENSITY = re.compile(  # as in "1.06", "power (1.06 kg/m3)", "P_1.06" or "Air density: 1,06"
     r"(?i)(?:^|^p(?:ower)?\W*_?|(?:rho|ρ|density)[^\d\n]{0,15}|(?=[\d.,]+\W*kg))"
@@ -112,7 +112,10 @@ def _read_columns(path: Source, keywords: Keywords) -> list[PowerCurve]:
 
 def _power_columns(table: Table) -> dict[float, Column]:
     """The columns of power by the air density that their headings, or else the titles, state."""
-    notes = "\n".join(table.account.notes)
+    notes = "\n".join(["", *table.account.notes])
+    notes = re.sub(r"\b([01]) (\d+)\b", r"\1.\2", notes)  # A decimal comma has split the title.
+    if air := table.find("air_density", "density", "rho"):
+        notes = f"density {air.text()[0]}"
     stated = [
         (density, column)
         for column in table.columns
@@ -122,7 +125,7 @@ def _power_columns(table: Table) -> dict[float, Column]:
         table.named(c.value) for c in table.account.chosen("column") if c.name == "power"
     ):
         column = table.column(*_POWER_NAMES)
-        return {_density(column.heading.text) or _density(f"-{notes}") or AIR_DENSITY: column}
+        return {_density(column.heading.text) or _density(notes) or AIR_DENSITY: column}
     if len(dict(stated)) < len(stated):
         problem = f"{table.source} has several curves for one air density; choose with "
         raise InputError(problem, Option("column", "HEADING", "power"))
