@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from jaxibl.sites import Site, Speedups
     from jaxibl.transects import Transect, transect
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 sys.meta_path.append(Redirect())
 
