@@ -2,13 +2,16 @@
 
 Edge j lies r_j upwind of the point and changes the roughness a_j to a_(j+1). With s the
 roughness under the point, ln s_j the mean of ln z0 between edge j and the point, and
-U(r; a → b) the single-step profile for u*1 = 1,
+U(Δ; a → b) the single-step profile for u*1 = 1 whose wind changes up to the depth Δ,
 
-    u(z) = (u*1/κ) ln(z/s) · Π_j U(r_j; a_j → s_j) / U(r_j; a_(j+1) → s_j)
+    u(z) = (u*1/κ) ln(z/s) · Π_j U(Δ_j; a_j → s_j) / U(Δ_j; a_(j+1) → s_j)
 
 Each factor compares the flow with and without its edge, over the same ground behind it. So a
 patch of no width cancels, which it does not in a product of single-step speed-ups. The friction
 velocity and the eddy viscosity follow the same rule.
+
+Δ_j is the depth of the step e_j → s_j at the fetch r_j, where ln e_j is a mean of ln z0 upwind of
+the edge. So a thin belt of forest does not mix the air as a whole forest would.
 """
 
 import dataclasses
@@ -23,18 +26,19 @@ from jax.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import choose
 from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
-from jaxibl.core.evaluation import evaluate
+from jaxibl.core.evaluation import solution
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
-from jaxibl.core.interface import StepModel
-from jaxibl.core.solution import Solution
-from jaxibl.core.status import NO_VALUE, Result, Status
-from jaxibl.core.surface import log_law
-from jaxibl.core.tuning import is_large, stored
+from jaxibl.core.interface import StepModel, with_new_axes
+from jaxibl.core.solution import Solution, wind_depth
+from jaxibl.core.status import NO_VALUE, Result, Status, flag
+from jaxibl.core.surface import ADJUSTMENT, log_law
 from jaxibl.model.params import DEFAULT, Params
 
 __all__ = ["Transect", "transect"]
 
 _INVALID = int(Status.INVALID)
+_FORGETTING = 1.75  # the ground beyond a distance r has the weight (r_j/r)^this in e_j
+_FULL_BULGE = 0.25  # the |M| from which a given β counts in full
 
 
 @jax.tree_util.register_dataclass
@@ -45,7 +49,8 @@ class Steps:
     pair: Solution  # a_j → s_j and a_(j+1) → s_j, along the axis before the edges
     passed: Array  # whether the edge is upwind of the point
     lowest: Array  # the height below which the edge's factor on the wind is held
-    status: Array
+    status: Array  # of each real change
+    failure: Array  # the bits of `NO_VALUE` that any step of the point has
 
     def velocity_factors(self, z: Array) -> Array:
         """The factor by which each edge changes the wind at `z`, a height above the roughness."""
@@ -54,7 +59,6 @@ class Steps:
 
     def factors(self, values: Array) -> Array:
         """Each edge's ratio of a result with and without it; 1 where there is none."""
-        values = stored(values) if is_large(values) else values
         with_edge, without_edge = jnp.unstack(values, axis=-2)
         used = self.passed & (with_edge >= 0) & (without_edge > 0)
         return jnp.where(used, with_edge, 1) / jnp.where(used, without_edge, 1)
@@ -71,8 +75,9 @@ class Transect(Result):
         u_star2: The friction velocity at the point.
         stress_ratio: The surface stress there over that ahead of the first edge.
         local_z0: The roughness length under the point.
+        displacement: The displacement height that the wind has there.
         status: The `Status` bits of all the changes upwind; `UPSTREAM` if no edge is upwind.
-        inputs: `x`, `edges`, `z0` and `u_star1`, as they were given.
+        inputs: `x`, `edges`, `z0`, `u_star1` and any `d`, as they were given.
     """
 
     u_star2: Array
@@ -80,11 +85,16 @@ class Transect(Result):
     local_z0: Array
     status: Array
     inputs: dict[str, Array] = field(repr=False)
+    _d: Array | None = field(repr=False)
     _steps: Steps = field(repr=False)
     _known: Array = field(repr=False)  # so that a profile does not need the cautions worked out
 
+    @property
+    def displacement(self) -> Array:
+        return jnp.where(self._known, 0 * self.local_z0 if self._d is None else self._d, jnp.nan)
+
     def velocity(self, z: ArrayLike) -> Array:
-        """The mean wind at height `z`; 0 up to `local_z0`."""
+        """The mean wind at height `z`; 0 up to `local_z0` above the displacement."""
         return _profile(self, jnp.asarray(z), "velocity")
 
     def friction_velocity(self, z: ArrayLike) -> Array:
@@ -105,6 +115,7 @@ def profile_by_edge(flow: Transect, z: Array, name: str) -> tuple[Array, Array]:
     """The profile of that name at height `z`, and each edge's factor on it along a last axis."""
     common_shape(z=z.shape, transect=flow.status.shape)
     steps, z = flow._steps, as_float("z", z, flow.u_star2.dtype)
+    z = z if flow._d is None else z - flow._d
     known = flow._known & jnp.isfinite(z)
     given = flow.local_z0, flow.inputs["u_star1"], steps.pair.inputs["kappa"][..., 0, 0]
     s, u_star1, kappa = (jnp.where(flow._known, a, 1) for a in given)
@@ -124,7 +135,10 @@ def transect(
     *,
     edges: ArrayLike,
     z0: ArrayLike,
+    d: ArrayLike | None = None,
     u_star1: ArrayLike = 1.0,
+    beta: ArrayLike | None = None,
+    a1: ArrayLike | None = None,
     params: Params = DEFAULT,
     model: str | StepModel | None = None,
 ) -> Transect:
@@ -135,10 +149,13 @@ def transect(
         edges: The n positions of the changes, ascending downwind, along the last axis.
             Pad a short transect with `inf`; the roughness behind such an edge is ignored.
         z0: The n + 1 roughness lengths, from upwind to downwind, along the last axis.
+        d: The n + 1 displacement heights likewise; 0 by default.
         u_star1: The friction velocity ahead of the first edge.
+        beta: Overrides the closure for β, at every edge.
+        a1: Overrides the closure for A1, at every edge.
         params: The coupled model's coefficients.
-        model: A baseline that predicts the wind, in place of the coupled model: its name, or
-            `baselines.model(name, ...)`.
+        model: In place of `params`: a fit's `fitted()`, `with_closure(...)`, or a baseline that
+            predicts the wind, by its name or from `baselines.model`.
 
     The other axes of `edges` and `z0` broadcast against `x`, `u_star1` and the coefficients. Edges
     out of order, like any bad value, give NaN and `Status.INVALID`.
@@ -151,29 +168,32 @@ def transect(
         >>> print(f"{behind / before:.2f}")
         0.84
     """
-    edges, z0 = jnp.atleast_1d(jnp.asarray(edges)), jnp.asarray(z0)
-    if z0.shape[-1:] != (edges.shape[-1] + 1,):
-        raise ValueError(
-            f"{edges.shape[-1]} edges need {edges.shape[-1] + 1} roughness lengths "
-            f"along the last axis of z0, which has shape {z0.shape}"
-        )
-    if edges.shape[-1] == 0:  # uniform ground: one edge that is never reached
-        edges = jnp.full_like(z0, jnp.inf, float_dtype(x, z0), (*edges.shape[:-1], 1))
-        z0 = jnp.repeat(z0, 2, axis=-1)
-    inputs = for_jit(x=x, edges=edges, z0=z0, u_star1=u_star1)
-    return _transect(inputs, choose(model, params, needs="u").frozen())
+    edges = jnp.atleast_1d(jnp.asarray(edges))
+    count = edges.shape[-1]
+    patches = {"z0": jnp.asarray(z0)} | ({} if d is None else {"d": jnp.asarray(d)})
+    for name, values in patches.items():
+        if values.shape[-1:] != (count + 1,):
+            kind = "roughness lengths" if name == "z0" else "displacement heights"
+            raise ValueError(
+                f"{count} edges need {count + 1} {kind} "
+                f"along the last axis of {name}, which has shape {values.shape}"
+            )
+    inputs = for_jit(x=x, edges=edges, u_star1=u_star1, **patches)
+    if count == 0:  # uniform ground: one edge that is never reached
+        dtype = float_dtype(inputs["x"], inputs["z0"])
+        inputs["edges"] = jnp.full((*edges.shape[:-1], 1), jnp.inf, dtype)
+        inputs |= {name: jnp.repeat(values, 2, axis=-1) for name, values in patches.items()}
+    return _transect(inputs, choose(model, params, needs="u").replace(beta=beta, a1=a1).frozen())
 
 
 @jax.jit
 def _transect(inputs: dict[str, Any], model: StepModel) -> Transect:
     dtype = float_dtype(inputs["x"], inputs["edges"], inputs["z0"])
     inputs = {name: as_float(name, value, dtype) for name, value in inputs.items()}
-    own = {
-        name: value.shape[-1:] if name in ("edges", "z0") else () for name, value in inputs.items()
-    }
+    own = {name: () if name in ("x", "u_star1") else a.shape[-1:] for name, a in inputs.items()}
     shapes = {name: a.shape[: a.ndim - len(own[name])] for name, a in inputs.items()}
     shape = common_shape(**shapes, **{n: jnp.shape(c) for n, c in model.coefficients.items()})
-    x, edges, u_star1 = inputs["x"], inputs["edges"], inputs["u_star1"]
+    x, edges, u_star1, d = inputs["x"], inputs["edges"], inputs["u_star1"], inputs.get("d")
     z0 = jnp.broadcast_to(inputs["z0"], shape + own["z0"])
 
     # What depends only on x and the edges keeps their shape: on a map, all wedges share it.
@@ -181,27 +201,50 @@ def _transect(inputs: dict[str, Any], model: StepModel) -> Transect:
     in_order &= (edges[..., 1:] >= edges[..., :-1]).all(axis=-1)
     passed = in_order[..., None] & (edges < x[..., None])
     fetch = jnp.where(passed, x[..., None] - edges, 0)
-    usable = POSITIVE.holds(z0) | ~_by_patch(edges < jnp.inf)
+    usable = POSITIVE.holds(z0) & (d is None or NOT_NEGATIVE.holds(d))
+    usable |= ~_by_patch(edges < jnp.inf)
     valid = in_order & usable.all(axis=-1) & NOT_NEGATIVE.holds(u_star1)
-    # Ground downwind of the point plays no part: continue the local roughness instead.
-    local = _take(z0, passed.sum(axis=-1, keepdims=True))
-    z0 = jnp.where(valid[..., None], jnp.where(_by_patch(passed), z0, local), 1)
+    z0 = jnp.where(valid[..., None], _up_to_the_point(z0, passed), 1)
     steps = _steps(fetch, passed, z0, model)
 
-    unsolved = lax.reduce_or(steps.pair.status, (z0.ndim - 1, z0.ndim)) & NO_VALUE
-    valid &= unsolved & _INVALID == 0
-    status = jnp.bitwise_or.reduce(steps.status, axis=-1) | unsolved
+    status = jnp.bitwise_or.reduce(steps.status, axis=-1) | steps.failure
+    if d is not None:
+        d = _up_to_the_point(jnp.broadcast_to(d, z0.shape), passed)
+        d, adjusting = _displacement(fetch, jnp.where(valid[..., None], d, 0))
+        status |= flag(Status.NEAR_FIELD, adjusting)
+    valid &= steps.failure & _INVALID == 0
     status = jnp.where(valid, jnp.where(passed[..., 0], status, int(Status.UPSTREAM)), _INVALID)
-    known, ratio = valid & (unsolved == 0), _product(steps.factors(steps.pair.u_star2))
+    known, ratio = valid & (steps.failure == 0), _product(steps.factors(steps.pair.u_star2))
     return Transect(
         u_star2=jnp.where(known, jnp.where(known, u_star1, 1) * ratio, jnp.nan),
         stress_ratio=jnp.where(known, ratio**2, jnp.nan),
         local_z0=jnp.where(valid, z0[..., -1], jnp.nan),
         status=status,
         inputs={n: lax.broadcast_to_rank(a, len(shape + own[n])) for n, a in inputs.items()},
+        _d=d,
         _steps=steps,
         _known=known,
     )
+
+
+def _up_to_the_point(values: Array, passed: Array) -> Array:
+    """Ground downwind of the point plays no part, so the patch under it goes on instead."""
+    local = _take(values, passed.sum(axis=-1, keepdims=True))
+    return jnp.where(_by_patch(passed), values, local)
+
+
+def _displacement(fetch: Array, d: Array) -> tuple[Array, Array]:
+    """The mean of d upwind, weighted by exp(−r/ℓ), and where a change in d lies within ℓ."""
+    has_width = _widths(fetch) > 0
+    length = ADJUSTMENT * jnp.where(_by_patch(has_width), d, 0).max(axis=-1, keepdims=True)
+    left = jnp.diff(d, axis=-1) * jnp.exp(-fetch / jnp.where(length > 0, length, 1))
+    is_change = has_width & (_take(d, _last_real(has_width)) != d[..., 1:])
+    return d[..., -1] - left.sum(axis=-1), (is_change & (fetch < length)).any(axis=-1)
+
+
+def _widths(fetch: Array) -> Array:
+    """The length of the patch behind each edge, up to the point."""
+    return -jnp.diff(fetch, axis=-1, append=0)
 
 
 def _by_patch(holds: Array) -> Array:
@@ -217,25 +260,56 @@ def _take(values: Array, index: Array) -> Array:
 def _steps(fetch: Array, passed: Array, z0: Array, model: StepModel) -> Steps:
     """Solve each edge's two steps. `fetch` is 0 at the edges that the wind has not reached."""
     s = z0[..., -1:]
-    width = -jnp.diff(fetch, axis=-1, append=0)  # of the patch behind each edge, up to the point
+    width = _widths(fetch)
     excess = lax.cumsum(width * jnp.log(z0[..., 1:] / s), axis=z0.ndim - 1, reverse=True)
     s_j = s * jnp.exp(excess / jnp.where(passed, fetch, 1))
 
-    ahead = jnp.stack([z0[..., :-1], z0[..., 1:]], axis=-2)
-    per_point = {n: c[..., None, None] if jnp.ndim(c) else c for n, c in model.coefficients.items()}
-    model = dataclasses.replace(model, coefficients=per_point)
-    pair = evaluate(model, fetch[..., None, :], z01=ahead, z02=s_j[..., None, :])
-    status = _flags(pair.status[..., 0, :], pair.status[..., 1, :], width > 0, z0)
+    model = with_new_axes(model, 2)
+    behind = {"x": fetch[..., None, :], "z02": s_j[..., None, :], "u_star1": 1.0}
+    inputs = behind | {"z01": jnp.stack([z0[..., :-1], z0[..., 1:]], axis=-2)}
+    if model.description.at_depth:
+        blended = solution(model, behind | {"z01": _mean_upwind(fetch, z0)[..., None, :]})
+        pair = solution(_without_idle_bulge(model, inputs), inputs, wind_depth(blended))
+        flags = pair.status | blended.status
+    else:
+        pair = solution(model, inputs)
+        flags = pair.status
+    status = _flags(flags[..., 0, :], flags[..., 1, :], width > 0, z0)
+    failure = lax.reduce_or(flags, (z0.ndim - 1, z0.ndim)) & NO_VALUE
     # Both profiles vanish at s_j, so over rougher ground the factor is held below about 2 s_j.
-    return Steps(pair, lax.broadcast_to_rank(passed, z0.ndim), 2 * s_j - s, status)
+    return Steps(pair, lax.broadcast_to_rank(passed, z0.ndim), 2 * s_j - s, status, failure)
+
+
+def _mean_upwind(fetch: Array, z0: Array) -> Array:
+    """Each edge's e_j. Weights that fall as a power of the distance need only a running sum."""
+    farthest = jnp.where(fetch[..., :1] > 0, fetch[..., :1], 1)
+    nearness = jnp.exp(-_FORGETTING * jnp.log(jnp.maximum(fetch / farthest, 1e-6)))
+    changes = jnp.log(z0[..., :-1] / z0[..., 1:]) * nearness
+    ahead = jnp.concatenate([0 * changes[..., :1], changes[..., :-1]], axis=-1)
+    return z0[..., :-1] * jnp.exp(lax.cumsum(ahead, axis=ahead.ndim - 1) / nearness)
+
+
+def _without_idle_bulge(model: StepModel, inputs: dict[str, Any]) -> StepModel:
+    """Let a given β vanish with the step, as the closure's does, so that no step is the log law."""
+    model = model.closed(inputs["z01"], inputs["z02"])
+    if "beta" not in model.coefficients:
+        return model
+    share = jnp.minimum((jnp.log(inputs["z02"] / inputs["z01"]) / _FULL_BULGE) ** 2, 1)
+    faded = {"beta": share * model.coefficients["beta"]}
+    return dataclasses.replace(model, coefficients=model.coefficients | faded)
 
 
 def _flags(with_edge: Array, without_edge: Array, has_width: Array, z0: Array) -> Array:
     """Each edge's flags, leaving out patches of no width and edges that change nothing."""
-    patches = jnp.where(_by_patch(has_width), jnp.arange(z0.shape[-1]), 0)
-    last_real = lax.cummax(patches, axis=patches.ndim - 1)[..., :-1]
+    last_real = _last_real(has_width)
     is_change = has_width & (_take(z0, last_real) != z0[..., 1:])
     return jnp.where(is_change, _take(with_edge, last_real) | without_edge, 0)
+
+
+def _last_real(has_width: Array) -> Array:
+    """For each edge, the number of the last patch ahead of it that has any width."""
+    patches = jnp.where(_by_patch(has_width), jnp.arange(has_width.shape[-1] + 1), 0)
+    return lax.cummax(patches, axis=patches.ndim - 1)[..., :-1]
 
 
 @jax.custom_jvp

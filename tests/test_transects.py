@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxibl import DEFAULT, Status, solve, transect
+from jaxibl import DEEP, DEFAULT, TUNED, Status, baselines, solve, transect
+from jaxibl.transects import _FORGETTING
 
 INF = np.inf
 X = np.array([-50.0, 0.0, 2.0, 90.0, 450.0, 700.0, 1500.0, 30_000.0])
@@ -64,13 +65,87 @@ def test_a_patch_split_in_two_changes_nothing(edges, z0):
 
 
 def test_two_edges_follow_the_formula_written_out():
-    def single(fetch, z01, z02):
-        return solve(np.full_like(X, fetch), z01=z01, z02=z02, u_star1=1.0).velocity(Z)[3:, 0]
+    """Two log laws under Elliott's height need no solver."""
 
-    mean = FOREST ** (500 / 700) * GRASS ** (200 / 700)
-    expected = single(200, FOREST, GRASS) * single(700, SEA, mean) / single(700, FOREST, mean)
-    actual = flow([0, 500, INF], [SEA, FOREST, GRASS, GRASS]).velocity(Z)[3:, 5]
-    assert_allclose(actual, expected, rtol=1e-9)
+    def single(fetch, blended, z01, z02):
+        depth = (0.75 - 0.03 * np.log(z02 / blended)) * z02 * (fetch / z02) ** 0.8
+        inner = np.log(depth / z01) / np.log(depth / z02) * np.log(z / z02)
+        return np.where(z < depth, inner, np.log(z / z01)) / 0.41
+
+    z = Z[2:, 0]
+    behind = FOREST ** (500 / 700) * GRASS ** (200 / 700)
+    ahead = FOREST * (SEA / FOREST) ** ((200 / 700) ** _FORGETTING)
+    first = single(700, SEA, SEA, behind) / single(700, SEA, FOREST, behind)
+    actual = flow([0, 500, INF], [SEA, FOREST, GRASS, GRASS], model="two_layer").velocity(Z)
+    assert_allclose(actual[2:, 5], first * single(200, ahead, FOREST, GRASS), rtol=1e-9)
+
+
+WITH_WIND = [name for name in baselines.names() if "u" in baselines.describe(name).quantities]
+BELTS = np.geomspace(0.01, 2, 40)
+
+
+def wind_behind_belts(**options):
+    """At 10 m and at 60 m, 800 m behind a belt 200 m wide."""
+    z0 = np.stack([0 * BELTS + 0.01, BELTS, 0 * BELTS + 0.01], axis=-1)
+    return transect(1000.0, edges=[0, 200], z0=z0, **options).velocity(np.array([[10.0], [60.0]]))
+
+
+def greatest_rise(wind):
+    return np.max(wind / np.minimum.accumulate(wind, axis=-1)) - 1
+
+
+@pytest.mark.parametrize(
+    "params", [DEFAULT, *(pytest.param(p, marks=pytest.mark.slow) for p in (DEEP, TUNED))]
+)
+def test_a_rougher_belt_never_speeds_the_wind_up(params):
+    wind = wind_behind_belts(params=params)
+    assert greatest_rise(wind) <= 0.002 and wind[0, -1] < 0.99 * wind[0, 0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", WITH_WIND)
+def test_nor_does_it_with_a_baseline(name):
+    model = baselines.model(name, **dict.fromkeys(baselines.describe(name).required, 800.0))
+    assert greatest_rise(wind_behind_belts(model=model)) <= 0.002
+
+
+@pytest.mark.slow
+def test_few_random_transects_have_a_slope_of_the_wrong_sign():
+    rng, count = np.random.default_rng(0), 5000
+    edges = np.sort(-np.exp(rng.uniform(np.log(160), np.log(1e4), (count, 3))))
+    log_z0 = rng.uniform(np.log(2e-4), np.log(1.6), (count, 4))
+    z = np.exp(rng.uniform(np.log(10), np.log(125), count))
+
+    @jax.jit
+    @jax.grad
+    def slopes(log_z0, params):
+        u = transect(0.0, edges=edges, z0=jnp.exp(log_z0), params=params).velocity(z)
+        return jnp.log(u).sum()
+
+    for params in (DEFAULT, DEEP, TUNED):
+        assert np.mean(slopes(log_z0, params)[:, 1:].max(axis=1) > 0.01) <= 0.025
+
+
+@pytest.mark.slow
+def test_a_given_beta_keeps_one_edge_and_uniform_ground():
+    own = {"beta": 0.1, "a1": 0.7}
+    assert_same(flow([0, INF, INF], [SEA, GRASS, 1, 1], **own), solve(X, z01=SEA, z02=GRASS, **own))
+    uniform = flow([0, 80, 600], [GRASS] * 4, **own)
+    assert_allclose(uniform.velocity(Z)[3], np.log(10 / GRASS) / 0.41, rtol=1e-9)
+
+
+def test_displacement_is_that_of_the_single_step_and_ignores_a_patch_of_no_width():
+    single = solve(X, z01=GRASS, z02=FOREST, d1=0.2, d2=13.0)
+    for edges, z0, d in [
+        ([0, INF, INF], [GRASS, FOREST, 1, 1], [0.2, 13, np.nan, -1]),
+        ([0, 0, 450], [GRASS, 2, FOREST, FOREST], [0.2, 30, 13, 13]),
+    ]:
+        forest = flow(edges, z0, d=np.array(d))
+        assert_same(forest, single)
+        assert_allclose(forest.displacement, single.displacement)
+    assert_array_equal(flow(edges, z0, d=np.array([0.0, -1, 0, 0])).status, Status.INVALID)
+    with pytest.raises(ValueError, match="3 edges need 4 displacement heights"):
+        flow(edges, z0, d=[0, 1])
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -111,6 +186,7 @@ def test_a_wrong_count_of_roughness_lengths_raises():
         transect(1.0, edges=[0, 1], z0=[0.1, 0.2])
 
 
+@pytest.mark.slow
 def test_a_padded_batch_has_the_right_values_and_derivatives():
     edges = np.array([[0, 200, 500], [100, INF, INF], [0, 800, 900], [0, np.nan, 1]])
     z0 = np.array([[SEA, FOREST, 0.1, GRASS], [GRASS, 0.3, 0, np.nan], [0.1, GRASS, 1, 1], [1] * 4])
@@ -135,6 +211,7 @@ def test_a_padded_batch_has_the_right_values_and_derivatives():
         assert_allclose(by_z0[:3, j], change[:3], rtol=1e-4, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_float32_stays_float32_and_survives_vmap():
     edges, z0 = np.float32([0, 500, INF]), np.float32([SEA, FOREST, GRASS, GRASS])
     single = jax.vmap(lambda x: transect(x, edges=edges, z0=z0))(np.float32(X))

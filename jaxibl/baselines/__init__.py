@@ -1,7 +1,31 @@
-"""Other published models of the flow behind a change in roughness, behind one call."""
+"""Other published models of the flow behind a change in roughness, behind one call.
+
+The names beside `predict`, `model`, `describe` and `names` are for adding a model of your own.
+"""
 
 from jaxibl.baselines.catalogue import describe, model, names, predict
-from jaxibl.core.interface import NotPredictedError
+from jaxibl.baselines.frame import baseline, clear_of_roughness
+from jaxibl.baselines.layered import two_laws_meeting, two_log_laws
+from jaxibl.core.inputs import POSITIVE
+from jaxibl.core.interface import Layer, NotPredictedError, Profile, Step, StepModel
 from jaxibl.core.solution import Solution as Prediction
+from jaxibl.core.surface import log_law
 
-__all__ = ["NotPredictedError", "Prediction", "describe", "model", "names", "predict"]
+__all__ = [
+    "POSITIVE",
+    "Layer",
+    "NotPredictedError",
+    "Prediction",
+    "Profile",
+    "Step",
+    "StepModel",
+    "baseline",
+    "clear_of_roughness",
+    "describe",
+    "log_law",
+    "model",
+    "names",
+    "predict",
+    "two_laws_meeting",
+    "two_log_laws",
+]

@@ -2,21 +2,25 @@
 
 from typing import Any
 
-import jax
-import numpy as np
 from jax.typing import ArrayLike
 
 from jaxibl.baselines import classical, diffusion, finite_thickness, layered, power_laws, wasp
-from jaxibl.core.batches import is_traced
 from jaxibl.core.evaluation import evaluate
 from jaxibl.core.interface import KAPPA, Description, StepModel
 from jaxibl.core.solution import Solution
-from jaxibl.model.coupled import COUPLED, coupled
+from jaxibl.model.coupled import COUPLED, model_for
 from jaxibl.model.params import DEFAULT, Params
 
 _FAMILIES = (power_laws, diffusion, layered, wasp, finite_thickness, classical)
 _BASELINES = {about.name: about for family in _FAMILIES for about in family.MODELS}
 _MODELS = _BASELINES | {COUPLED.name: COUPLED}
+
+
+class _Default(float):
+    """A default that can be told from the same number given by the caller."""
+
+
+_OWN_KAPPA = _Default(KAPPA)
 
 
 def names() -> tuple[str, ...]:
@@ -36,6 +40,11 @@ def describe(name: str) -> Description:
     return _MODELS[name]
 
 
+def is_listed(about: Description) -> bool:
+    """Whether a model can be had by its name, unlike one that a user has added."""
+    return _MODELS.get(about.name) is about
+
+
 def model(name: str, **options: Any) -> StepModel:
     """A model with your own options, for the `model=` of `transect`, `Site` and `fit`.
 
@@ -52,15 +61,10 @@ def choose(
     given: str | StepModel | None, params: Params = DEFAULT, needs: str = "delta_i"
 ) -> StepModel:
     """What the arguments `model=` and `params=` mean. The model must predict `needs`."""
-    if given is None or (isinstance(given, str) and given == COUPLED.name):
-        return coupled(params)
-    chosen = model(given) if isinstance(given, str) else given
-    if not isinstance(chosen, StepModel):
-        raise TypeError(f"model must be a name or baselines.model(...), not {type(given).__name__}")
+    if isinstance(given, str):
+        given = None if given == COUPLED.name else model(given)
+    chosen = model_for(given, params)
     name = chosen.description.name
-    same = jax.tree.map(lambda a, b: is_traced(a) or np.all(a == b), params, DEFAULT)
-    if not jax.tree.all(same):
-        raise ValueError(f"params are for the coupled model, and {name} has its own coefficients")
     if needs not in chosen.description.quantities:
         able = ", ".join(n for n, about in _MODELS.items() if needs in about.quantities)
         raise ValueError(f"{name} predicts only delta_i, not {needs}; choose from {able}")
@@ -74,7 +78,7 @@ def predict(
     z01: ArrayLike,
     z02: ArrayLike,
     u_star1: ArrayLike = 1.0,
-    kappa: ArrayLike = 0.41,
+    kappa: ArrayLike = _OWN_KAPPA,
     **options: Any,
 ) -> Solution:
     """Run a baseline at fetch x behind a change in roughness from z01 to z02.
@@ -88,13 +92,13 @@ def predict(
         z01: The upstream roughness length.
         z02: The downstream roughness length.
         u_star1: The upstream friction velocity.
-        kappa: The von Kármán constant.
+        kappa: The von Kármán constant. Unless it is given, a `model` keeps its own.
         **options: The model's own, which `describe(name)` lists, and `d1`, `d2` as in `solve`.
 
     Example:
         >>> round(float(predict("elliott", 90.0, z01=3e-6, z02=0.03).delta_i), 1)
         8.6
     """
-    if not (isinstance(kappa, float) and kappa == KAPPA):  # else a given model keeps its own
+    if kappa is not _OWN_KAPPA:
         options["kappa"] = kappa
     return evaluate(choose(name), x, z01=z01, z02=z02, u_star1=u_star1, **options)

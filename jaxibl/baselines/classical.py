@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxibl.baselines.frame import baseline
-from jaxibl.baselines.layered import two_layer
+from jaxibl.baselines.frame import baseline, clear_of_roughness
+from jaxibl.baselines.layered import two_laws_meeting, two_layer
 from jaxibl.baselines.power_laws import elliott_defined
 from jaxibl.core.inputs import FRACTION
 from jaxibl.core.interface import Layer, Profile, Step
@@ -31,7 +31,12 @@ def panofsky_townsend(step: Step) -> Layer:
     log_start, fetch = log_law(start, step.down.z0), jnp.log1p(step.kappa**2 * step.x / start)
     rise, converged = find_root(_fetch_mismatch, fetch, (fetch, log_start, step.strength))
     status = flag(Status.NEAR_FIELD, rise < np.log(2)) | flag(Status.NOT_CONVERGED, ~converged)
-    return Layer(start * jnp.exp(rise), status, 1 + step.strength / (log_start + rise - 1))
+    return _log_linear_meeting(step, start * jnp.exp(rise))._replace(status=status)
+
+
+def _log_linear_meeting(step: Step, depth: Array) -> Layer:
+    delta_i, held = clear_of_roughness(depth, 3 * step.rougher)  # u*2 is infinite at e z02
+    return Layer(delta_i, held, 1 + step.strength / (log_law(delta_i, step.down.z0) - 1))
 
 
 def _fetch_mismatch(rise: Array, fetch: Array, log_start: Array, strength: Array) -> Array:
@@ -90,7 +95,14 @@ def _upwind(step: Step, z: Array) -> Array:
 
 
 MODELS = (
-    baseline("panofsky_townsend", "Panofsky & Townsend 1964", "C", panofsky_townsend, _log_linear),
+    baseline(
+        "panofsky_townsend",
+        "Panofsky & Townsend 1964",
+        "C",
+        panofsky_townsend,
+        _log_linear,
+        at_depth=_log_linear_meeting,
+    ),
     baseline(
         "chamorro_porte_agel",
         "Chamorro & Porté-Agel 2009",
@@ -98,6 +110,7 @@ MODELS = (
         two_layer,
         _chamorro_porte_agel,
         defined=elliott_defined,
+        at_depth=two_laws_meeting,
     ),
     baseline(
         "abkar_porte_agel",
@@ -108,5 +121,6 @@ MODELS = (
         defaults={"alpha": 0.027},
         ranges={"alpha": FRACTION},
         defined=elliott_defined,
+        at_depth=two_laws_meeting,
     ),
 )

@@ -20,7 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxibl.baselines.frame import baseline
+from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.baselines.march import march
 from jaxibl.core.interface import Layer, Profile, Step
 from jaxibl.core.status import Status, flag
@@ -169,6 +169,21 @@ def finite_thickness(
     return Layer(d, status, u1 + step.strength * excess, {"swell": swell})
 
 
+def _at_depth(
+    step: Step, depth: Array, *, delta0: Array, wake: Array, thickness_ratio: Array, **settings: int
+) -> Layer:
+    """The outer layer swells as it does behind this step, over an IBL of the given depth."""
+    own = finite_thickness(
+        step, delta0=delta0, wake=wake, thickness_ratio=thickness_ratio, **settings
+    )
+    dc0, swell = thickness_ratio * delta0, own.details["swell"]
+    d, held = clear_of_roughness(depth, step.rougher)
+    inflow = _Inflow(jnp.log(dc0 / step.up.z0), step.strength, wake)
+    u1, _, excess = inflow.speeds(jnp.minimum(jnp.log(d / dc0) - swell, 0), swell)
+    failed = own.status & int(Status.NOT_CONVERGED)
+    return Layer(d, held | failed, u1 + step.strength * excess, own.details)
+
+
 def _profile(
     step: Step, layer: Layer, delta0: Array, wake: Array, thickness_ratio: Array
 ) -> Profile:
@@ -201,5 +216,6 @@ MODELS = (
         required=("delta0",),
         settings=("steps",),
         defined=_defined,
+        at_depth=_at_depth,
     ),
 )

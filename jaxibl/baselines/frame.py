@@ -1,12 +1,11 @@
 """What the baselines share: the meaning of their flags, and a floor under their heights."""
 
-from functools import partial
+from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
+from jaxibl.core.interface import Description, clear_of_roughness
+from jaxibl.core.status import Status
 
-from jaxibl.core.interface import Description
-from jaxibl.core.status import Status, flag
+__all__ = ["baseline", "clear_of_roughness"]
 
 _ADVICE = {
     Status.NEAR_FIELD: (
@@ -25,9 +24,12 @@ _ADVICE = {
     ),
 }
 
-baseline = partial(Description, advice=_ADVICE)
 
+def baseline(*parts: Any, **options: Any) -> Description:
+    """Describe a model: `baseline(name, source, standing, equations, profile, defaults=...)`.
 
-def clear_of_roughness(height: Array, z0: Array) -> tuple[Array, Array]:
-    """Hold a height at 3 z0 or more, where a log law has meaning, and flag those held."""
-    return jnp.maximum(height, 3 * z0), flag(Status.TOO_CLOSE, height < 3 * z0)
+    `equations(step, **coefficients)` returns a `Layer`, and `profile(step, layer, **coefficients)`
+    a `Profile`. `ranges` bounds the coefficients, and `at_depth(step, depth, **coefficients)` gives
+    the `Layer` of a given depth, which makes transects consistent. `StepModel.of` takes the result.
+    """
+    return Description(*parts, **{"advice": _ADVICE} | options)

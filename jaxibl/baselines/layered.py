@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxibl.baselines.frame import baseline
+from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.baselines.power_laws import elliott, elliott_defined
 from jaxibl.core.inputs import FRACTION
 from jaxibl.core.interface import Layer, Profile, Step
@@ -18,7 +18,17 @@ from jaxibl.model.layers import three_layers
 def two_layer(step: Step) -> Layer:
     """Two log laws that meet at δi: u*2/u*1 = ln(δi/z01)/ln(δi/z02). Elliott 1958; standing A."""
     delta_i, status, *_ = elliott(step)
-    return Layer(delta_i, status, log_law(delta_i, step.up.z0) / log_law(delta_i, step.down.z0))
+    return _flagged(two_laws_meeting(step, delta_i), status)
+
+
+def two_laws_meeting(step: Step, depth: Array, **_: Array) -> Layer:
+    """The layer whose log law meets the upstream one at this depth."""
+    delta_i, held = clear_of_roughness(depth, step.rougher)
+    return Layer(delta_i, held, log_law(delta_i, step.up.z0) / log_law(delta_i, step.down.z0))
+
+
+def _flagged(layer: Layer, status: Array) -> Layer:
+    return layer._replace(status=layer.status | status)
 
 
 def two_log_laws(step: Step, layer: Layer) -> Profile:
@@ -37,6 +47,12 @@ def ghaisas(step: Step, *, alpha: Array, beta: Array) -> Layer:
     The defaults of α and β are those of the author's public LES code.
     """
     delta_i, status, *_ = elliott(step)
+    status |= flag(Status.NEAR_FIELD, alpha * delta_i < step.down.z0)
+    return _flagged(_three_layers_meeting(step, delta_i, alpha=alpha, beta=beta), status)
+
+
+def _three_layers_meeting(step: Step, depth: Array, *, alpha: Array, beta: Array) -> Layer:
+    delta_i, held = clear_of_roughness(depth, step.rougher)
     log_height, zero = log_law(delta_i, step.up.z0), jnp.zeros_like(alpha)
     c = equations.Coefficients(step.strength, beta, alpha, a2=zero, n=zero, log_gamma=zero)
     log_v, converged = find_root(
@@ -44,12 +60,19 @@ def ghaisas(step: Step, *, alpha: Array, beta: Array) -> Layer:
         jnp.log(guess_friction(log_height, c)),
         (log_height, c),
     )
-    status |= flag(Status.NEAR_FIELD, alpha * delta_i < step.down.z0)
-    return Layer(delta_i, status | flag(Status.NOT_CONVERGED, ~converged), jnp.exp(log_v))
+    return Layer(delta_i, held | flag(Status.NOT_CONVERGED, ~converged), jnp.exp(log_v))
 
 
 MODELS = (
-    baseline("two_layer", "Elliott 1958", "A", two_layer, two_log_laws, defined=elliott_defined),
+    baseline(
+        "two_layer",
+        "Elliott 1958",
+        "A",
+        two_layer,
+        two_log_laws,
+        defined=elliott_defined,
+        at_depth=two_laws_meeting,
+    ),
     baseline(
         "ghaisas",
         "Ghaisas 2020",
@@ -59,5 +82,6 @@ MODELS = (
         defaults={"alpha": 0.027, "beta": 0.15},
         ranges={"alpha": FRACTION},
         defined=elliott_defined,
+        at_depth=_three_layers_meeting,
     ),
 )

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 
 from jaxibl.core.batches import in_batches
 from jaxibl.core.roots import ROOT
-from jaxibl.core.tuning import on_all_cores
 
 BLOCK = 65536
 FEWEST = 8 * BLOCK  # Fewer elements gain too little for the longer tracing.
@@ -18,15 +17,14 @@ FEWEST = 8 * BLOCK  # Fewer elements gain too little for the longer tracing.
 _KEEP_ROOT = jax.checkpoint_policies.save_only_these_names(ROOT)
 
 
-def blockwise(function: Callable[..., Any], *args: Any) -> Any:
-    """Return `function(*args)`, for a function whose results all have the broadcast shape."""
+def in_blocks(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
+    """An elementwise function as it runs best on these arguments: in blocks, if they are large."""
     shape = jnp.broadcast_shapes(*(a.shape for a in jax.tree.leaves(args)))
     size = math.prod(shape)  # symbolic in some exported programs
     if not (isinstance(size, int) and size >= FEWEST and _on_one_cpu(args)):
-        return function(*args)
-    return jax.lax.platform_dependent(
-        *args, cpu=partial(_in_blocks, function, shape), default=function
-    )
+        return function
+    on_cpu = partial(_block_by_block, function, shape)
+    return partial(jax.lax.platform_dependent, cpu=on_cpu, default=function)
 
 
 def _on_one_cpu(args: Any) -> bool:
@@ -36,7 +34,7 @@ def _on_one_cpu(args: Any) -> bool:
     return alone and all(mesh.empty for mesh in meshes)
 
 
-def _in_blocks(function: Callable[..., Any], shape: tuple[int, ...], *args: Any) -> Any:
+def _block_by_block(function: Callable[..., Any], shape: tuple[int, ...], *args: Any) -> Any:
     size = math.prod(shape)
     fewest = -(-size // BLOCK)
     count = min(range(fewest, 2 * fewest), key=lambda count: -size % count)  # the least padding
@@ -44,12 +42,10 @@ def _in_blocks(function: Callable[..., Any], shape: tuple[int, ...], *args: Any)
 
     # A gradient keeps only the root, and works out the rest again within each block.
     @partial(jax.checkpoint, prevent_cse=False, policy=_KEEP_ROOT)
-    def run(rows: tuple[jax.Array, dict[int, jax.Array]]) -> Any:
-        block = on_all_cores(rows[0][0], rows[1])
+    def run(block: dict[int, jax.Array]) -> Any:
         current = [block[i] if i in block else leaf.reshape(()) for i, leaf in enumerate(leaves)]
         return function(*jax.tree.unflatten(tree, current))
 
     columns = {i: jnp.broadcast_to(a, shape).ravel() for i, a in enumerate(leaves) if a.size > 1}
-    turns = (jnp.arange(size) % 2).astype(jnp.int8)  # any numbers that XLA cannot foresee
-    results = in_batches(run, (turns, columns), -(-size // count))
+    results = in_batches(run, columns, -(-size // count))
     return jax.tree.map(lambda a: a.reshape(shape), results)

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxibl.core.arrays import for_jit
-from jaxibl.core.inputs import Range
-from jaxibl.core.status import Status
+from jaxibl.core.closure import Closure
+from jaxibl.core.inputs import POSITIVE, Range
+from jaxibl.core.status import Status, flag
 from jaxibl.core.surface import Surface
 
 KAPPA = 0.41
@@ -61,6 +62,11 @@ class Layer(NamedTuple):
     details: Mapping[str, Array] = {}  # whatever else the profile needs
 
 
+def clear_of_roughness(height: Array, z0: Array) -> tuple[Array, Array]:
+    """Hold a height at 3 z0 or more, where a log law has meaning, and flag those held."""
+    return jnp.maximum(height, 3 * z0), flag(Status.TOO_CLOSE, height < 3 * z0)
+
+
 class Profile(NamedTuple):
     """Functions of the height above the displacement, in units of u*1."""
 
@@ -88,6 +94,8 @@ class Description:
         advice: What a flag means for this model, if not what `Status.explain` says.
         presets: Values of some coefficients for which the equations have a quicker way.
         metres_only: Whether the formula holds only for lengths in metres.
+        at_depth: `(step, depth, **options) -> Layer`: the layer if the wind changes up to that
+            depth. With it, a transect gives the flows with and without an edge one depth.
     """
 
     name: str
@@ -104,6 +112,7 @@ class Description:
     advice: Mapping[Status, str] = field(default_factory=dict, repr=False)
     presets: Sequence[Mapping[str, float]] = field(default=(), repr=False)
     metres_only: bool = False
+    at_depth: Callable[..., Layer] | None = field(default=None, repr=False)
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -117,18 +126,27 @@ class Description:
 
     def explain(self, status: int) -> str:
         """Say what the flags in `status` mean for this model."""
-        return " ".join(self.advice.get(flag) or flag.explain() for flag in Status(int(status)))
+        return " ".join(self.advice.get(bit) or bit.explain() for bit in Status(int(status)))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class StepModel:
-    """A model with values for its options: a pytree whose leaves are its coefficients."""
+    """A model with values for its options: a pytree whose leaves are its coefficients.
+
+    Attributes:
+        description: Its source, equations and options.
+        coefficients: Its numbers by name.
+        settings: Its options that are not numbers.
+        preset: The coefficients that `frozen` has made constants.
+        closure: Your own closure, if it has one. Its weights are leaves too.
+    """
 
     description: Description = field(metadata={"static": True})
     coefficients: dict[str, Any]
     settings: Pairs = field(default=(), metadata={"static": True})
     preset: Pairs = field(default=(), metadata={"static": True})
+    closure: Closure | None = None
 
     @classmethod
     def of(cls, description: Description) -> Self:
@@ -145,13 +163,31 @@ class StepModel:
             raise ValueError(f"{about.name} does not take {', '.join(unknown)}; {hint}")
         settings = dict(self.settings) | {n: options.pop(n) for n in about.settings if n in options}
         coefficients = self.coefficients | dict(self.preset) | for_jit(**options)
-        return type(self)(about, coefficients, (*settings.items(),))
+        return type(self)(about, coefficients, (*settings.items(),), (), self.closure)
 
     def frozen(self) -> Self:
         """The same model. If plain numbers make it a preset, they are compiled in, not leaves."""
         plain = {n: value for n, value in self.coefficients.items() if isinstance(value, float)}
         for preset in self.description.presets:
-            if preset.items() <= plain.items():
+            if preset.items() <= plain.items() and not self.closure:
                 rest = {n: value for n, value in self.coefficients.items() if n not in preset}
                 return dataclasses.replace(self, coefficients=rest, preset=(*preset.items(),))
         return self
+
+    def closed(self, z01: Array, z02: Array) -> Self:
+        """The model with its closure's values for these steps. A given β or A1 outranks them."""
+        if self.closure is None:
+            return self
+        usable = POSITIVE.holds(z02 / z01)  # an invalid point must reach no weight's derivative
+        own = self.closure(jnp.log(jnp.where(usable, z02, 1) / jnp.where(usable, z01, 1)))
+        coefficients = own | self.coefficients
+        if "gamma" in own:
+            coefficients |= {"gamma": own["gamma"], "gamma_rate": jnp.zeros(())}
+        return dataclasses.replace(self, coefficients=coefficients, closure=None)
+
+
+def with_new_axes(model: StepModel, count: int) -> StepModel:
+    """The model for inputs with `count` more axes at their end, such as edges or patches."""
+    index = (..., *[None] * count)
+    coefficients = {n: c[index] if jnp.ndim(c) else c for n, c in model.coefficients.items()}
+    return dataclasses.replace(model, coefficients=coefficients)

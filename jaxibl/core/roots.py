@@ -15,8 +15,6 @@ from jax.ad_checkpoint import checkpoint_name
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 from jax.typing import ArrayLike
 
-from jaxibl.core.tuning import tuned
-
 Unknowns = tuple[Array, ...]
 Residuals = Callable[..., Unknowns]
 Jacobian = Sequence[Unknowns]  # one column per unknown
@@ -55,7 +53,7 @@ def _implicit_jvp(residuals: Residuals, search: Any, args: Any, tangents: Any) -
     root, converged = checkpoint_name(solved, ROOT)
     leaves, tree = jax.tree.flatten(args)
     moves = {i: t for i, t in enumerate(jax.tree.leaves(tangents)) if type(t) is not SymbolicZero}
-    change = tuned(partial(_root_change, residuals, tree))(root, converged, leaves, moves)
+    change = _root_change(residuals, tree, root, converged, leaves, moves)
     return (root, converged), (change, zero_from_primal(converged, symbolic_zeros=True))
 
 

@@ -15,7 +15,6 @@ from jaxibl.core.inputs import NOT_NEGATIVE
 from jaxibl.core.interface import Description, Layer, NotPredictedError, Pairs, Profile, Step
 from jaxibl.core.status import NO_VALUE, Result, Status
 from jaxibl.core.surface import displacement, log_law, sigma_u_ratio
-from jaxibl.core.tuning import tuned
 
 
 def _derived(name: str, doc: str) -> Any:
@@ -106,6 +105,7 @@ class _Column(NamedTuple):
     step: Step
     u_star1: Array
     profile: Profile
+    delta_i: Array
 
 
 def _predicted(sol: Solution, name: str, value: Any) -> Any:
@@ -127,9 +127,14 @@ def _column(sol: Solution, z: Array, name: str) -> _Column:
     profile = build(step, Layer(delta_i, sol.status, v, details), **options, **dict(sol._preset))
 
     z = as_float("z", z, delta_i.dtype) - displacement(step.x, step.up, step.down)
-    return _Column(
-        jnp.where(NOT_NEGATIVE.holds(z), z, 0), known & jnp.isfinite(z), step, u_star1, profile
-    )
+    above = jnp.where(NOT_NEGATIVE.holds(z), z, 0)
+    return _Column(above, known & jnp.isfinite(z), step, u_star1, profile, delta_i)
+
+
+def wind_depth(sol: Solution) -> Array:
+    """The depth up to which the wind changes; a harmless one where there is no layer."""
+    at = _column(sol, jnp.zeros(()), "velocity")
+    return at.profile.derived.get("top", at.delta_i)
 
 
 def _wind(at: _Column) -> Array:
@@ -154,7 +159,6 @@ def _displacement(sol: Solution) -> Array:
 
 
 @jax.jit
-@tuned
 def _velocity(sol: Solution, z: Array) -> Array:
     at = _column(sol, z, "velocity")
     return jnp.where(at.known, at.u_star1 / at.step.kappa * _wind(at), jnp.nan)

@@ -2,7 +2,7 @@
 
 from jaxibl.core.solution import Solution
 from jaxibl.core.status import Status
-from jaxibl.model.coupled import solve
+from jaxibl.model.coupled import solve, with_closure
 from jaxibl.model.inverses import fetch_for_height, u_star_from_wind
 from jaxibl.model.params import DEEP, DEFAULT, PAPER, TUNED, Params
 
@@ -17,4 +17,5 @@ __all__ = [
     "fetch_for_height",
     "solve",
     "u_star_from_wind",
+    "with_closure",
 ]

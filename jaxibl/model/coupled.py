@@ -1,17 +1,22 @@
 """The coupled model of Mondal & Ghaisas: its closures, its root and its flags."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxibl.core.batches import is_traced
 from jaxibl.core.cleaning import clean
+from jaxibl.core.closure import Closure
 from jaxibl.core.evaluation import evaluate
 from jaxibl.core.inputs import POSITIVE
-from jaxibl.core.interface import Description, Layer, Profile, Step, StepModel
+from jaxibl.core.interface import Description, Layer, Profile, Step, StepModel, clear_of_roughness
 from jaxibl.core.roots import implicit_root
 from jaxibl.core.solution import Solution
 from jaxibl.core.status import Status, flag
@@ -28,7 +33,7 @@ from jaxibl.model.params import (
     beta_closure,
     log_gamma_closure,
 )
-from jaxibl.model.search import SEARCHES
+from jaxibl.model.search import SEARCHES, Search, friction_at, from_table
 from jaxibl.model.stratified import Air
 
 
@@ -46,6 +51,7 @@ def solve(
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
     params: Params = DEFAULT,
+    model: StepModel | None = None,
     solver: str = "newton",
 ) -> Solution:
     """Solve the model of Mondal & Ghaisas (their eqs. 13 and 22) behind one change in roughness.
@@ -63,7 +69,8 @@ def solve(
             stable air, and 0 (neutral) by default.
         z_top: The height of an inversion that ends the layer's growth; infinite by default.
         beta, a1: Override the closures for β and A1.
-        params: The model's constants: `DEFAULT`, `PAPER`, `DEEP` or your own.
+        params: The model's constants: `DEFAULT`, `PAPER`, `DEEP`, `TUNED` or your own.
+        model: In place of `params`: a fit's `fitted()`, `with_closure(...)` or a baseline.
         solver: "newton", or "jaxopt" for bisection. Static under `jax.jit`.
 
     Example:
@@ -73,12 +80,25 @@ def solve(
         >>> print(f"{sol.delta_i:.0f} m deep, {sol.velocity(10.0):.1f} m/s at 10 m")
         44 m deep, 7.3 m/s at 10 m
     """
-    inputs = dict(locals())
     if not isinstance(solver, str):
         raise TypeError("solver must be a string; under jax.jit, use static_argnames='solver'")
     if solver not in SEARCHES:
         raise ValueError(f"solver must be one of {', '.join(map(repr, SEARCHES))}, not {solver!r}")
-    return evaluate(coupled(inputs.pop("params")), **inputs)
+    return evaluate(
+        model_for(model, params),
+        x,
+        z01=z01,
+        z02=z02,
+        u_star1=u_star1,
+        d1=d1,
+        d2=d2,
+        inv_obukhov1=inv_obukhov1,
+        inv_obukhov2=inv_obukhov2,
+        z_top=z_top,
+        beta=beta,
+        a1=a1,
+        solver=None if solver == "newton" else solver,
+    )
 
 
 def coupled(params: Params = DEFAULT) -> StepModel:
@@ -86,6 +106,42 @@ def coupled(params: Params = DEFAULT) -> StepModel:
     if not isinstance(params, Params):
         raise TypeError(f"params must be a jaxibl.Params, not {type(params).__name__}")
     return StepModel.of(COUPLED).replace(**vars(params))
+
+
+def with_closure(
+    function: Callable[[Array], Mapping[str, ArrayLike]], params: Params = DEFAULT
+) -> StepModel:
+    """The coupled model with your own closure, for `model=` in `solve`, `Site`, `fit` and others.
+
+    Args:
+        function: From one M = ln(z02/z01) to a dict with any of "beta", "a1" and "gamma". If it is
+            a pytree, such as a `jax.tree_util.Partial` or an Equinox module, its weights are leaves
+            of the model: `grad` reaches them, and changing them compiles nothing again.
+        params: The other constants, and the closures that `function` leaves out.
+
+    Example:
+        >>> line = jax.tree_util.Partial(lambda slope, M: {"a1": 0.5 - slope * M}, 0.1)
+        >>> print(f"{solve(500.0, z01=1.0, z02=1 / jnp.e, model=with_closure(line)).a1:.2f}")
+        0.60
+    """
+    return replace(coupled(params), closure=Closure.of(function))
+
+
+def model_for(model: StepModel | None, params: Params) -> StepModel:
+    """The model that the arguments `model=` and `params=` stand for. Only one may be given."""
+    if model is None:
+        return coupled(params)
+    if not isinstance(model, StepModel):
+        raise TypeError(
+            "model must come from baselines.model, with_closure or a fit's fitted(), "
+            f"and not be a {type(model).__name__}"
+        )
+    if not jax.tree.all(jax.tree.map(lambda a, b: is_traced(a) or np.all(a == b), params, DEFAULT)):
+        raise ValueError(
+            f"params are for the coupled model, and {model.description.name} has its own "
+            "coefficients; give either model or params"
+        )
+    return model
 
 
 class Case(NamedTuple):
@@ -145,7 +201,7 @@ def _layer(step: Step, solver: str = "newton", **options: Any) -> Layer:
     too_close = fetch < nearest
     fetch = jnp.where(too_close, nearest, fetch)
 
-    search = jax.jit(partial(SEARCHES[solver], table=_table(options)))  # so it is traced once
+    search = jax.jit(_search(solver, options))  # so it is traced once
     if air:
         (v, aspect), converged = stratified.find(search, fetch, c, air)
     else:
@@ -156,16 +212,28 @@ def _layer(step: Step, solver: str = "newton", **options: Any) -> Layer:
     status |= flag(Status.NEAR_FIELD, converged & (c.alpha * top < step.down.z0))
     status |= flag(Status.TOO_CLOSE, too_close) | flag(Status.NOT_CONVERGED, ~converged)
     if air:
-        deep = converged & (top > stratified.DEEPEST) & ((air.upwind != 0) | (air.downwind != 0))
-        status |= flag(Status.TOO_DEEP, deep)
+        status |= stratified.cautions(top, c.strength, air, converged)
     return Layer(delta_i, status, v)
 
 
-def _table(options: dict[str, Any]) -> Any:
-    """The polynomial that guesses the root, if the constants are a preset's and β its closure's."""
+def _search(solver: str, options: dict[str, Any]) -> Search:
+    """A polynomial guesses the root if the constants are a preset's, and β is its closure's."""
     preset = {name: value for name, value in options.items() if isinstance(value, float)}
-    found = (table for table in TABLES if table["constants"] == preset and "beta" not in options)
-    return next(found, None)
+    for table in TABLES:
+        if solver == "newton" and table["constants"] == preset and "beta" not in options:
+            return partial(from_table, table)
+    return SEARCHES[solver]
+
+
+def _at_depth(step: Step, depth: Array, solver: str = "newton", **options: Any) -> Layer:
+    """The first equation alone, in neutral air, where the wind changes up to `depth`."""
+    case = close(step, **options)
+    if case.air:
+        raise ValueError("several changes in roughness need neutral air, without z_top")
+    top, held = clear_of_roughness(depth, step.rougher)
+    delta_i = top * jnp.exp(-case.coefficients.log_gamma)
+    v, converged = friction_at(jnp.log(delta_i / step.up.z0), case.coefficients)
+    return Layer(delta_i, case.status | held | flag(Status.NOT_CONVERGED, ~converged), v)
 
 
 def _profile(step: Step, layer: Layer, **options: Any) -> Profile:
@@ -194,4 +262,5 @@ COUPLED = Description(
     settings=("solver",),
     ranges=RANGES,
     presets=[*(table["constants"] for table in TABLES), _PAPERS_FORM],
+    at_depth=_at_depth,
 )

@@ -46,8 +46,20 @@ def u_star_from_wind(
         >>> print(f"{u_star_from_wind(8.0, 10.0, x=0.0, z01=2e-4, z02=0.03):.3f}")
         0.303
     """
-    inputs = {name: value for name, value in locals().items() if name not in ("u", "z")}
-    per_u_star = solve(**inputs).velocity(z)  # every wind is proportional to u*1
+    per_u_star = solve(  # every wind is proportional to u*1
+        x,
+        z01=z01,
+        z02=z02,
+        d1=d1,
+        d2=d2,
+        inv_obukhov1=inv_obukhov1,
+        inv_obukhov2=inv_obukhov2,
+        z_top=z_top,
+        beta=beta,
+        a1=a1,
+        params=params,
+        solver=solver,
+    ).velocity(z)
     u = as_float("u", u, per_u_star.dtype)
     known = NOT_NEGATIVE.holds(u) & (per_u_star > 0)
     return jnp.where(known, jnp.where(known, u, 0) / jnp.where(known, per_u_star, 1), jnp.nan)
@@ -77,10 +89,10 @@ def fetch_for_height(
         >>> print(f"{fetch_for_height(100.0, z01=2e-4, z02=0.03):.0f} m")
         2513 m
     """
-    inputs = {name: value for name, value in locals().items() if name not in ("layer", "params")}
     if layer not in ("ibl", "equilibrium"):
         raise ValueError(f"layer must be 'ibl' or 'equilibrium', not {layer!r}")
-    return _fetch_for_height(for_jit(**inputs), params, layer)
+    air = for_jit(inv_obukhov1=inv_obukhov1, inv_obukhov2=inv_obukhov2, z_top=z_top)
+    return _fetch_for_height(for_jit(z=z, z01=z01, z02=z02, beta=beta, a1=a1) | air, params, layer)
 
 
 @partial(jax.jit, static_argnames="layer")

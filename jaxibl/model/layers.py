@@ -38,4 +38,4 @@ def three_layers(step: Step, top: Array, v: Array, alpha: Array, beta: Array | N
         return neutral / phi_m(z * (air[1] + (air[0] - air[1]) * xi)) if air else neutral
 
     delta_e = jnp.where(step.x > 0, alpha * top, 0)
-    return Profile(wind, friction_velocity, eddy_viscosity, {"delta_e": delta_e})
+    return Profile(wind, friction_velocity, eddy_viscosity, {"delta_e": delta_e, "top": top})

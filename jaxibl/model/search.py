@@ -1,4 +1,4 @@
-"""Two ways to find the physical root of the coupled equations, and one check for both."""
+"""The ways to find the physical root of the coupled equations, or of the first one alone."""
 
 import warnings
 from collections.abc import Callable
@@ -9,58 +9,49 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxibl.core.roots import Unknowns, newton_step, tolerance
-from jaxibl.core.tuning import on_all_cores, tuned
+from jaxibl.core.roots import Residuals, Unknowns, implicit_root, newton_step, tolerance
 from jaxibl.model import guesses
 from jaxibl.model.equations import Coefficients, mismatch, residuals
 
 _COARSE_STEPS = 3
 _BISECTIONS = 30
 
-_step = tuned(partial(newton_step, residuals), one_loop=True)
 
-
-def newton(fetch: Array, c: Coefficients, table: Any = None) -> tuple[Unknowns, Array]:
+def newton(fetch: Array, c: Coefficients) -> tuple[Unknowns, Array]:
     """Three Newton steps in float32, then one in the caller's precision."""
     coarse = jax.tree.map(jnp.float32, (fetch, c))
-    if table:
-        return _finish_from_aspect(tuned(partial(_from_table, table), True)(*coarse), fetch, c)
-
-    def advance(turn: Array, unknowns: Unknowns) -> Unknowns:
-        return _step(on_all_cores(turn, unknowns), *coarse)
-
-    return _finish(jax.lax.fori_loop(0, _COARSE_STEPS, advance, guesses.guess(*coarse)), fetch, c)
+    return _finish(_approach(residuals, guesses.guess(*coarse), *coarse), fetch, c)
 
 
-def _from_table(table: Any, fetch: Array, c: Coefficients) -> Array:
-    """A preset's guess is so close that one step, in t alone, does for the three."""
-    aspect = guesses.tabulated(table, fetch, c.strength)
-    return aspect * (1 + _correction(aspect, jnp.log(fetch / aspect), c))
+def _approach(equations: Residuals, guess: Unknowns, *args: Any) -> Unknowns:
+    return jax.lax.fori_loop(0, _COARSE_STEPS, lambda _, y: newton_step(equations, y, *args), guess)
 
 
-def _finish_from_aspect(aspect: Array, fetch: Array, c: Coefficients) -> tuple[Unknowns, Array]:
-    """Like `_finish`, with t as the only unknown."""
-    aspect = aspect.astype(fetch.dtype)
-    log_height = tuned(jnp.log)(fetch / aspect)
-    change = tuned(_correction, True)(aspect, log_height, c)
-    aspect *= 1 + change
-    v = guesses.friction_for(aspect, log_height - change * (1 - change / 2), c)
+def from_table(table: Any, fetch: Array, c: Coefficients) -> tuple[Unknowns, Array]:
+    """A preset's guess is so close that one step in float32 and one more do, in δi alone."""
+    fetch32, c32 = jax.tree.map(jnp.float32, (fetch, c))
+    aspect = guesses.tabulated(table, fetch32, c32.strength)
+    log_height = jnp.log(fetch32 / aspect)
+    log_height = (log_height + _correction(aspect, log_height, c32)).astype(fetch.dtype)
+
+    aspect = fetch / jnp.exp(log_height)
+    change = _correction(aspect, log_height, c)
+    aspect *= 1 - change * (1 - change / 2)
+    v = guesses.friction_for(aspect, log_height + change, c)
     v = jnp.where(c.strength == 0, 1, v)  # exactly, rather than to 1e-13
     converged = (jnp.abs(change) < tolerance(v.dtype)) & is_physical(v, c)
     return (jnp.where(converged, v, 1), jnp.where(converged, aspect, 1)), converged
 
 
 def _correction(aspect: Array, log_height: Array, c: Coefficients) -> Array:
-    """Newton's relative change in t, with v from the second equation. NaN on the false branch."""
-
-    def excess(aspect: Array, log_height: Array) -> Array:
-        return mismatch(guesses.friction_for(aspect, log_height, c), log_height, c)
-
-    value, slope = jax.jvp(excess, (aspect, log_height), (aspect, jnp.full_like(log_height, -1)))
-    return -value / jnp.where(slope < 0, slope, jnp.nan)
+    """Newton's change in ln δi, with v from the second equation. NaN on the false branch."""
+    one = jnp.ones_like(log_height)
+    v, dv = jax.jvp(partial(guesses.friction_for, c=c), (aspect, log_height), (-aspect, one))
+    value, slope = jax.jvp(partial(mismatch, c=c), (v, log_height), (dv, one))
+    return -value / jnp.where(slope > 0, slope, jnp.nan)
 
 
-def bisection(fetch: Array, c: Coefficients, table: Any = None) -> tuple[Unknowns, Array]:
+def bisection(fetch: Array, c: Coefficients) -> tuple[Unknowns, Array]:
     """jaxopt's bisection on ln(δi/z01), within a factor 1.65 of the guess. Needs n > A2."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # jaxopt is no longer maintained
@@ -70,7 +61,6 @@ def bisection(fetch: Array, c: Coefficients, table: Any = None) -> tuple[Unknown
         aspect = fetch * jnp.exp(-log_height)
         return guesses.friction_for(aspect, log_height, c), aspect
 
-    @partial(tuned, one_loop=True)
     def excess(log_height: Array) -> Array:
         v = unknowns(log_height)[0]
         return jnp.where(v > 0, mismatch(v, log_height, c), 1)
@@ -87,6 +77,25 @@ Search = Callable[[Array, Coefficients], tuple[Unknowns, Array]]
 SEARCHES = {"newton": newton, "jaxopt": bisection}
 
 
+def friction_at(log_height: Array, c: Coefficients) -> tuple[Array, Array]:
+    """The v that meets the first equation at a given ln(δi/z01), and where it converged."""
+    (v,), converged = implicit_root(_first_equation, _find_friction, log_height, c)
+    return v, converged
+
+
+def _first_equation(unknowns: Unknowns, log_height: Array, c: Coefficients) -> Unknowns:
+    return (mismatch(unknowns[0], log_height, c),)
+
+
+def _find_friction(log_height: Array, c: Coefficients) -> tuple[Unknowns, Array]:
+    coarse = jax.tree.map(jnp.float32, (log_height, c))
+    (before,) = _approach(_first_equation, (guesses.guess_friction(*coarse),), *coarse)
+    before = before.astype(log_height.dtype)
+    (v,) = newton_step(_first_equation, (before,), log_height, c)
+    converged = (jnp.abs(v - before) < tolerance(v.dtype) * v) & is_physical(v, c)
+    return (jnp.where(converged, v, 1),), converged
+
+
 def is_physical(v: Array, c: Coefficients) -> Array:
     """Where the stress is positive, and the eddy viscosity grows across the transition layer."""
     return (v > 0) & (v * c.alpha < 0.9)
@@ -95,7 +104,7 @@ def is_physical(v: Array, c: Coefficients) -> Array:
 def _finish(unknowns: Unknowns, fetch: Array, c: Coefficients) -> tuple[Unknowns, Array]:
     """Take a last Newton step, and accept its result only if it is the physical root."""
     unknowns = tuple(y.astype(fetch.dtype) for y in unknowns)
-    v, aspect = _step(unknowns, fetch, c)
+    v, aspect = newton_step(residuals, unknowns, fetch, c)
     limit = tolerance(v.dtype)
     converged = (
         (jnp.abs(v - unknowns[0]) < limit * v)

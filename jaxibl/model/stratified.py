@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxibl.core.interface import Step
 from jaxibl.core.roots import Unknowns, implicit_root, newton_step, tolerance
+from jaxibl.core.status import Status, flag
 from jaxibl.core.surface import phi_m, psi_m, split
 from jaxibl.model import equations, transition
 from jaxibl.model.equations import Coefficients
@@ -42,6 +43,13 @@ def inverse_lengths(step: Step) -> tuple[Array, Array] | None:
         return None
     up, down = (jnp.zeros((), step.x.dtype) if s is None else s for s in given)
     return up, down
+
+
+def cautions(top: Array, strength: Array, air: Air, converged: Array) -> Array:
+    """The flags of a layer in air that is not neutral, whose wind changes up to `top`."""
+    solved = converged & ((air.upwind != 0) | (air.downwind != 0))
+    too_deep = flag(Status.TOO_DEEP, solved & (top > DEEPEST))
+    return too_deep | flag(Status.UNRELIABLE, solved & (strength < 0))
 
 
 def extra_rise(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxibl import Status
+from jaxibl import Status, baselines
 from jaxibl.baselines import NotPredictedError, describe, names, predict
 
 GOOD = [  # x, z01, z02, u_star1, z
@@ -140,3 +140,13 @@ def test_a_missing_quantity_names_the_model_and_itself():
 def test_mistakes_in_the_call_raise(name, options, message):
     with pytest.raises(ValueError, match=message):
         predict(name, np.ones(2), z01=0.01, z02=0.1, **options)
+
+
+def test_a_given_kappa_outranks_the_models_even_if_it_is_the_default():
+    def height(model, **options):
+        return baselines.predict(model, 500.0, z01=0.01, z02=0.1, **options).delta_i
+
+    own = baselines.model("panofsky_dutton", kappa=0.35)
+    for kappa, found in ((0.41, height(own, kappa=0.41)), (0.35, height(own))):
+        growth = found / 0.1 * (np.log(found / 0.1) - 1) + 1
+        assert growth == pytest.approx(1.25 * kappa * 500 / 0.1)

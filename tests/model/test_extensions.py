@@ -105,3 +105,14 @@ def test_turbulence_intensity_near_the_ground_aloft_and_upstream():
     low = 0.1 * np.sqrt(0.3 + 0.7 * v * v) * np.log(2 / 2e-4) / (v * np.log(2 / 0.03))
     found = sol.turbulence_intensity(np.array([[2.0], [1e3], [0.01]]), 0.1)
     assert_allclose(found, [[0.1, low], [0.1, 0.1], [0.1, np.nan]], rtol=1e-12)
+
+
+def test_stratified_air_from_rough_to_smooth_is_flagged():
+    sol = jaxibl.solve(
+        2000.0,
+        z01=np.array([0.3, 0.3, 0.3, 0.01]),
+        z02=np.array([0.01, 0.01, 0.01, 0.3]),
+        inv_obukhov2=np.array([0.005, -0.005, 0, 0.005]),
+    )
+    assert (sol.status & jaxibl.Status.UNRELIABLE > 0).tolist() == [True, True, False, False]
+    assert sol.ok.all()

@@ -1,4 +1,6 @@
-"""Large arrays take a tuned path, which must give what small ones do."""
+"""Large arrays go in blocks, which must give what small ones do."""
+
+from traceback import extract_stack
 
 import jax
 import jax.numpy as jnp
@@ -6,29 +8,10 @@ import numpy as np
 import pytest
 
 import jaxibl
-from jaxibl.core import blocks, tuning
+from jaxibl.core import blocks
+from jaxibl.model import equations
 
 SIZE = blocks.FEWEST + 1019  # uneven, so that the last block is padded
-
-
-def test_the_logarithm_is_exact_over_all_floats():
-    rng = np.random.default_rng(0)
-    x = np.r_[10 ** rng.uniform(-307, 308, 5000), rng.uniform(0.5, 2, 5000), 1, 1 + 1e-12]
-    np.testing.assert_allclose(tuning._log(jnp.asarray(x)), np.log(x), rtol=5e-16)
-    x[:4] = 0, np.inf, -1, np.nan
-    np.testing.assert_array_equal(
-        tuning._log(jnp.asarray(x))[:4], [-np.inf, np.inf, np.nan, np.nan]
-    )
-
-
-def test_the_logarithm_has_a_derivative_without_its_rule():
-    x = np.geomspace(1e-100, 1e100, 99)
-    np.testing.assert_allclose(jax.vmap(jax.grad(tuning._vector_log))(x), 1 / x, rtol=1e-13)
-
-
-def test_stored_changes_no_value():
-    x = jnp.resize(jnp.array([0.0, -3.5, 1e-300, np.inf, -np.inf, np.nan]), 6000)
-    np.testing.assert_array_equal(tuning.stored(x), x)
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +33,7 @@ def test_blocks_give_the_same_solution(large):
         )
 
 
+@pytest.mark.slow
 def test_derivatives_compose_through_blocks(large):
     x, z02, few = large
 
@@ -67,3 +51,15 @@ def test_derivatives_compose_through_blocks(large):
     expected = derivatives(x[few], z02[few], np.arange(len(few)))
     assert np.isfinite(expected).all()
     np.testing.assert_allclose(derivatives(x, z02, few), expected, rtol=1e-8, atol=1e-12)
+
+
+def test_solve_reaches_the_first_equation_within_ten_frames(monkeypatch):
+    depths, rise = [], equations.velocity_rise
+
+    def counting(*args):
+        depths.append(sum(f.filename.startswith(jaxibl.__path__[0]) for f in extract_stack()))
+        return rise(*args)
+
+    monkeypatch.setattr(equations, "velocity_rise", counting)
+    jax.eval_shape(lambda x: jaxibl.solve(x, z01=0.01, z02=0.1), np.ones((3, 1, 7)))
+    assert max(depths) <= 10
