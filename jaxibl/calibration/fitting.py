@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.baselines.catalogue import choose
+from jaxibl.baselines.catalogue import choose, is_listed
 from jaxibl.calibration import misfit
 from jaxibl.calibration.descent import Iterate, descend
 from jaxibl.calibration.misfit import MAX_HEIGHT
@@ -51,13 +51,17 @@ def fit(
             and `z_top` get one value per case. The model's other coefficients, such as the fields
             of `Params`, are shared by all cases.
             A baseline's default is `beta` or `a1` if it has one, and else its own coefficients.
-        beta, a1: One value, or one per case: the start if free, else fixed. The default is the
-            closure. The site's unknowns start from `obs`.
+            With your own closure the default is "closure", which frees all of its weights.
+        beta: One value, or one per case: the start if free, else fixed. The default is the
+            closure's. The site's unknowns start from `obs`.
+        a1: The same for A1.
         params: The coupled model's constants, and the start of those that are free.
-        model: A baseline in its place: a name, or `baselines.model(name, **start)`. Rows of a
-            quantity that it does not predict are left out.
+        model: In place of `params`: `with_closure(...)`, or a baseline by its name or from
+            `baselines.model(name, **start)`. Rows of a quantity that it does not predict are
+            left out.
         hold_out: Cases to score but not to fit.
-        max_height, balance: As in `residuals`.
+        max_height: As in `residuals`.
+        balance: As in `residuals`.
         progress: Called with the number and the loss of each iterate.
     """
     with jax.enable_x64():
@@ -97,7 +101,7 @@ def _summarise(
     problem: Problem, last: Iterate, trail: Floats, history: Floats, before: dict[str, Floats]
 ) -> FitResult:
     obs, unknowns, used = problem.obs, problem.unknowns, problem.used
-    path = unknowns.from_coordinates(trail)
+    about, path = problem.model.description, unknowns.from_coordinates(trail)
     values = unknowns.unpack(path[-1])
     stated, group = (problem.weight * obs.sigma)[used], misfit.groups(obs)[used]
     size = np.abs(last.residuals + (problem.weight * obs.value)[used])  # the model's, weighted
@@ -123,8 +127,9 @@ def _summarise(
         held_out=tuple(obs.cases[i] for i in problem.held),
         left_out=_counts(problem.reasons),
         flagged=_counts({str(flag.name): status & flag != 0 for flag in Status}),
-        _name=problem.model.description.name,
+        _name=about.name if is_listed(about) else about,
         _options=problem.model.coefficients | dict(problem.model.settings),
+        _closure=problem.model.closure,
         _unknowns=unknowns,
         _start=problem.start,
         _blocks=blocks,

@@ -6,6 +6,7 @@ and a vector of unknowns has the shape (blocks, size).
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,12 @@ class Pattern:
     ) -> None:
         self.block, self.shape = block, shape
         self._places = block[:, None] * shape[1] + columns
-        self._pairs = self._places[:, :, None] * shape[1] + columns[:, None, :]
+        self._columns = columns
+        self._dense = shape == (1, columns.shape[1])  # as for a closure's many weights
+
+    @cached_property
+    def _pairs(self) -> NDArray[np.intp]:
+        return self._places[:, :, None] * self.shape[1] + self._columns[:, None, :]
 
     def total(self, values: Floats) -> Floats:
         """The sum over the rows of each block."""
@@ -38,11 +44,15 @@ class Pattern:
 
     def gram(self, slopes: Floats, weights: Floats | float = 1.0) -> Floats:
         """Jᵀ diag(w) J, as one matrix per block."""
+        if self._dense:
+            return (slopes.T * weights @ slopes)[None]
         products = (slopes.T * weights).T[:, :, None] * slopes[:, None, :]
         return _sums(self._pairs, products, (*self.shape, self.shape[1]))
 
     def quadratic(self, slopes: Floats, matrices: Floats) -> Floats:
         """The diagonal of J M Jᵀ, for one matrix per block."""
+        if self._dense:
+            return np.sum(slopes @ matrices[0] * slopes, axis=1)
         return np.einsum("ri,rij,rj->r", slopes, matrices.ravel()[self._pairs], slopes)
 
 

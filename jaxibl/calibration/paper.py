@@ -1,6 +1,7 @@
 """The paper's calibration: sweep β and A1, take each case's optimum, and fit closures to those."""
 
 import dataclasses
+import logging
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,8 @@ from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.rows import Rows, Values, case_values, model_values, per_row
 from jaxibl.model import DEFAULT, Params
 from jaxibl.model.coupled import coupled
+
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,7 +62,8 @@ def sweep(
     """Score every pair from a list of β and a list of A1 on each case.
 
     The paper does not state its grid. Ours is β from 0 to 0.2 and A1 from 0.2 to 2, in 51 and
-    91 steps. The composite error, unlike the loss, depends on that choice.
+    91 steps. The composite error, unlike the loss, depends on that choice. It warns where an
+    optimum lies on the grid's edge.
     """
     betas = np.linspace(0, 0.2, 51) if beta is None else np.ravel(beta).astype(float)
     a1s = np.linspace(0.2, 2, 91) if a1 is None else np.ravel(a1).astype(float)
@@ -77,7 +81,20 @@ def sweep(
             unsolved = np.isnan(squares) @ share > 0
             loss.append(np.where(unsolved, np.nan, np.nan_to_num(squares) @ share))
     errors = {name: np.array([line[name] for line in norms]) for name in NORMS}
-    return Sweep(betas, a1s, errors, np.array(loss))
+    result = Sweep(betas, a1s, errors, np.array(loss))
+    _report_edges(result, obs.cases)
+    return result
+
+
+def _report_edges(result: Sweep, cases: tuple[str, ...]) -> None:
+    for name, best in result.optima.items():
+        grid = np.unique(getattr(result, name))
+        for edge in grid[[0, -1]] if len(grid) > 1 else ():
+            if there := ", ".join(np.array(cases)[best == edge]):
+                advice = "which is the least possible" if edge == 0 else "so widen the grid"
+                _log.warning(
+                    "the best %s of %s is on the grid's edge at %g, %s", name, there, edge, advice
+                )
 
 
 @jax.jit

@@ -56,7 +56,7 @@ class Problem:
         misfit.require_inputs(obs, model, free)
         self.held = case_indices(obs.cases, hold_out)
         _check_hold_out(obs, free, self.held)
-        self.start = _start(obs, free, case_values(obs, model))
+        self.start = _start(obs, free, case_values(obs, model) | _weights(model))
         height = np.nanmax(np.abs([obs.x / 10, obs.z]))
         self.unknowns = Unknowns(free, obs.cases, self.start, height)
         self.reasons = misfit.out_of_range(obs, max_height, free, model)
@@ -101,6 +101,11 @@ class Problem:
                 case = self.obs.cases[self.obs.case[np.argmax(bad)]]
                 advice = self.model.description.explain(flag)
                 raise ValueError(f"case {case!r} has no solution at the start. {advice}")
+
+
+def _weights(model: StepModel) -> dict[str, float]:
+    closure = model.closure
+    return dict(zip(closure.names, closure.numbers, strict=True)) if closure else {}
 
 
 def _start(obs: Observations, free: tuple[str, ...], values: Values) -> dict[str, Any]:

@@ -25,7 +25,7 @@ _POOR_FIT = 0.02  # RMS misfit of a log law, over the mean wind
 _WINDOW = (0.4, 16.0)
 
 
-class Profile(NamedTuple):
+class MeasuredProfile(NamedTuple):
     """One station's measurements. `intensity` is σu/u. What was not measured is NaN."""
 
     x: float
@@ -51,7 +51,7 @@ class LogLaw(NamedTuple):
 class Station(NamedTuple):
     """A profile above its viscous layer, with what was found from it."""
 
-    profile: Profile
+    profile: MeasuredProfile
     law: LogLaw | None = None
     delta_i: float = np.nan
 
@@ -121,7 +121,10 @@ class Reduction:
 
 
 def reduce_profiles(
-    case: str, upstream: Profile, behind: Sequence[Profile], choices: Choices | None = None
+    case: str,
+    upstream: MeasuredProfile,
+    behind: Sequence[MeasuredProfile],
+    choices: Choices | None = None,
 ) -> Reduction:
     """Derive a case's conditions and IBL heights from its profiles, in any consistent units."""
     choices, notes = choices or Choices(), list[str]()
@@ -144,11 +147,11 @@ def reduce_profiles(
     return Reduction(case, Station(upstream, law), stations, law.z0, z02, law.u_star, delta0, notes)
 
 
-def _x(profile: Profile) -> float:
+def _x(profile: MeasuredProfile) -> float:
     return profile.x
 
 
-def _places(some: Sequence[Profile], of: Sequence[Profile]) -> str:
+def _places(some: Sequence[MeasuredProfile], of: Sequence[MeasuredProfile]) -> str:
     if len(some) == len(of):
         return "at any station"
     return "at x = " + ", ".join(f"{at.x:g}" for at in some)
@@ -158,7 +161,9 @@ def _count(number: int, thing: str) -> str:
     return f"{number} {thing}{'' if number == 1 else 's'}"
 
 
-def _above_viscous_layer(profiles: Sequence[Profile], notes: list[str]) -> list[Profile]:
+def _above_viscous_layer(
+    profiles: Sequence[MeasuredProfile], notes: list[str]
+) -> list[MeasuredProfile]:
     """Sort each profile upwards, and drop the heights at which no log law holds."""
     kept, doubtful = [], 0
     for at in profiles:
@@ -185,7 +190,7 @@ def _above_viscous_layer(profiles: Sequence[Profile], notes: list[str]) -> list[
     return kept
 
 
-def _thickness(upstream: Profile, choices: Choices, notes: list[str]) -> float:
+def _thickness(upstream: MeasuredProfile, choices: Choices, notes: list[str]) -> float:
     """δ0 as given, or else δ99 of a profile that levels off."""
     delta0 = choices.delta0 or upstream.delta0
     if delta0 > 0:
@@ -202,7 +207,7 @@ def _thickness(upstream: Profile, choices: Choices, notes: list[str]) -> float:
     return delta0
 
 
-def _fit_log_law(at: Profile, used: np.ndarray, z0: float | None = None) -> LogLaw | None:
+def _fit_log_law(at: MeasuredProfile, used: np.ndarray, z0: float | None = None) -> LogLaw | None:
     """Least squares in u, for whichever of u* and z0 is unknown. None if the points cannot tell."""
     log_z, u, u_star = np.log(at.z[used]), at.u[used], at.u_star
     if len(np.unique(log_z)) < int(np.isnan(u_star)) + (z0 is None):
@@ -216,7 +221,7 @@ def _fit_log_law(at: Profile, used: np.ndarray, z0: float | None = None) -> LogL
     return LogLaw(u_star, z0, used) if z0 > 0 else None
 
 
-def _upstream_law(at: Profile, delta0: float, choices: Choices, notes: list[str]) -> LogLaw:
+def _upstream_law(at: MeasuredProfile, delta0: float, choices: Choices, notes: list[str]) -> LogLaw:
     if choices.log_layer:
         low, high = choices.log_layer
     else:
@@ -244,7 +249,7 @@ def _upstream_law(at: Profile, delta0: float, choices: Choices, notes: list[str]
 
 
 def _in_window(
-    behind: Sequence[Profile], delta0: float, choices: Choices, notes: list[str]
+    behind: Sequence[MeasuredProfile], delta0: float, choices: Choices, notes: list[str]
 ) -> list[bool]:
     if np.isnan(delta0):
         if choices.window:
@@ -261,7 +266,10 @@ def _in_window(
 
 
 def _ibl_heights(
-    behind: Sequence[Profile], within: Sequence[bool], upstream: Profile, notes: list[str]
+    behind: Sequence[MeasuredProfile],
+    within: Sequence[bool],
+    upstream: MeasuredProfile,
+    notes: list[str],
 ) -> list[float]:
     """δi at each station. One criterion serves them all, so that they can be compared."""
     turbulence = all(
@@ -340,3 +348,6 @@ def _roughness_reynolds(stations: Sequence[Station]) -> float:
 
 def _geometric_mean(values: Sequence[float]) -> float:
     return float(np.exp(np.mean(np.log(values))))
+
+
+Profile = MeasuredProfile

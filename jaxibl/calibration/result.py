@@ -1,6 +1,7 @@
 """What a fit found."""
 
 import dataclasses
+import logging
 from functools import cached_property
 from typing import Any
 
@@ -8,17 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxibl import baselines
-from jaxibl.calibration.observations import Floats, Observations, case_indices
+from jaxibl.calibration.observations import STABILITY, Floats, Observations, case_indices
 from jaxibl.calibration.rows import PER_CASE, SITE, Rows, per_row, run
-from jaxibl.calibration.unknowns import Unknowns
+from jaxibl.calibration.unknowns import USUAL, Unknowns
+from jaxibl.core.closure import Closure
 from jaxibl.core.interface import Description, StepModel
 from jaxibl.model import Params
 from jaxibl.model.coupled import COUPLED
 
+_log = logging.getLogger(__name__)
+
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class FitResult:
-    """The outcome of `fit`, in NumPy float64.
+    """The outcome of `fit`, in NumPy float64. `fitted()` gives the model that it found.
 
     Attributes:
         cases: The names of the cases, in the order of every per-case array.
@@ -54,8 +58,9 @@ class FitResult:
     held_out: tuple[str, ...]
     left_out: dict[str, int]
     flagged: dict[str, int]
-    _name: str  # of the model, so that a result can be pickled
+    _name: str | Description  # a listed model goes by its name, so that a result can be stored
     _options: dict[str, Any] = dataclasses.field(repr=False)  # the model's, before the fit
+    _closure: Closure | None = dataclasses.field(default=None, repr=False)
     _unknowns: Unknowns = dataclasses.field(repr=False)
     _start: dict[str, Any] = dataclasses.field(repr=False)  # all the model's arguments
     _blocks: Floats = dataclasses.field(repr=False)  # of the covariance, for what the data do fix
@@ -67,7 +72,9 @@ class FitResult:
 
     @property
     def _model(self) -> StepModel:
-        return baselines.model(self._name, **self._options)
+        about = baselines.describe(self._name) if isinstance(self._name, str) else self._name
+        model = StepModel.of(about).replace(**self._options)
+        return dataclasses.replace(model, closure=self._closure)
 
     @property
     def loss(self) -> float:
@@ -76,9 +83,24 @@ class FitResult:
 
     @property
     def params(self) -> Params:
-        """The coupled model's constants, with the fitted ones in place."""
+        """The coupled model's constants, with the fitted ones in place.
+
+        They cannot hold a case's own β and A1, nor your closure, and it warns if the fit has those.
+        """
         if self.model is not COUPLED:
-            raise ValueError(f"{self.model.name} has no params; see values and arguments()")
+            raise ValueError(f"{self.model.name} has no params; use fitted() as model=")
+        lacking = [name for name in USUAL if name in self.free] + ["closure"] * bool(self._closure)
+        if not lacking and not set(self.free) & set(vars(Params())):
+            lacking = list(self.free)
+        if lacking:
+            _log.warning(
+                "params lacks the fitted %s: pass model=result.fitted(), and see result.values",
+                " and ".join(lacking),
+            )
+        return self._params
+
+    @property
+    def _params(self) -> Params:
         values = self._start | self.values
         return Params(**{name: float(values[name]) for name in vars(Params())})
 
@@ -100,21 +122,37 @@ class FitResult:
         with np.errstate(invalid="ignore", divide="ignore"):
             return self.covariance / np.outer(spread, spread)
 
+    def fitted(self, case: str | None = None) -> StepModel:
+        """The fitted model, for the `model=` of `solve`, `transect`, `Site` and others.
+
+        It needs a `case` if β or A1 was fitted to several. What describes a case's ground and air,
+        such as `z02`, is no part of the model; `values` and `arguments` have it.
+        """
+        model, own = self._model, [name for name in USUAL if name in self.free]
+        names = [name for name in (*model.coefficients, *own) if name not in STABILITY]
+        values = self._of_case(case, needed=bool(set(names) & set(PER_CASE)))
+        closure = model.closure and model.closure.with_numbers(
+            np.array([values[name] for name in model.closure.names])
+        )
+        coefficients = {name: float(values[name]) for name in names}
+        return dataclasses.replace(model, coefficients=coefficients, closure=closure)
+
     def arguments(self, case: str | None = None) -> dict[str, Any]:
-        """The fitted model of one case, as keyword arguments for `solve`.
+        """All that the fit found for one case, as keyword arguments for `solve`.
 
         They hold `params`, and whichever values of the case, such as `a1` or `z02`, the fit found
-        or was told. For a baseline, `model` holds every coefficient in place of `params`:
-        `transect`, `Site` and `fit` take it.
+        or was told. For a baseline or your own closure, `model` stands in place of `params`.
         """
         names = [name for name in PER_CASE if name in (*self.free, *self._options)]
-        index = self._index(case) if names or case is not None else 0
-        values = per_row(self._start | self.values, index)
+        values = self._of_case(case, needed=bool(names))
         own = {name: float(values[name]) for name in names}
-        if self.model is COUPLED:
-            return {"params": self.params} | own
-        fitted = self._model.replace(**{n: float(values[n]) for n in self._model.coefficients})
-        return {"model": fitted} | {name: own[name] for name in own if name in SITE}
+        if self.model is COUPLED and not self._closure:
+            return {"params": self._params} | own
+        return {"model": self.fitted(case)} | {n: own[n] for n in own if n in SITE + STABILITY}
+
+    def _of_case(self, case: str | None, needed: bool) -> dict[str, Any]:
+        index = self._index(case) if needed or case is not None else 0
+        return per_row(self._start | self.values, index)
 
     def predict(
         self,

@@ -5,6 +5,7 @@ value for each case or row, and the rest are shared.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -108,7 +109,7 @@ def run(model: StepModel, rows: Rows, values: Values, free: tuple[str, ...] = ()
     table = np.empty((len(rows.x), 3 + len(names)))
     for place, column in enumerate((*rows, *map(values.get, names))):
         table[:, place] = column
-    bare = StepModel(model.description, {}, model.settings)
+    bare = StepModel(model.description, {}, model.settings, closure=model.closure)
     with jax.enable_x64():
         result = in_batches(partial(_batch, bare, names, bool(free)), table, _BATCH)
     slopes = result[:, [2 + names.index(name) for name in free]]
@@ -118,7 +119,7 @@ def run(model: StepModel, rows: Rows, values: Values, free: tuple[str, ...] = ()
 @partial(jax.jit, static_argnums=(1, 2))
 def _batch(model: StepModel, names: tuple[str, ...], with_slopes: bool, table: Array) -> Array:
     def total(values: Values) -> Any:
-        results = model_values(model, Rows(*table.T[:3]), values)
+        results = model_values(*_closed_by_row(model, Rows(*table.T[:3]), values))
         return results[0].sum(), results
 
     values = dict(zip(names, table.T[3:], strict=True))
@@ -126,3 +127,20 @@ def _batch(model: StepModel, names: tuple[str, ...], with_slopes: bool, table: A
         jax.grad(total, has_aux=True)(values) if with_slopes else ({}, total(values)[1])
     )
     return jnp.column_stack([*results, *slopes.values()])
+
+
+def _closed_by_row(model: StepModel, rows: Rows, values: Values) -> tuple[StepModel, Rows, Values]:
+    """Apply a closure whose weights are among the values, with each row's own copy of them."""
+    closure = model.closure
+    if closure is None or not set(closure.names) & set(values):
+        return model, rows, values
+
+    def close(row: dict[str, Array]) -> dict[str, Array]:
+        own = closure.with_numbers(jnp.stack([row.pop(name) for name in closure.names]))
+        return (
+            replace(model, coefficients=row, closure=own)
+            .closed(row["z01"], row["z02"])
+            .coefficients
+        )
+
+    return replace(model, closure=None), rows, jax.vmap(close)(dict(values))

@@ -28,10 +28,17 @@ _LINEAR = {
 
 
 def free_names(free: str | Iterable[str], model: StepModel) -> tuple[str, ...]:
-    """Check the names to fit. `USUAL` means those of it that a model has, or else its own."""
+    """Check the names to fit. `USUAL` means those of it that a model has, or else its own.
+
+    "closure" stands for all the weights of a user's closure, and is what `USUAL` then means.
+    """
     about = model.description
     known = dict.fromkeys((*SITE, *about.optional, *model.coefficients))
-    if free is USUAL:
+    weights = model.closure.names if model.closure else []
+    known |= dict.fromkeys(["closure"] if weights else [])
+    if free is USUAL and weights:
+        free = "closure"
+    elif free is USUAL:
         own = [name for name in about.defaults if np.isfinite(model.coefficients[name]).all()]
         free = [name for name in USUAL if name in known] or own
     names = tuple(dict.fromkeys([free] if isinstance(free, str) else free))
@@ -42,7 +49,7 @@ def free_names(free: str | Iterable[str], model: StepModel) -> tuple[str, ...]:
             f"{', '.join(name for name in known if name in PER_CASE)} (per case) and "
             f"{', '.join(name for name in known if name not in PER_CASE)} (shared)"
         )
-    return names
+    return tuple(each for name in names for each in (weights if name == "closure" else [name]))
 
 
 class Unknowns:
@@ -76,7 +83,9 @@ class Unknowns:
             self.order, self._block, self._columns = np.arange(sum(sizes))[None], 0 * case, places
         values = np.concatenate([np.ravel(start[name]) for name in free], dtype=float)[self.order]
         linear = _LINEAR | dict.fromkeys(STABILITY[:2], (1 / (height or 1), -np.inf))
-        self._linear = np.repeat([name in linear for name in free], sizes)[self.order]
+        self._linear = np.repeat(
+            [name in linear or name.startswith("closure") for name in free], sizes
+        )[self.order]
         self._linear |= ~(values > 0)
         scales = [linear.get(name, (1.0, -np.inf)) for name in free]
         self._unit, self.lower = np.repeat(scales, sizes, axis=0).T[:, self.order]

@@ -95,7 +95,8 @@ def read_calibration(path: str | Path, case: str | None = None) -> dict[str, Any
 def _flatten(arguments: dict[str, Any]) -> dict[str, float]:
     """One case's model as numbers by name. JSON has no infinity, which is only ever a default."""
     if model := arguments.pop("model", None):
-        if functions := [name for name, value in model.settings if callable(value)]:
+        options = (*model.settings, ("closure", model.closure))
+        if functions := [name for name, value in options if callable(value)]:
             raise ValueError(f"a calibration file cannot hold the function {functions[0]}")
         coefficients = model.coefficients
     else:
