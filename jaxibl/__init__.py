@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 from jaxibl._moved import Redirect
 
 if TYPE_CHECKING:
-    from jaxibl import baselines, calibration, datasets, plots, resource
+    from jaxibl import baselines, calibration, datasets, mosaics, plots, resource
     from jaxibl.calibration import FitResult, Observations, fit, ibl_height, residuals
     from jaxibl.io.calibration import read_calibration, write_calibration
     from jaxibl.io.export.exports import to_floris, to_pywake, to_xarray
     from jaxibl.io.maps.sites import read_site
+    from jaxibl.io.maps.turbines import read_turbines
     from jaxibl.io.tables.observations import read_observations
     from jaxibl.io.tables.profiles import read_profiles
     from jaxibl.io.wind.climates import read_climate
     from jaxibl.io.wind.power_curves import read_power_curve
+    from jaxibl.io.wind.series import read_series
     from jaxibl.model import (
         DEEP,
         DEFAULT,
@@ -30,8 +32,11 @@ if TYPE_CHECKING:
         fetch_for_height,
         solve,
         u_star_from_wind,
+        with_closure,
     )
+    from jaxibl.mosaics import effective_roughness
     from jaxibl.sites import Site, Speedups
+    from jaxibl.sites.patches import patches_on_grid
     from jaxibl.transects import Transect, transect
 
 __version__ = "0.2.0"
@@ -54,16 +59,21 @@ __all__ = [
     "baselines",
     "calibration",
     "datasets",
+    "effective_roughness",
     "fetch_for_height",
     "fit",
     "ibl_height",
+    "mosaics",
+    "patches_on_grid",
     "plots",
     "read_calibration",
     "read_climate",
     "read_observations",
     "read_power_curve",
     "read_profiles",
+    "read_series",
     "read_site",
+    "read_turbines",
     "residuals",
     "resource",
     "solve",
@@ -72,16 +82,21 @@ __all__ = [
     "to_xarray",
     "transect",
     "u_star_from_wind",
+    "with_closure",
     "write_calibration",
 ]
 
-_SUBMODULES = ("baselines", "calibration", "datasets", "plots", "resource")
+_SUBMODULES = ("baselines", "calibration", "datasets", "mosaics", "plots", "resource")
 _HOMES = {  # all other names are in `model`
     **dict.fromkeys(("FitResult", "Observations", "fit", "ibl_height", "residuals"), "calibration"),
     **dict.fromkeys(("Transect", "transect"), "transects"),
     **dict.fromkeys(("Site", "Speedups"), "sites"),
     **dict.fromkeys(("read_calibration", "write_calibration"), "io.calibration"),
     **dict.fromkeys(("to_floris", "to_pywake", "to_xarray"), "io.export.exports"),
+    "effective_roughness": "mosaics",
+    "patches_on_grid": "sites.patches",
+    "read_series": "io.wind.series",
+    "read_turbines": "io.maps.turbines",
     "read_climate": "io.wind.climates",
     "read_observations": "io.tables.observations",
     "read_power_curve": "io.wind.power_curves",

@@ -1,6 +1,7 @@
 """The promises of the package as a whole: its public surface, and the direction of its imports."""
 
 import ast
+import collections
 import dataclasses
 import graphlib
 import hashlib
@@ -18,7 +19,8 @@ from jaxibl.cli import app
 
 PACKAGE = Path(jaxibl.__file__).parent
 SURFACE = Path(__file__).with_name("surface.txt").read_text("utf-8").splitlines()
-RELEASES = {"9c6bb24": (295, "9936e3e7a2379fa2")}  # how many lines each had, and their hash
+# How many lines of the list each release had, and their hash.
+RELEASES = {"9c6bb24": (295, "9936e3e7a2379fa2"), "af4ba96": (627, "952ad1802e9453b0")}
 LAYERS = [
     ["core"],
     ["model"],
@@ -27,6 +29,7 @@ LAYERS = [
     ["calibration", "sites"],
     ["resource"],
     ["plots", "io", "datasets"],
+    ["workflows"],
     ["assessment"],
     ["cli"],
 ]
@@ -118,3 +121,16 @@ assert not {"pandas", "optax", "jaxopt", "matplotlib", "typer"} & set(sys.module
 assert not sys.modules["jax"].config.jax_enable_x64
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).stderr == b""
+
+
+def test_no_class_name_means_two_things():
+    trees = (ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in collections.Counter(names).items() if count > 1] == []
+
+
+@pytest.mark.parametrize(
+    "word", ["make_jaxpr", "jax.extend", "jax.experimental", "pickle", "locals()"]
+)
+def test_the_package_keeps_to_plain_python_and_public_jax(word):
+    assert [path.name for path in PACKAGE.rglob("*.py") if word in path.read_text("utf-8")] == []

@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from jaxibl.cli.progress import progress_bar
 from numpy.testing import assert_allclose
 from rich.console import Console
 from typer.testing import CliRunner
 
 from jaxibl import DEFAULT, Site
 from jaxibl.cli import app, common, site_output
-from jaxibl.cli.progress import progress_bar
 from jaxibl.io.maps.land_cover import load_classes
 
 COAST = ["--edge", "0,0,270,0.0002,0.03", "--latitude", "56", "--mast", "50000,0,10"]
