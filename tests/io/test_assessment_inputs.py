@@ -164,9 +164,11 @@ def test_a_step_at_the_cut_in(file):
     assert_allclose(curve(np.array([3.99, 8])), [0, 1.05e6])
 
 
-def test_between_two_columns_of_density(caplog):
+def test_between_two_columns_of_density(file, caplog):
     assert read_power_curve(INPUTS / "curve_by_density.csv", 1.105)(8) == pytest.approx(1242e3)
     assert "taken as kW" in caplog.text
+    text = "3 MW turbine, in kW\nspeed,1.1,1.2\n4,0,0\n12,2800,3000\n25,2800,3000\n25,0,0\n30,0,0\n"
+    assert_allclose(read_power_curve(file(text), 1.15)(np.array([24.9, 25.1])), [2.9e6, 0])
     in_watts = read_power_curve(INPUTS / "curve_by_density.csv", 1.06, unit={"power": "W"})
     assert in_watts(8) == 1200
 

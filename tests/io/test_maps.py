@@ -301,5 +301,7 @@ def test_a_table_of_sectors():
     distance, z0 = read_sectors(text(Path("rose.csv"), rows)).rays(0, 0, [260, 100])
     assert_allclose(distance, [[1500], [20_000]])
     assert_allclose(z0, [[0.03, 0.0002], [0.1, 0.1]])
+    turned = read_sectors("rose.csv", grid_north=40.0)
+    assert_allclose(turned.rays(0, 0, [190, 170])[1], z0)
     with pytest.raises(InputError, match=r"rose\.csv: direction 90: .* row at distance 0"):
         read_sectors(text(Path("rose.csv"), rows.replace("90,0", "90,2")))

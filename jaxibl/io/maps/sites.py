@@ -239,6 +239,7 @@ def read_sectors(
     names = (*DIRECTION_NAMES, "distance", *Z0_NAMES, *POSITION_NAMES)
     table = read_table(path, names, options=options)
     direction = table.column(*DIRECTION_NAMES).numbers("angle")
+    direction -= settings.get("grid_north", 0.0)  # The table counts from the wind's north.
     column = table.column("distance", "fetch")
     distance = column.numbers("position")
     column.require(distance >= 0, "cannot be negative")

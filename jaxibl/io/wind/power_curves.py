@@ -33,6 +33,7 @@ _DENSITY = re.compile(  # as in "1.06", "power (1.06 kg/m3)", "P_1.06" or "Air d
 )
 _LEAST_LOADING = 20.0  # W of rated power per m² of rotor; real turbines have 150 to 600
 _LOWEST_CUT_OUT = 18.0  # m/s
+_STEP = 1e-6  # m/s; the width that a step gets, so that curves with steps can be interpolated
 
 _log = logging.getLogger(__name__)
 
@@ -121,16 +122,14 @@ def _power_columns(table: Table) -> dict[float, Column]:
         for column in table.columns
         if _POWER.match(column.heading.name) and (density := _density(column.heading.text))
     ]
-    if not stated or any(
-        table.named(c.value) for c in table.account.chosen("column") if c.name == "power"
-    ):
+    named = [table.named(c.value) for c in table.account.chosen("column") if c.name == "power"]
+    if not stated or any(named):
         column = table.column(*_POWER_NAMES)
         return {_density(column.heading.text) or _density(notes) or AIR_DENSITY: column}
     if len(dict(stated)) < len(stated):
         problem = f"{table.source} has several curves for one air density; choose with "
         raise InputError(problem, Option("column", "HEADING", "power"))
-    spoken = [unit.name for unit in units_in(notes, "power") if unit.kind == "power"]
-    return {density: _with_unit(column, spoken) for density, column in stated}
+    return {density: _with_unit(column, notes) for density, column in stated}
 
 
 def _density(text: str) -> float | None:
@@ -139,21 +138,15 @@ def _density(text: str) -> float | None:
     return found.pop() if len(found) == 1 else None
 
 
-def _with_unit(column: Column, spoken: list[str]) -> Column:
+def _with_unit(column: Column, notes: str) -> Column:
     """A column under an air density. Data sheets give its unit in a title, or leave it as kW."""
-    units = [
-        unit.name
-        for unit in units_in(column.heading.text + column.heading.unit, "power")
-        if unit.kind == "power"
-    ] or spoken
-    if not units and 100 <= np.nanmax(column.numbers(gaps=True), initial=0) <= 30_000:
-        _log.warning(
-            "%s gives no unit of power, so it is taken as kW; see %s",
-            column.source,
-            Option("unit", "UNIT", "power"),
-        )
-        units = ["kW"]
-    return replace(column, heading=Heading(column.heading.text, "power", " ".join(units)))
+    texts = f"{column.heading.text} {column.heading.unit}", re.sub(r"\d ?[kM]?W", "", notes)
+    own, titles = ([u.name for u in units_in(t, "power") if u.kind == "power"] for t in texts)
+    unit = " ".join(own or titles)
+    if not unit and 100 <= np.nanmax(column.numbers(gaps=True), initial=0) <= 30_000:
+        unit, hint = "kW", Option("unit", "UNIT", "power")
+        _log.warning("%s has no unit of power, so it is taken as kW; see %s", column.source, hint)
+    return replace(column, heading=Heading(column.heading.text, "power", unit))
 
 
 def _read_wtg(path: str | Path, choice: int | None) -> list[PowerCurve]:
@@ -208,8 +201,8 @@ def _curve(
     twice = np.flatnonzero(np.diff(speed) == 0)
     if (both := twice[power[twice] > 0]).size:  # A step leads from or to zero.
         raise InputError(f"{source} gives two powers at {speed[both[0]]:g} m/s; keep one curve")
-    for step in (step for step in twice if speed[step] >= speed[power.argmax()] > speed[0]):
-        power[[step, step + 1]] = power[[step + 1, step]]
+    speed[twice] += np.where(speed[twice] < speed[power.argmax()], -_STEP, _STEP)
+    speed, power = np.unique([speed, power], axis=1)
     with refusing(source):
         curve = PowerCurve.from_table(speed, power, **others)
         curve.check()
