@@ -176,6 +176,7 @@ def test_a_layout_from_google_earth():
     ("content", "words"),
     [
         ("{", "as a GIS file"),
+        ((INPUTS / "layout.geojson").read_text().replace('"Feature"', '"feature"', 1), "some feat"),
         (json.dumps({"type": "FeatureCollection", "features": []}), "no points"),
     ],
 )

@@ -27,6 +27,8 @@ TIMES = pd.date_range("2024-02-01 22:00", periods=200, freq="h")
         "%m/%d/%y|%H:%M",
         "%y-%m-%d %H:%M",
         "%d-%b-%y %H:%M",
+        "%H:%M|%d.%m.%Y",
+        "%Y%m%d%H%M.0",
         "%Y|%j|%H%M",
         "%Y%m%d%H%M|%Y%m%d%H59",
         "%Y-%m-%d %H:%M|%Y-%m-%d %H:59",

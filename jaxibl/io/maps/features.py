@@ -11,6 +11,7 @@ import pandas as pd
 from jaxibl.io.errors import InputError
 from jaxibl.io.maps.projections import WGS84, parse_crs, transform
 from jaxibl.io.tables.headings import name_key
+from jaxibl.io.tables.records import read_text
 
 _POINTS = (b"\1\1\0\0\0", b"\1\4\0\0\0\1\0\0\0")  # How a point starts in WKB, and a set of one.
 
@@ -28,6 +29,9 @@ def read_features(path: Path, positions: Collection[str]) -> pd.DataFrame:
         layers = [pyogrio.raw.read(path.resolve(), name, force_2d=True) for name in names]
     except RuntimeError as error:
         raise InputError(f"cannot read {path} as a GIS file: {error}") from None
+    count = sum(len(layer[2]) for layer in layers if layer[2] is not None)
+    if path.suffix.lower().endswith("json") and read_text(path).count('"geometry"') > count:
+        raise InputError(f'{path}: some features cannot be read; each needs "type": "Feature"')
     frames, stale = [], set(map(name_key, positions))
     for about, _, shapes, fields in (layer for layer in layers if layer[2] is not None):
         rows = [row for row, shape in enumerate(shapes) if shape and shape.startswith(_POINTS)]

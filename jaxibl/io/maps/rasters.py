@@ -134,7 +134,7 @@ def joined(tiles: list[MapFile]) -> MapFile:
                 part = np.ix_(wanted.any(1), wanted.any(0))
                 values[:, wanted] = tile.sample(row[part], column[part])[:, wanted[part]]
             covered |= inside
-        if whole and not (whole := covered.all()):
+        if whole and not (whole := bool(covered.all())):
             _log.warning(f"{first.path}: its tiles leave a gap within reach, which is no-data")
         return values
 

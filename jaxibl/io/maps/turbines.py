@@ -93,11 +93,11 @@ def read_turbines(
         hubs = np.full(len(table), float(height))
     turbines = Turbines(_names(table), x, y, hubs, _diameters(table, hubs), *places[0][2:])
     turbines = turbines._replace(elevation=_elevations(table, hubs))
-    if column := table.find(*_TYPE_NAMES, ranked=True):
-        turbines = turbines._replace(types=column.text())
-    if column := table.find("curve", "power_curve"):
-        column.require([bool(cell) for cell in column.text()], "needs a power curve's file")
-        turbines = turbines._replace(curves=[file.parent / cell for cell in column.text()])
+    if types := table.find(*_TYPE_NAMES, ranked=True):
+        turbines = turbines._replace(types=[" ".join(cell.split()) for cell in types.text()])
+    if curves := table.find("curve", "power_curve"):
+        curves.require([bool(cell) for cell in curves.text()], "needs a power curve's file")
+        turbines = turbines._replace(curves=[file.parent / cell for cell in curves.text()])
     table.done()
     return turbines
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jaxibl.io.errors import InputError
 
-_BY_START = {
+_BY_START: dict[bytes | tuple[bytes, ...], str] = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook",
     (b"CDF\x01", b"CDF\x02", b"\x89HDF"): "a netCDF or HDF5 file",
     (b"II*\0", b"MM\0*"): "a TIFF image",

@@ -286,7 +286,7 @@ def read_table(path: Source, expect: Collection[str] = (), **keywords: Unpack[Ke
         source = "standard input" if str(path) == "-" else str(path)
         account = open_account(source, Path(path).name, keywords)
         names = [*expect, *(choice.value for choice in account.chosen("column"))]
-        layout = find_layout(readings(path, account), names, source)
+        layout = find_layout(readings(Path(path), account), names, source)
         (account.source, account.separator), headings = layout.reading[:2], layout.headings
         records = data_records(layout, names, account)
         del layout  # So that the file's text is freed once its rows are through.

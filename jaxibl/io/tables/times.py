@@ -25,6 +25,9 @@ def parse_times(columns: Sequence[Sequence[str]]) -> NDArray[np.datetime64] | No
     ['2024-02-01T00:00:00' '2024-02-02T00:00:00']
     """
     parts = [pd.Series(column, dtype=object) for column in columns]
+    parts = [p.str.removesuffix(".0") if p.iloc[0].endswith(".0") else p for p in parts]
+    if len(parts) == 2 and re.match(r"\d\d?:", parts[0].iloc[0]):  # The clock stands first.
+        parts.reverse()
     for count in range(len(parts), 0, -1):
         read = [times for times in _readings(parts[:count]) if times.notna().mean() >= _READ]
         if found := [times.dt.tz_localize(None).to_numpy("datetime64[s]") for times in read]:

@@ -127,11 +127,13 @@ def _apart(a: Observed, b: Observed) -> float:
 
 
 def _is_tab(source: str, text: str) -> bool:
-    """Under another suffix, a .tab file has three numbers above three or four, as no table has."""
-    counts = "".join(
-        str(min(len(c.cells), 9)) if c.is_numbers else "-" for c in split_lines(text[:9999])
+    """Under another suffix, a .tab file shows by its line that counts the cells of the next."""
+    lines = [line.cells for line in split_lines(text[:9999]) if line.is_numbers]
+    fitting = (
+        len(place) == 3 and float(settings[0]) == len(shares) == len(first) - 1
+        for place, settings, shares, first in zip(*(lines[i:] for i in range(4)), strict=False)
     )
-    return source.lower().endswith(".tab") or bool(re.search("3[34]", counts))
+    return source.lower().endswith(".tab") or any(fitting)
 
 
 def _check(found: _Histogram, source: str) -> None:

@@ -15,6 +15,7 @@ from jaxibl.io.errors import InputError, Option, refusing
 from jaxibl.io.tables.choices import Keywords
 from jaxibl.io.tables.formats import refuse_other_format
 from jaxibl.io.tables.headings import Heading, units_in
+from jaxibl.io.tables.numerals import is_number, parse_number
 from jaxibl.io.tables.records import read_text
 from jaxibl.io.tables.table import Column, Source, Table, read_table
 from jaxibl.io.wind.wasp_xml import MAX_BYTES, number, parse_xml
@@ -25,7 +26,7 @@ __all__ = ["read_power_curve"]
 
 _SPEED_NAMES = ("speed", "wind_speed", "ws", "wind", "v", "u", "velocity")
 _POWER_NAMES = ("power", "power_output", "output", "p", "electrical_power", "active_power")
-_POWER = re.compile(r"(?i)[\d.,]+\s*(kg|$)|(rho|ρ)\W*\d|p(?![a-z])|.*(power|output)(?!.*coef)")
+_POWER = re.compile(r"(?i)[\d.,．e+]+\s*(kg|$)|(rho|ρ)\W*\d|p(?![a-z])|.*(power|output)(?!.*coef)")
 _DENSITIES = (0.6, 1.6)  # kg/m³
 _DENSITY = re.compile(  # as in "1.06", "power (1.06 kg/m3)", "P_1.06" or "Air density: 1,06"
     r"(?i)(?:^|^p(?:ower)?\W*_?|(?:rho|ρ|density)[^\d\n]{0,15}|(?=[\d.,]+\W*kg))"
@@ -133,7 +134,8 @@ def _power_columns(table: Table) -> dict[float, Column]:
 
 
 def _density(text: str) -> float | None:
-    found = {float(number.replace(",", ".")) for number in _DENSITY.findall(text)}
+    numbers = [text.strip()] if is_number(text) else _DENSITY.findall(text)
+    found = {parse_number(number.replace(",", ".")) for number in numbers}
     found = {density for density in found if _DENSITIES[0] <= density <= _DENSITIES[1]}
     return found.pop() if len(found) == 1 else None
 
@@ -201,7 +203,8 @@ def _curve(
     twice = np.flatnonzero(np.diff(speed) == 0)
     if (both := twice[power[twice] > 0]).size:  # A step leads from or to zero.
         raise InputError(f"{source} gives two powers at {speed[both[0]]:g} m/s; keep one curve")
-    speed[twice] += np.where(speed[twice] < speed[power.argmax()], -_STEP, _STEP)
+    rising = np.maximum.accumulate(power)[twice] <= 0
+    speed[twice] += np.where(rising, -_STEP, _STEP)
     speed, power = np.unique([speed, power], axis=1)
     with refusing(source):
         curve = PowerCurve.from_table(speed, power, **others)
