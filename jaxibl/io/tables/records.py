@@ -64,7 +64,7 @@ def _between(records: Callable[[], Iterator[Record]], first: int, last: int) -> 
 
 def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
     """A text file in any usual encoding, with line feeds between its lines."""
-    return decode(read_bytes(path, str(path), limit), str(path))
+    return cleaned(decode(read_bytes(path, str(path), limit), str(path)))
 
 
 def read_bytes(path: str | Path, source: str, limit: int = MAX_BYTES) -> bytes:
@@ -91,10 +91,14 @@ def _check_size(size: int, source: str, limit: int = MAX_BYTES) -> None:
 
 
 def decode(content: bytes, source: str) -> str:
-    """The text in a file's bytes, without the padding and the marks that some programs add."""
+    """The text in a file's bytes."""
     if (content.count(b"\n") or content.count(b"\r")) > MAX_LINES:
         raise InputError(f"{source} is over the limit of {MAX_LINES:,} lines; split it")
-    text = UnicodeDammit(content, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""
+    return UnicodeDammit(content, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""
+
+
+def cleaned(text: str) -> str:
+    """With line feeds between its lines, and without the marks that some programs add."""
     for old, new in (("\0", ""), ("\ufeff", ""), ("\x1a", ""), ("\r\n", "\n"), ("\r", "\n")):
         text = text.replace(old, new)
     return unicodedata.normalize("NFC", text)
@@ -102,7 +106,7 @@ def decode(content: bytes, source: str) -> str:
 
 def _split(text: str, separator: str, source: str) -> Iterator[Record]:
     """Split lines into cells. Only those with quotes need the slower `csv` module."""
-    blocks = (block[0].removesuffix("\n").split("\n") for block in _BLOCK.finditer(text))
+    blocks = (cleaned(block[0]).removesuffix("\n").split("\n") for block in _BLOCK.finditer(text))
     numbered = enumerate(chain.from_iterable(blocks), 1)
     for number, line in numbered:
         if line.startswith("```"):

@@ -19,7 +19,7 @@ def parse_times(columns: Sequence[Sequence[str]]) -> NDArray[np.datetime64] | No
     """The times in one column, or split over several from the year down; None if they are not.
 
     Columns that follow a whole time, such as the end of the period, are left out. Where day and
-    month could be swapped, the reading with the shorter period is taken.
+    month could be swapped, the reading with the shorter period is taken, or else day first.
 
     >>> print(parse_times([["01/02/2024 00:00", "02/02/2024 00:00"]]))
     ['2024-02-01T00:00:00' '2024-02-02T00:00:00']
@@ -57,17 +57,17 @@ def _readings(columns: list[Any]) -> Iterator[Any]:
         yield times
 
 
-def _formats(sample: str) -> set[str]:
+def _formats(sample: str) -> list[str]:
     """The formats that a stamp may have. A year of two digits may stand last or first."""
     if sample[:4].isdecimal() and sample[4:5] == "-":
-        return {"ISO8601"}
-    stamps, year = [(sample, False), (sample, True)], "%Y"
+        return ["ISO8601"]
+    stamps, year = [(sample, True), (sample, False)], "%Y"
     if short := _SHORT_DATE.match(sample):
         whole = f"{short[0]}20{sample[short.end() :]}"
-        stamps, year = [(whole, False), (whole, True), ("20" + sample, False)], "%y"
+        stamps, year = [(whole, True), (whole, False), ("20" + sample, False)], "%y"
     with warnings.catch_warnings(action="ignore"):  # That `dayfirst` cannot apply.
         forms = [guess_datetime_format(stamp, dayfirst=first) for stamp, first in stamps]
-    return {form.replace("%Y", year) for form in forms if form and "%d" in form}
+    return [form.replace("%Y", year) for form in dict.fromkeys(forms) if form and "%d" in form]
 
 
 def _from_counts(column: Any, sample: str) -> Iterator[Any]:

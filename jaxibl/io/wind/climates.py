@@ -15,7 +15,7 @@ from jaxibl.io.errors import InputError, printable, quoted
 from jaxibl.io.files import atomic_write
 from jaxibl.io.tables.choices import Keywords
 from jaxibl.io.tables.formats import refuse_other_format
-from jaxibl.io.tables.records import decode, read_bytes
+from jaxibl.io.tables.records import cleaned, decode, read_bytes
 from jaxibl.io.tables.table import Source, read_table
 from jaxibl.io.wind.wasp_xml import MAX_BYTES, is_xml, number, parse_xml
 from jaxibl.io.wind.weibull_tables import WEIBULL_NAMES, weibull_sectors
@@ -82,7 +82,7 @@ def read_climate(
     source, text = str(path), ""
     if isinstance(path, str | Path):
         content = read_bytes(path, source, MAX_BYTES)
-        text = "" if content.startswith(b"PK\x03\x04") else decode(content, source)
+        text = "" if content.startswith(b"PK\x03\x04") else cleaned(decode(content, source))
         if not is_xml(text):
             refuse_other_format(path, content, "a .tab or .omwc file, or as ")
     if not (is_xml(text) or _is_tab(source, text)):
