@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxibl.calibration.observations import Floats, Observations
-from jaxibl.calibration.profiles import Choices, Profile, Reduction, reduce_profiles
+from jaxibl.calibration.profiles import Choices, MeasuredProfile, Reduction, reduce_profiles
 from jaxibl.io.errors import InputError, quoted, refusing
 from jaxibl.io.tables.records import read_text
 
@@ -45,7 +45,7 @@ def _read_case(path: Path) -> Reduction:
         return reduce_profiles(name, rough, stations, Choices(smooth=True))
 
 
-def _read_profile(path: Path) -> Profile:
+def _read_profile(path: Path) -> MeasuredProfile:
     text = read_text(path)
 
     def setting(name: str, lowest: float = 0) -> float:
@@ -58,7 +58,7 @@ def _read_profile(path: Path) -> Profile:
     z_plus, _, u_plus, _, variance = _read_rows(path, text.splitlines()).T
     x = setting(r"\hat{x}", -np.inf)
     z, u = z_plus * (viscosity / u_tau), u_plus * u_tau
-    return Profile(x, z, u, np.sqrt(variance) / u_plus, u_tau, viscosity, delta99)
+    return MeasuredProfile(x, z, u, np.sqrt(variance) / u_plus, u_tau, viscosity, delta99)
 
 
 def _read_rows(path: Path, lines: list[str]) -> Floats:

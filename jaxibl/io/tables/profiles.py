@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxibl.calibration.observations import Floats, Observations
-from jaxibl.calibration.profiles import Choices, Profile, Reduction, reduce_profiles
+from jaxibl.calibration.profiles import Choices, MeasuredProfile, Reduction, reduce_profiles
 from jaxibl.io.errors import InputError, quoted, refusing
 from jaxibl.io.tables.choices import Keywords
 from jaxibl.io.tables.table import Column, Source, Table, read_table
@@ -72,7 +72,7 @@ def read_profiles(
 
 def read_stations(
     path: Source, density: float | None = None, **keywords: Unpack[Keywords]
-) -> tuple[str, dict[str, list[Profile]]]:
+) -> tuple[str, dict[str, list[MeasuredProfile]]]:
     """The table's name, and each case's profiles in order of x."""
     if density is not None and not 0 < density < np.inf:
         raise InputError(f"density must be positive, not {density:g}")
@@ -86,7 +86,9 @@ def read_stations(
     return table.source, cases
 
 
-def reduce_cases(source: str, cases: dict[str, list[Profile]], choices: Choices) -> list[Reduction]:
+def reduce_cases(
+    source: str, cases: dict[str, list[MeasuredProfile]], choices: Choices
+) -> list[Reduction]:
     """Derive each case's values, and log how."""
     reductions = []
     for case, profiles in cases.items():
@@ -100,7 +102,9 @@ def reduce_cases(source: str, cases: dict[str, list[Profile]], choices: Choices)
     return reductions
 
 
-def _split(profiles: list[Profile]) -> tuple[Profile, list[Profile], list[str]]:
+def _split(
+    profiles: list[MeasuredProfile],
+) -> tuple[MeasuredProfile, list[MeasuredProfile], list[str]]:
     """The upstream profile and those behind the change, from profiles in order of x."""
     ahead = [at for at in profiles if at.x <= 0]
     behind = [at for at in profiles if at.x > 0]
@@ -123,7 +127,7 @@ def _case_names(table: Table) -> np.ndarray:
 
 
 def _read_values(table: Table, density: float | None) -> dict[str, Floats]:
-    """Each field of `Profile` for every row, with NaN in the gaps."""
+    """Each field of `MeasuredProfile` for every row, with NaN in the gaps."""
     x = table.column(*_NAMES["x"]).numbers("position")
     heights, winds = table.column(*_NAMES["z"]), table.column(*_NAMES["u"])
     z, u = heights.numbers("length", gaps=True), winds.numbers("speed", gaps=True)
@@ -181,7 +185,7 @@ def _positive(column: Column, values: Floats) -> Floats:
     return values
 
 
-def _profile(table: Table, values: dict[str, Floats], rows: np.ndarray) -> Profile:
+def _profile(table: Table, values: dict[str, Floats], rows: np.ndarray) -> MeasuredProfile:
     """One station. A value of the whole station may stand in one of its rows or in all."""
     shared = {}
     for name in _PER_STATION:
@@ -198,4 +202,4 @@ def _profile(table: Table, values: dict[str, Floats], rows: np.ndarray) -> Profi
     x = float(values["x"][rows][0])
     if repeats := z.size - np.unique(z).size:
         _log.info("x = %g has %d repeated heights; they count as repeats of one run", x, repeats)
-    return Profile(x, z, u, intensity, **shared)
+    return MeasuredProfile(x, z, u, intensity, **shared)
