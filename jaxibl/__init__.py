@@ -11,6 +11,9 @@ from jaxibl._moved import Redirect
 
 if TYPE_CHECKING:
     from jaxibl import baselines, calibration, datasets, mosaics, plots, resource
+    from jaxibl.assessment.grid import Grid
+    from jaxibl.assessment.result import Assessment
+    from jaxibl.assessment.run import assess
     from jaxibl.calibration import FitResult, Observations, fit, ibl_height, residuals
     from jaxibl.io.calibration import read_calibration, write_calibration
     from jaxibl.io.export.exports import to_floris, to_pywake, to_xarray
@@ -38,6 +41,10 @@ if TYPE_CHECKING:
     from jaxibl.sites import Site, Speedups
     from jaxibl.sites.patches import patches_on_grid
     from jaxibl.transects import Transect, transect
+    from jaxibl.workflows.comparing import compare
+    from jaxibl.workflows.sensors import place_sensor
+    from jaxibl.workflows.solving import solve_table
+    from jaxibl.workflows.speedups import site_speedups
 
 __version__ = "0.2.0"
 
@@ -48,7 +55,9 @@ __all__ = [
     "DEFAULT",
     "PAPER",
     "TUNED",
+    "Assessment",
     "FitResult",
+    "Grid",
     "Observations",
     "Params",
     "Site",
@@ -56,8 +65,10 @@ __all__ = [
     "Speedups",
     "Status",
     "Transect",
+    "assess",
     "baselines",
     "calibration",
+    "compare",
     "datasets",
     "effective_roughness",
     "fetch_for_height",
@@ -65,6 +76,7 @@ __all__ = [
     "ibl_height",
     "mosaics",
     "patches_on_grid",
+    "place_sensor",
     "plots",
     "read_calibration",
     "read_climate",
@@ -76,7 +88,9 @@ __all__ = [
     "read_turbines",
     "residuals",
     "resource",
+    "site_speedups",
     "solve",
+    "solve_table",
     "to_floris",
     "to_pywake",
     "to_xarray",
@@ -102,6 +116,13 @@ _HOMES = {  # all other names are in `model`
     "read_power_curve": "io.wind.power_curves",
     "read_profiles": "io.tables.profiles",
     "read_site": "io.maps.sites",
+    "assess": "assessment.run",
+    "Assessment": "assessment.result",
+    "Grid": "assessment.grid",
+    "compare": "workflows.comparing",
+    "place_sensor": "workflows.sensors",
+    "solve_table": "workflows.solving",
+    "site_speedups": "workflows.speedups",
 }
 
 

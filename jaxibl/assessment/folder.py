@@ -87,7 +87,7 @@ def results_folder(
         lines = [f"{checksum}  {name}\n" for name, checksum in (old | new).items()]
         (temporary / CHECKSUMS).write_text("".join(lines), "utf-8")
     if stale := [name for name in old if name not in new]:
-        _log.warning(f"{folder} still holds {_listed(stale)}, which this run did not make")
+        _log.info(f"{folder} still holds {_listed(stale)}, which this run did not make")
 
 
 def _our_files(folder: Path) -> dict[str, str]:

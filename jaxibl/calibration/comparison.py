@@ -35,7 +35,7 @@ def quantities(name: str) -> tuple[str, ...]:
 
 def applicable(obs: Observations) -> tuple[str, ...]:
     """The models that predict something in `obs` from what it gives, in any unit of length."""
-    models = {name: named(name).description for name in (COUPLED, "deep", *names())}
+    models = {name: named(name).description for name in (COUPLED, "deep", "tuned", *names())}
     return tuple(
         name
         for name, about in models.items()
@@ -72,6 +72,12 @@ class Comparison:
     def in_range(self) -> NDArray[np.bool_]:
         """The rows on which the models are scored."""
         return ~np.any(list(self.out_of_range.values()), axis=0)
+
+    def closure(self, model: str) -> str | None:
+        """The name under which a model ran: its own, a preset's, or None if it was calibrated."""
+        stand_ins = [m for m in self.calibration or () if m.description.name == model]
+        known = (model, *PRESETS)
+        return next((name for name in known if all(m == named(name) for m in stand_ins)), None)
 
     def values(
         self, model: str, case: int, quantity: ArrayLike, x: ArrayLike, z: ArrayLike = 0.0

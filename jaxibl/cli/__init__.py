@@ -2,14 +2,17 @@
 
 import atexit
 import gc
+import inspect
 from collections.abc import Callable
-from typing import Annotated
+from dataclasses import fields, is_dataclass
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
 from jaxibl import __version__
 from jaxibl.cli import assess, classes, compare, fetch, fit, profiles, site, solve
-from jaxibl.cli.common import command
+from jaxibl.cli.running import Command
 
 __all__ = ["main"]
 
@@ -39,10 +42,33 @@ def _options(
     pass
 
 
+def _with_groups(function: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each parameter that is a dataclass, as options of their own."""
+    parameters, groups = [], {}
+    for parameter in inspect.signature(function).parameters.values():
+        if is_dataclass(group := parameter.annotation) and isinstance(group, type):
+            groups[parameter.name] = group
+            parameters += inspect.signature(group).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @wraps(function)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        function(**given)
+
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
 def _register(function: Callable[..., None], examples: str) -> None:
     """Add a subcommand. A \\b before a paragraph keeps its lines from being filled."""
     paragraphs = examples.strip("\n").split("\n\n")
-    app.command(epilog="\n\n".join(f"\b\n{text}" for text in paragraphs))(command(function))
+    epilog = "\n\n".join(f"\b\n{text}" for text in paragraphs)
+    app.command(cls=Command, epilog=epilog)(_with_groups(function))
 
 
 _register(solve.solve, solve.EXAMPLES)

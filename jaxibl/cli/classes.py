@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from jaxibl.cli.common import OutputOption, notice
+from jaxibl.cli.common import OutputOption, note
 from jaxibl.io.errors import InputError, quoted
 from jaxibl.io.files import check_output
 
@@ -31,6 +31,6 @@ def classes(
 
     if preset.lower() not in PRESETS:
         raise InputError(f"{quoted(preset)} is no preset; there are {' and '.join(PRESETS)}")
-    notice("the roughness lengths are DTU Wind Energy's, from windkit and PyWAsP (BSD-3-Clause)")
+    note("the roughness lengths are DTU Wind Energy's, from windkit and PyWAsP (BSD-3-Clause)")
     code, name, z0, d = map(np.array, zip(*preset_rows(preset), strict=True))
     write_table({"class": code, "name": name.astype(object), "z0": z0, "d": d}, output)

@@ -1,10 +1,10 @@
 """`jaxibl fetch`: how far behind an edge a sensor must be, or how high it may sit."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from jaxibl.cli import common
-from jaxibl.cli.common import CaseOption, OutputOption, ParamsOption, notice, option, parse_positive
-from jaxibl.io.errors import InputError
+from jaxibl.cli.common import CaseOption, OutputOption, ParamsOption, option, parse_number
+from jaxibl.cli.running import start_jax
 
 EXAMPLES = """
 Examples:
@@ -13,9 +13,6 @@ Examples:
   How high it may sit 200 and 500 m from the edge, for a stress within 5 per cent:
     jaxibl fetch --z01 0.0002 --z02 0.03 --x 200,500 --stress-tolerance 5
 """
-
-_MOST_VALUES = 1000
-_DEEP = 200  # metres; a deeper IBL has left the surface layer, in which the model was derived
 
 
 def fetch(
@@ -41,42 +38,13 @@ def fetch(
     in metres, and heights count from the displacement height.
     """
     common.check_outputs(output, None, inputs=[params])
-    if (z is None) == (x is None):
-        raise InputError("give either --z, to find the fetch, or --x, to find the height")
-    flag, text = ("--z", z) if x is None else ("--x", x)
-    values = common.parse_values(str(text), flag)
-    if not (values > 0).all() or len(values) > _MOST_VALUES:
-        raise InputError(f"{flag} takes up to {_MOST_VALUES} positive lengths")
-    tolerances = (
-        parse_positive(stress_tolerance.rstrip(" %"), "--stress-tolerance"),
-        parse_positive(wind_tolerance.rstrip(" %"), "--wind-tolerance"),
-    )
-    given = {"z01": z01, "z02": z02}
-    lengths = {name: parse_positive(v, f"--{name}") for name, v in given.items() if v}
-    if common.check_params(params, case):
-        _require_roughness(lengths)
-    common.start_jax()
-
-    from jaxibl.cli.fetch_search import Siting
+    lists, numbers = {"z": z, "x": x}, {"z01": z01, "z02": z02}
+    given: dict[str, Any] = {n: common.parse_values(v, f"--{n}") for n, v in lists.items() if v}
+    given |= {name: parse_number(text, f"--{name}") for name, text in numbers.items() if text}
+    given["stress_tolerance"] = parse_number(stress_tolerance.rstrip(" %"), "--stress-tolerance")
+    given["wind_tolerance"] = parse_number(wind_tolerance.rstrip(" %"), "--wind-tolerance")
+    start_jax()
     from jaxibl.io.export.output import write_table
+    from jaxibl.workflows.sensors import place_sensor
 
-    arguments = common.load_params(params, case) | lengths
-    _require_roughness(arguments)
-    siting = Siting(arguments, *tolerances)
-    find = siting.fetches if x is None else siting.heights
-    rows = [row for value in values for row in find(float(value))]
-
-    for row in rows:
-        if row.note:
-            notice(row.note if siting.uniform else f"{row.criterion}: {row.note}")
-            if siting.uniform:
-                break
-    if any(row.delta_i > _DEEP for row in rows):
-        notice(f"where delta_i is over {_DEEP} m, beyond the surface layer, take a row as a guide")
-    write_table(dict(zip(rows[0]._fields, zip(*rows, strict=True), strict=True)), output, digits=4)
-
-
-def _require_roughness(arguments: dict) -> None:
-    for name in "z01", "z02":
-        if name not in arguments:
-            raise InputError(f"--{name} is needed (open water is about 0.0002 m)")
+    write_table(place_sensor(**given, params=params, case=case), output, digits=4)

@@ -1,17 +1,17 @@
 """`jaxibl fit`: calibrate the model on observations."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from jaxibl.cli import common
-from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, WindowOption, notice, option
+from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, WindowOption, note, option
+from jaxibl.cli.running import start_jax
+from jaxibl.cli.tables import TableOptions
 from jaxibl.io.errors import InputError, quoted, refusing
 from jaxibl.io.files import TABLE_SUFFIXES, check_output
+from jaxibl.io.progress import progress_bar
 
 if TYPE_CHECKING:
     from jaxibl.calibration import FitResult, Observations
@@ -34,7 +34,6 @@ StationsOption = Annotated[
 ]
 
 
-@common.table_options
 def fit(
     observations: Annotated[
         str,
@@ -90,6 +89,8 @@ def fit(
     max_height: Annotated[
         str, option("SHARE", "Leave out winds above this share of delta0.")
     ] = "0.2",
+    *,
+    tables: TableOptions,
 ) -> None:
     """Fit coefficients to observations by gradient descent, with standard errors."""
     inputs = [observations, params]
@@ -100,40 +101,47 @@ def fit(
         raise InputError("--stations and --trace change the figure, so they need --plot FILE")
     places = common.parse_list(stations, "--stations") if stations else None
     numbers = _numbers(coefficients or [], beta=beta, a1=a1)
-    common.check_params(params, case)
-    common.start_jax()
+    limits = None if window is None else common.parse_list(window, "--window", count=2)
+    start_jax()
     from jaxibl import calibration, datasets
     from jaxibl.calibration.unknowns import USUAL
     from jaxibl.io.calibration import write_calibration
     from jaxibl.io.export.output import write_table
+    from jaxibl.workflows.inputs import in_window
 
-    obs = datasets.load_or_read(observations)
-    common.tables_read()
-    obs = common.in_window(obs, window)
+    with tables.reading():
+        obs = datasets.load_or_read(observations)
+    obs = in_window(obs, limits)
     names = USUAL if free is None else [_key(name) for name in _split(free)]
     start = _start(model, params, case, numbers)
     if sweep and start.description.name != "jaxibl":
         raise InputError("--sweep is the paper's procedure for the coupled model, not a baseline")
     held = [hold_out] if hold_out in obs.cases else _split(hold_out or "")
-    notice(f"{len(obs)} observations from {obs.source}")
-    with refusing(), _progress_bar() as progress:
+    note(f"{len(obs)} observations from {obs.source}")
+    with refusing(), progress_bar("fitting") as bar:
         result = calibration.fit(
-            obs, names, hold_out=held, max_height=limit, progress=progress, model=start
+            obs,
+            names,
+            hold_out=held,
+            max_height=limit,
+            model=start,
+            progress=lambda step, _: bar(step, None),
         )
         table = _table(result)
         if leave_one_out:
             errors = calibration.leave_one_out(obs, names, max_height=limit, model=start)
             table |= _error_columns(errors, "_unseen")
         if sweep:
-            optima = calibration.sweep(obs, params=result.params, max_height=limit).optima
+            constants = result.arguments(result.cases[0])["params"]
+            optima = calibration.sweep(obs, params=constants, max_height=limit).optima
             table |= {f"{name}_sweep": values for name, values in optima.items()}
 
     _explain(obs, result)
     if plot:
         from jaxibl.plots.calibration import plot_fit
-        from jaxibl.plots.style import save_figure
 
-        save_figure(plot_fit(obs, result, stations=places, trace=trace, max_height=limit), plot)
+        figure = plot_fit(obs, result, stations=places, trace=trace, max_height=limit)
+        common.save_figure(figure, plot)
     if output and output.suffix.lower() == ".json":
         write_calibration(result, output)
     elif output:
@@ -166,32 +174,16 @@ def _start(
     name: str | None, params: str | None, case: str | None, numbers: dict[str, float]
 ) -> "StepModel":
     """The model before the fit: that of --model or --params, with the other options' numbers."""
-    from jaxibl import baselines
-    from jaxibl.calibration.rows import split_arguments
+    from jaxibl.workflows.inputs import load_model
 
-    model, site = split_arguments(common.load_params(params, case, models=True))
-    if site:
-        notice(f"{', '.join(site)} come from the observations, not from --params")
+    model, fitted = load_model(name, params, case)
+    own = {key: fitted.pop(key) for key in ("beta", "a1") if key in fitted}
+    if fitted:
+        note(f"{', '.join(fitted)} come from the observations, not from --params")
+    if unknown := numbers.keys() & set(model.description.settings):
+        raise InputError(f"--start: {unknown.pop()} is not a coefficient")
     with refusing():
-        if name is not None and _key(name) != model.description.name:
-            if params is not None:
-                raise ValueError(f"--params is for {model.description.name}, not {quoted(name)}")
-            model = baselines.model(_key(name))
-        if unknown := numbers.keys() & set(model.description.settings):
-            raise ValueError(f"--start: {unknown.pop()} is not a coefficient")
-        return model.replace(**numbers)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, float], None]]:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TimeElapsedColumn
-
-    columns = ("{task.description}", BarColumn(), TimeElapsedColumn())
-    console, quiet = Console(stderr=True), not sys.stderr.isatty()
-    with Progress(*columns, console=console, transient=True, disable=quiet) as bar:
-        task = bar.add_task("compiling", total=None)
-        yield lambda step, loss: bar.update(task, description=f"step {step}, loss {loss:.6g}")
+        return model.replace(**own | numbers)
 
 
 def _table(result: "FitResult") -> dict[str, Any]:
@@ -219,10 +211,10 @@ def _explain(obs: "Observations", result: "FitResult") -> None:
     from jaxibl.model import Status
 
     for name, count in result.flagged.items():
-        notice(f"{name} in {count} of the rows after the fit: {result.model.explain(Status[name])}")
+        note(f"{name} in {count} of the rows after the fit: {result.model.explain(Status[name])}")
     if (~(obs.delta0 > 0) & (result.errors["delta_i"] >= 0)).any():
-        notice("without delta0, eps_delta is the relative error of delta_i")
-    notice(
+        note("without delta0, eps_delta is the relative error of delta_i")
+    note(
         "eps is the RMS error in per cent of the upstream value. The standard errors assume "
         "independent residuals and a right model, so they are lower bounds."
     )

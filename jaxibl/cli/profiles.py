@@ -7,6 +7,7 @@ import typer
 
 from jaxibl.cli import common
 from jaxibl.cli.common import OutputOption, PlotOption, option, parse_positive
+from jaxibl.cli.tables import TableOptions
 from jaxibl.io.errors import InputError
 
 EXAMPLES = """
@@ -18,7 +19,6 @@ Examples:
 """
 
 
-@common.table_options
 def profiles(
     file: Annotated[
         Path,
@@ -56,6 +56,8 @@ def profiles(
     ] = None,
     output: OutputOption = None,
     plot: PlotOption = None,
+    *,
+    tables: TableOptions,
 ) -> None:
     """Turn measured profiles into observations.
 
@@ -79,17 +81,16 @@ def profiles(
     from jaxibl.io.export.output import write_table
     from jaxibl.io.tables.profiles import read_stations, reduce_cases
 
-    source, cases = read_stations(file, fluid_density)
-    common.tables_read()
+    with tables.reading():
+        source, cases = read_stations(file, fluid_density)
     reductions = reduce_cases(source, cases, Choices(*given))
     columns = Observations.concatenate(case.observations() for case in reductions).columns()
     if plot is not None:
         from jaxibl.plots.log_laws import MAX_CASES, plot_log_laws
-        from jaxibl.plots.style import save_figure
 
         if len(reductions) > MAX_CASES:
-            common.notice(f"the figure shows the first {MAX_CASES} cases")
-        save_figure(plot_log_laws(reductions), plot)
+            common.note(f"the figure shows the first {MAX_CASES} cases")
+        common.save_figure(plot_log_laws(reductions), plot)
     names = ("case", "z01", "z02", "u_star1", "delta0", "quantity", "x", "z", "value")
     write_table({name: columns[name] for name in names}, output)
 

@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
-from jaxibl.cli import common, ground
-from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, option
-from jaxibl.io.errors import InputError, refusing
+from jaxibl.cli import common
+from jaxibl.cli.common import PlotOption, option
+from jaxibl.cli.ground import GroundOptions, PointsOption, example_file, parse_mast
+from jaxibl.cli.running import start_jax
+from jaxibl.cli.tables import TableOptions
+from jaxibl.io.errors import InputError
 from jaxibl.io.files import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_output
-from jaxibl.io.progress import progress_bar
 
 EXAMPLES = """
 Examples:
@@ -21,26 +23,18 @@ Examples:
       --speed-column Spd80m --direction-column Dir78m -o winds.csv
 
 Metres, with x east and y north. A direction is where the wind comes from, clockwise from north.
-The ground is flat and the air neutral; 'jaxibl assess' adds stability.
+The ground is flat and the air neutral; 'jaxibl assess' adds stability. --reach is 20000
+by default.
 """
 
-_EXAMPLE_MAST = "1000,0,40"
 
-
-@common.table_options
 def site(
-    map_file: ground.MapOption = None,
-    classes: ground.ClassesOption = None,
-    map_variable: ground.MapVariableOption = None,
-    map_unit: ground.MapUnitOption = None,
-    edge: ground.EdgeOption = None,
-    rose: ground.RoseOption = None,
-    z0: ground.Z0Option = None,
-    crs: ground.CrsOption = None,
+    *,
+    ground: GroundOptions,
     mast: Annotated[
         str | None, option("EAST,NORTH,HEIGHT", "The anemometer; or as 56.441N,8.151E,HEIGHT.")
     ] = None,
-    points: ground.PointsOption = None,
+    points: PointsOption = None,
     example: Annotated[
         bool, typer.Option("--example", help="Use a made-up map, mast and turbines.")
     ] = False,
@@ -50,7 +44,7 @@ def site(
         typer.Option("--true-north", help="Count directions from true north, not the map's."),
     ] = False,
     series: Annotated[
-        Path | None, option("FILE", "The mast's records, to scale to each point.")
+        list[Path] | None, option("FILE", "The mast's records, to scale to each point; repeat it.")
     ] = None,
     speed_column: Annotated[
         str | None, option("NAME", "The speed in --series, or its components as EAST,NORTH.")
@@ -62,19 +56,10 @@ def site(
     rotor: Annotated[
         bool, typer.Option("--rotor", help="Make the series rotor-equivalent, not hub speeds.")
     ] = False,
-    latitude: ground.LatitudeOption = None,
-    decay: ground.DecayOption = None,
-    reach: Annotated[
-        float | None,
-        option("M", "How far upwind the ground counts; 20000 by default.", min=100, max=200_000),
-    ] = None,
     ray_step: Annotated[
         float | None,
         option("SHARE", "The resolution upwind; 0.025 by default.", min=0.002, max=1),
     ] = None,
-    model: ground.ModelOption = None,
-    params: ParamsOption = None,
-    case: CaseOption = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -82,59 +67,35 @@ def site(
         ),
     ] = None,
     plot: PlotOption = None,
+    tables: TableOptions,
 ) -> None:
     """Carry a mast's wind to each turbine, over a roughness map."""
-    options = ground.GroundOptions(
-        map_file, classes, edge, rose, z0, crs, latitude, map_variable, map_unit
-    )
+    ground = ground.checked(example)
     if example:
-        from jaxibl.datasets import path
-
-        options = options.example()
-        mast, points = mast or _EXAMPLE_MAST, points or path("example_site") / "turbines.csv"
-    options.check()
-    common.check_params(params, case)
+        mast, points = mast or "1000,0,40", points or example_file("turbines.csv")
     if not series and (speed_column or direction_column or time_column or rotor):
         raise InputError("--rotor and the --...-column options need --series")
-    if decay is not None and not decay > 0:
-        raise InputError(f"--decay must be a positive number; found {decay:g}")
     if mast is None or points is None:
         raise InputError("give the anemometer as --mast EAST,NORTH,HEIGHT, and --points FILE")
-    inputs = [*options.files, points, series, params]
+    inputs = [*ground.files, points, *(series or ())]
     check_output(output, TABLE_SUFFIXES if series else (*TABLE_SUFFIXES, ".nc"), inputs)
     check_output(plot, FIGURE_SUFFIXES, inputs)
-    position, height = ground.parse_mast(mast, height=True)
-
-    common.start_jax()
-    from jaxibl.cli import site_output
-    from jaxibl.io.maps.turbines import read_turbines
+    position, height = parse_mast(mast, height=True)
+    assert height is not None
+    start_jax()
     from jaxibl.io.wind.series import read_series
+    from jaxibl.workflows.speedups import site_speedups
 
-    turbines = read_turbines(points, prefer_degrees=position.degrees)
-    records = None
-    if series:
-        records = read_series(
-            series, {height or 0: speed_column}, direction_column, time=time_column
+    keywords = {"sectors": sectors, "true_north": true_north, "ray_step": ray_step}
+    with tables.reading():
+        columns = {height: speed_column}, direction_column
+        records = read_series(series, *columns, time=time_column) if series else None
+        result = site_speedups(
+            ground.source(), position, height, points, **ground.keywords | keywords
         )
-    site_output.check(turbines, records, rotor)
-    settings = ground.model_settings(model, params, case)
-    settings |= {"decay": decay, "reach": reach, "ray_step": ray_step}
-    found = options.load(position, turbines, true_north=true_north, **settings)
-    if true_north and found.crs is None:
-        raise InputError("--true-north needs the projection of x and y; give it with --crs")
-    common.tables_read()
-    assert found.turbines and height is not None
-    names, x, y, hub, diameter = found.turbines[:5]
-    anemometer = (*found.mast, height)
-    with refusing(), progress_bar("points") as progress:
-        result = found.site.speedups(
-            x, y, hub, diameter=diameter, mast=anemometer, sectors=sectors, progress=progress
-        )
-    site_output.explain(result)
     if plot:
-        from jaxibl.plots.site import plot_site
-        from jaxibl.plots.style import save_figure
-
-        title = "A made-up site" if example else ""
-        save_figure(plot_site(found.site, result, anemometer, names, title), plot)
-    site_output.write(result, turbines, records, rotor, output, found.crs)
+        common.save_figure(result.plot("A made-up site" if example else ""), plot)
+    if records:
+        result.write_series(records, output, rotor)
+    else:
+        result.write(output)

@@ -1,24 +1,16 @@
 """`jaxibl solve`: the flow behind a change in roughness, from flags or from a table."""
 
+import math
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from jaxibl.cli.common import (
-    CaseOption,
-    OutputOption,
-    ParamsOption,
-    PlotOption,
-    check_outputs,
-    explain_status,
-    notice,
-    option,
-    status_names,
-    table_options,
-    tables_read,
-)
+from jaxibl.cli import common
+from jaxibl.cli.common import CaseOption, OutputOption, ParamsOption, PlotOption, option
+from jaxibl.cli.running import start_jax
+from jaxibl.cli.tables import TableOptions
 
 EXAMPLES = """
 Examples:
@@ -41,7 +33,6 @@ Examples:
 _DETAILS = {"beta", "a1", "w_at_delta_i", "friction_velocity", "eddy_viscosity", "status"}
 
 
-@table_options
 def solve(
     file: Annotated[
         Path | None,
@@ -92,38 +83,35 @@ def solve(
     ] = None,
     output: OutputOption = None,
     plot: PlotOption = None,
+    *,
+    tables: TableOptions,
 ) -> None:
     """Predict the wind and stress behind a change in roughness.
 
     Lengths are in metres and speeds in m/s. A LIST is numbers between commas, or a range:
     START:STOP:COUNT, with :log added for logarithmic spacing.
     """
-    check_outputs(output, plot, inputs=[file, params])
-
-    from jaxibl.cli.solve_rows import gather_rows, parse_flags, read_inputs, scale_to_reference
-    from jaxibl.cli.solve_runner import choose_runner
-    from jaxibl.io.export.output import write_table
-
+    common.check_outputs(output, plot, inputs=[file, params])
     flags = {"x": x, "z01": z01, "z02": z02, "z": z, "u_star1": u_star1, "u_ref": u_ref}
     flags |= {"z_ref": z_ref, "x_ref": x_ref, "beta": beta, "a1": a1, "delta0": delta0}
     flags |= {"d1": d1, "d2": d2, "obukhov1": obukhov1, "obukhov2": obukhov2, "z_top": z_top}
-    given, inputs = parse_flags(flags), read_inputs(file)
-    runner = choose_runner(model=model, edges=edges, z0=z0, params=params, case=case, solver=solver)
-    rows = gather_rows(inputs, given, runner)
-    tables_read()
-    if "u_ref" in rows.values:
-        rows.values["u_star1"] = scale_to_reference(runner, rows)
-    results = runner.run(rows.values)
+    flags |= {"edges": edges, "z0": z0}
+    given = {name: _parse(name, text) for name, text in flags.items() if text is not None}
+    start_jax()
+    from jaxibl.io.export.output import write_table
+    from jaxibl.workflows.solving import solve_table
 
-    if not rows.has_wind and "u" in results:
-        notice("no wind is given (--u-star1 or --u-ref), so speeds are in units of u_star1")
-    explain_status(results["status"], explain=runner.explain)
-    if plot is not None:
-        from jaxibl.cli.solve_figure import draw
-        from jaxibl.plots.style import save_figure
+    with tables.reading():
+        solved = solve_table(file, model=model, params=params, case=case, solver=solver, **given)
+    if plot:
+        common.save_figure(solved.plot(), plot)
+    hidden = _DETAILS & set(solved.results) if output is None and sys.stdout.isatty() else ()
+    write_table({n: values for n, values in solved.columns.items() if n not in hidden}, output)
 
-        save_figure(draw(runner, rows, results), plot)
-    table = rows.beside(results | {"flags": status_names(results["status"])})
-    if output is None and sys.stdout.isatty():
-        table = {name: table[name] for name in table if name not in _DETAILS & results.keys()}
-    write_table(table, output)
+
+def _parse(name: str, text: str) -> Any:
+    flag = "--" + name.replace("_", "-")
+    if name in ("x", "z", "edges", "z0"):
+        return common.parse_values(text, flag)
+    unbounded = text.lower() in ("inf", "+inf", "infinity")
+    return math.inf if unbounded else common.parse_number(text, flag)

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(what: str) -> Iterator[Callable[[int, int | None], None]]:
     """Give a function `report(done, total)` that moves a bar on standard error.
 
-    The bar shows only in a terminal, and goes when the work ends.
+    The bar shows only in a terminal, and goes when the work ends. An unknown total is None.
     """
     from rich.console import Console
     from rich.progress import Progress

@@ -162,7 +162,7 @@ def _draw_landscape(
         obs,
         np.linspace(0, max(1.3 * beta.max(), 0.1), 40),
         np.linspace(0.6 * a1.min(), 1.3 * a1.max(), 40),
-        params=result.params,
+        params=result.arguments(obs.cases[0])["params"],
         **options,
     )
     loss = np.log10(np.maximum(grid.loss[..., 0].T, 1e-30))

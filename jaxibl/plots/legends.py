@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from jaxibl.baselines import describe, names
-from jaxibl.calibration.comparison import COUPLED, Comparison, named
+from jaxibl.calibration.comparison import COUPLED, Comparison
 from jaxibl.plots.style import COLOURS
 
 _DATA: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3.6}
@@ -18,8 +18,10 @@ UNUSED: dict[str, Any] = _DATA | {"color": "0.7", "markerfacecolor": "none", "ma
 # The coupled model under each of its closures: the name in a legend, and the colour.
 _CLOSURES = {
     COUPLED: ("Mondal & Ghaisas", "black"),
+    "default": ("Mondal & Ghaisas", "black"),
     "paper": ("Mondal & Ghaisas, as printed", COLOURS[7]),
     "deep": ("jaxibl's deep closure", "#882255"),
+    "tuned": ("jaxibl's tuned closure", "#332288"),
 }
 _LABELS = {  # where the source alone is too long, or is that of another model too
     "two_layer": "Elliott (1958), two log laws",
@@ -45,15 +47,15 @@ def model_label(model: str, comparison: Comparison | None = None) -> str:
     >>> model_label("wood"), model_label("two_layer")
     ('Wood (1982)', 'Elliott (1958), two log laws')
     """
+    ran_as = comparison.closure(model) if comparison else model
+    model = ran_as or model
     if model in _CLOSURES:
         label = _CLOSURES[model][0]
     else:
         about = describe(model)
         cited = re.sub(r" (\d{4})$", r" (\1)", about.source)
         label = _LABELS.get(model, f"after {cited}" if about.standing == "C" else cited)
-    stand_ins = comparison.calibration or () if comparison else ()
-    calibrated = any(m.description.name == model and m != named(model) for m in stand_ins)
-    return f"{label}, calibrated" if calibrated else label
+    return label if ran_as else f"{label}, calibrated"
 
 
 def add_legend(

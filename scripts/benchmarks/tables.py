@@ -18,13 +18,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxibl.cli.assess_options import MAX_NODE_SECTORS, MAX_POINT_SECTORS
-from jaxibl.cli.common import MAX_ROWS
-from jaxibl.cli.solve_runner import MAX_EDGES
+from jaxibl.assessment.grid import MAX_NODE_SECTORS
+from jaxibl.assessment.run import MAX_POINT_SECTORS
 from jaxibl.io.tables.headings import name_key
 from jaxibl.io.tables.numerals import is_number
 from jaxibl.io.tables.records import MAX_BYTES, MAX_LINES
 from jaxibl.io.wind.series import read_series
+from jaxibl.workflows.solve_rows import MAX_ROWS
+from jaxibl.workflows.solve_runner import MAX_EDGES
 from scripts.benchmarks.timing import ROOT, print_table
 
 CAP = 4_000_000_000

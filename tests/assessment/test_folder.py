@@ -46,6 +46,7 @@ def test_an_input_is_never_replaced(tmp_path):
 
 
 def test_reruns_replace_what_any_earlier_run_wrote(tmp_path, caplog):
+    caplog.set_level("INFO")
     put(tmp_path, EARLIER | {"notes.txt": "mine"})
     write(tmp_path, ["report.html"])
     assert "still holds turbines.csv, sectors.csv, tab/A.tab, series.csv" in caplog.text

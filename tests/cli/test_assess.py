@@ -1,6 +1,5 @@
 import io
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -16,8 +15,11 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 from jaxibl import datasets
-from jaxibl.cli import app, assess_report
+from jaxibl.assessment import report
+from jaxibl.cli import app
 from jaxibl.io.wind.climates import read_climate
+
+pytestmark = pytest.mark.slow
 
 # All runs with points have the example's shapes, so that they share its compiled code.
 EXAMPLE = datasets.path("example_site")
@@ -155,10 +157,8 @@ def test_the_report_stands_alone_and_names_stay_text(out):
     assert "script" not in page.tags and all(link.startswith(("data:", "#")) for link in page.links)
     assert {*NAMES, *(f"{value:,.0f}" for value in turbines.gross_yield)} <= set(page.text)
     text = " ".join(page.text)
-    assert "The ground is flat" in text and "300 records repeat" in text and "true north" in text
-    command = next(text for text in page.text if text.startswith("jaxibl assess"))
+    assert "The ground is flat" in text and "300 records repeat" in text
     assert str(EXAMPLE) not in text
-    assert sorted(shlex.split(command)[2:]) == sorted(map(str, [*FULL, "--output", "out"]))
     assert turbines.name[3] == "'" + NAMES[3]
 
 
@@ -171,7 +171,7 @@ def test_a_failed_run_leaves_the_folder_whole(inputs, out, monkeypatch):
         raise OSError(28, "No space left on device")
 
     before = contents(inputs)
-    monkeypatch.setattr(assess_report, "write_report", fail)
+    monkeypatch.setattr(report, "write_report", fail)
     assert "No space" in run(inputs, *FULL, "--air-density", 1.1, "-o", "out", code=2).stderr
     assert contents(inputs) == before
 
@@ -190,7 +190,7 @@ def test_a_series_and_its_own_histogram_agree_in_neutral_air(inputs):
         maps.append(xarray.load_dataset(inputs / "neutral/map.nc", engine="scipy"))
     for name in ("mean_speed", "gross_yield"):
         assert_allclose(maps[0][name], maps[1][name], rtol=5e-3)
-    assert "11.1 km from --mast" in result.stderr
+    assert "11.1 km from the mast" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -234,7 +234,7 @@ def test_the_users_turbines_are_not_overwritten_and_options_need_no_jax(tmp_path
 
 def test_the_tutorial_runs_and_its_example_says_that_it_is_made_up(tmp_path):
     shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True)
-    page = (Path(__file__).parents[2] / "docs/tutorial-wind-engineer.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/tutorials/yield.md").read_text("utf-8")
     commands = re.findall(r"```sh\njaxibl assess (.*?)```", page.replace("\\\n", ""), re.DOTALL)
     result, spelled_out = (run(tmp_path, *command.split()) for command in commands)
     assert_allclose(printed(spelled_out).gross_yield, printed(result).gross_yield, rtol=1e-4)

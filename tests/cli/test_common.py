@@ -1,12 +1,17 @@
 import logging
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import typer
+from typer.testing import CliRunner
 
-from jaxibl.cli.common import cache_folder, command, parse_list, parse_values
-from jaxibl.io.errors import InputError
+from jaxibl.cli import running
+from jaxibl.cli.common import parse_list, parse_values
+from jaxibl.cli.running import Command, cache_folder
+from jaxibl.io.errors import InputError, Option
 
 
 @pytest.mark.parametrize(
@@ -42,30 +47,49 @@ def test_a_list_of_fixed_length():
         parse_list("1,2", "--mast", 3)
 
 
-def test_a_repeated_warning_is_one_notice_in_each_command(capsys):
-    @command
-    def work():
-        for message in "aba":
-            logging.getLogger("jaxibl.part").warning(message)
+def test_each_message_is_shown_once_with_warnings_first_and_keywords_as_flags():
+    app, log = typer.Typer(), logging.getLogger("jaxibl.part")
 
-    work()
-    work()
-    assert capsys.readouterr().err == "note: a\nnote: b\n" * 2
+    @app.command(cls=Command)
+    def work():
+        log.info("read")
+        for _ in range(2):
+            log.warning("try %s", Option("unit", "mph", "speed", "a.csv"))
+        raise InputError("give ", Option("air_density"))
+
+    for _ in range(2):
+        assert CliRunner().invoke(app).stderr == (
+            "warning: try --unit a.csv:speed=mph\nnote: read\nerror: give --air-density\n"
+        )
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 def test_a_full_disk_behind_standard_output_is_a_plain_error():
-    code = (
-        "import typer; from jaxibl.cli.common import command; "
-        "from jaxibl.io.export.output import write_table; "
-        "typer.run(command(lambda: write_table({'x': [1]})))"
-    )
+    call = [sys.executable, "-m", "jaxibl", "classes", "corine"]
     with Path("/dev/full").open("w") as full:
-        done = subprocess.run([sys.executable, "-c", code], stdout=full, stderr=subprocess.PIPE)
+        done = subprocess.run(call, stdout=full, stderr=subprocess.PIPE)
     assert done.returncode == 2
-    assert done.stderr == b"error: cannot write the output: No space left on device\n"
+    assert done.stderr.endswith(b"error: cannot write the output: No space left on device\n")
 
 
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="sets the cache's place by XDG")
+
+
+@linux_only
+def test_the_cache_keeps_its_newest_entries_and_must_be_private(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.delenv("JAXIBL_NO_CACHE")
+    monkeypatch.setattr(running, "CACHE_LIMIT", 20)
+    folder = cache_folder()
+    for age, name in enumerate(["b-cache", "a-cache", "c-cache", "program-1", "notes"]):
+        (folder / name).write_bytes(bytes(10))
+        os.utime(folder / name, (1000 - age,) * 2)
+    assert {entry.name for entry in cache_folder().iterdir()} == {"a-cache", "b-cache", "notes"}
+    folder.chmod(0o770)
+    assert cache_folder() is None and "others can write" in caplog.text
+
+
+@linux_only
 def test_the_cache_is_optional(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setenv("JAXIBL_NO_CACHE", "1")

@@ -95,6 +95,13 @@ def test_the_deep_closure_stands_beside_the_default(compare):
     assert "do not validate it" in notes
 
 
+def test_a_preset_is_named_in_the_legend_and_python_scores_the_same(compare, tmp_path):
+    table, notes = compare("obs.csv", "--model", "wood", "--params", "tuned", "--plot", "e.svg")
+    assert "tuned closure" in (tmp_path / "e.svg").read_text() and "do not validate" in notes
+    scores = jaxibl.compare(pd.read_csv("obs.csv"), ["wood", "tuned"]).scores.set_index("model")
+    assert list(scores.eps_delta["tuned"]) == pytest.approx(list(table.eps_delta[::2]), rel=1e-3)
+
+
 def test_case_names_stay_text(compare, tmp_path):
     compare("obs.csv", "--model", "wood", "-o", "e.csv", "--plot", "e.svg")
     assert "\n=field" not in (tmp_path / "e.csv").read_text()

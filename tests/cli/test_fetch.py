@@ -38,6 +38,13 @@ def test_the_height_is_the_inverse_of_the_fetch():
         assert fetch(*LAKE, "--z", str(z))[0].x[criterion] == pytest.approx(500, rel=2e-3)
 
 
+def test_python_places_a_sensor_with_a_preset():
+    rows = jaxibl.place_sensor(z01=2e-4, z02=0.03, z=pd.Series([3]), params=jaxibl.TUNED)
+    flow = jaxibl.solve(rows.x[0], z01=2e-4, z02=0.03, params=jaxibl.TUNED)
+    assert flow.delta_i == pytest.approx(3, rel=1e-5)
+    assert fetch(*LAKE, "--z", "3", "--params", "tuned")[0].x.ibl == pytest.approx(rows.x[0], 1e-3)
+
+
 def test_no_change_of_surface_is_said_once_and_gets_no_number():
     rows, notes = fetch("--z01", "0.03", "--z02", "0.03", "--z", "3")
     assert rows.x.drop("100:1 rule").isna().all()

@@ -1,18 +1,20 @@
 import io
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from jaxibl.cli.progress import progress_bar
 from numpy.testing import assert_allclose
 from rich.console import Console
 from typer.testing import CliRunner
 
-from jaxibl import DEFAULT, Site
-from jaxibl.cli import app, common, site_output
+from jaxibl import DEFAULT, Site, site_speedups
+from jaxibl.cli import app
 from jaxibl.io.maps.land_cover import load_classes
+from jaxibl.io.progress import progress_bar
+from jaxibl.workflows import inputs, speedups
 
 COAST = ["--edge", "0,0,270,0.0002,0.03", "--latitude", "56", "--mast", "50000,0,10"]
 INLAND = np.log(100 / 0.03) / np.log(10 / 0.03)
@@ -65,6 +67,16 @@ def test_far_inland_is_the_log_law(folder):
     assert rows.speedup[9] > 1.1 * INLAND
 
 
+def test_python_gives_the_commands_table():
+    with jax.enable_x64(False):
+        result = site_speedups(0.03, (0, 0), 10, pd.read_csv("points.csv"), params="tuned")
+    options = "--z0", 0.03, "--mast", "0,0,10", "--points", "points.csv", "--params", "tuned"
+    pd.testing.assert_frame_equal(
+        result.table, table(run(*options)).assign(flags=""), check_dtype=False
+    )
+    assert_allclose(result.table.speedup, INLAND)
+
+
 def test_a_rose_carries_the_mast_upwards(folder):
     (folder / "rose.csv").write_text("direction,distance,z0\n90,0,0.03\n270,0,0.1\n")
     result = run(
@@ -75,14 +87,13 @@ def test_a_rose_carries_the_mast_upwards(folder):
 
 
 def test_series_with_gaps(monkeypatch):
-    monkeypatch.setattr(site_output, "_CHUNK_VALUES", 6)
+    monkeypatch.setattr(speedups, "_CHUNK_VALUES", 6)
     result = run(*COAST, "--points", "points.csv", "--series", "mast.csv")
     rows = table(result)
     assert list(rows) == ["time", "Shore", "$Inland^"]
     assert list(rows.time) == [line[:16] for line in GAPS.splitlines()[1:]]
     assert_allclose(rows["$Inland^"], INLAND * np.r_[8, [np.nan] * 3, 0, 8, 8, 8], rtol=1e-5)
     assert rows.Shore[0] == rows.Shore[7] > rows.Shore[5] == rows.Shore[6]
-    assert "3 of 8 records stay empty, the first on line 3" in result.stderr
 
 
 def test_rotor_equivalent_series():
@@ -95,7 +106,7 @@ def test_params_reach_the_model_unless_they_belong_to_one_step(monkeypatch):
     Path("fit.json").touch()
 
     def with_fit(code=0, **fitted):
-        monkeypatch.setattr(common, "load_params", lambda *_, **__: {"params": DEFAULT} | fitted)
+        monkeypatch.setattr(inputs, "load_params", lambda *_, **__: {"params": DEFAULT} | fitted)
         return run(*COAST, "--points", "points.csv", "--params", "fit.json", code=code)
 
     default, deeper = with_fit(), with_fit(params=DEFAULT.replace(a1_intercept=5.0), z01=0.1)
@@ -122,7 +133,7 @@ def test_netcdf():
         (["--example", "--true-north"], "--true-north needs the projection"),
         (["--example", "--decay", "0"], "--decay must be a positive"),
         (["--example", "--model", "elliott"], "--model: elliott predicts only delta_i"),
-        (["--example", "--model", "wasp", "--params", "paper"], "for the coupled model"),
+        (["--example", "--model", "wasp", "--params", "paper"], "of the coupled model"),
         (["--z0", "0.1", "--mast", "56N,8E,40", "--points", "points.csv"], "with --crs"),
         (["--example", "--rotor"], "need --series"),
         (["--example", "--latitude", "100"], "latitude is from -90 to 90"),

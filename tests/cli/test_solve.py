@@ -7,16 +7,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import jaxibl
-from jaxibl.cli import app, solve_runner
-from jaxibl.cli.common import PRESET_NAMES
+from jaxibl.cli import app
 from jaxibl.cli.solve import EXAMPLES
-from jaxibl.model.params import PRESETS
+from jaxibl.workflows import solve_runner
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 COAST = "--z01 0.0002 --z02 0.03"
@@ -59,28 +60,30 @@ def test_sample_files(name):
     assert numbers(result, "delta_i") == pytest.approx(DELTA_I, abs=1e-8)
 
 
-def in_a_process(arguments, folder, **options):
-    """Run the command with a cache of its own; give its result and the modules that it loaded."""
+@pytest.mark.slow
+def test_a_damaged_cache_is_mended_even_in_an_ascii_locale(tmp_path):
     env = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
     env |= {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    call = [sys.executable, "-X", "importtime", "-m", "jaxibl", "solve", *arguments.split()]
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    done = subprocess.run(call, env=env | {"XDG_CACHE_HOME": str(folder)}, **options)
-    return done, {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
+    call = [sys.executable, "-m", "jaxibl", "solve", "clean.csv"]
+    for _ in range(2):
+        done = subprocess.run(
+            call, env=env | {"XDG_CACHE_HOME": str(tmp_path)}, capture_output=True
+        )
+        assert "Düne,100.0,0.0002,0.03,1.0,5.9766106" in done.stdout.decode()
+        assert b"cache" not in done.stderr
+        entry = max(tmp_path.glob("jaxibl/*"), key=lambda entry: entry.stat().st_size)
+        assert entry.stat().st_size > 1000
+        entry.write_bytes(entry.read_bytes()[:999])
 
 
-def test_a_repeated_command_in_an_ascii_locale_does_not_trace_again(tmp_path):
-    (first, traced), (second, cached) = (in_a_process("clean.csv", tmp_path) for _ in range(2))
-    assert first.stdout == second.stdout
-    assert "Düne,100.0,0.0002,0.03,1.0,5.9766106" in first.stdout.decode()
-    assert "jaxibl.transects" in traced
-    assert not cached & {"jaxibl.transects", "pandas", "scipy", "matplotlib"}
-
-
-@pytest.mark.parametrize("arguments", ["bad_cell.csv --params deep", "--x 1 --edges 0 --z0 1"])
-def test_bad_input_is_refused_before_jax_is_imported(tmp_path, arguments):
-    done, loaded = in_a_process(arguments, tmp_path)
-    assert done.returncode == 2 and "numpy" in loaded and "jax" not in loaded
+def test_python_solves_a_dataframe_as_the_command_solves_its_file():
+    table = pd.read_csv("clean.csv").set_axis([7, 3, 5])
+    with jax.enable_x64(False):
+        solved = jaxibl.solve_table(table, z=pd.Series([10, 50]), u_star1=0.3).table
+    assert list(solved.delta_i[::2]) == pytest.approx(DELTA_I, abs=1e-8)
+    assert list(solved.u) == numbers(run("clean.csv --z 10,50 --u-star1 0.3"), "u")
+    with pytest.raises(ValueError, match="z01= is missing"):
+        jaxibl.solve_table(x=100, z02=0.1)
 
 
 def test_each_x_is_paired_with_each_z_and_both_log_laws_hold():
@@ -103,10 +106,10 @@ def test_each_flag_is_explained_once():
     result = run(f"{COAST} --x -1,0,0.1,5,1000")
     assert text(result, "flags") == ["UPSTREAM"] * 2 + ["NEAR_FIELD|TOO_CLOSE", "NEAR_FIELD", ""]
     assert numbers(result, "status") == [1, 1, 6, 2, 0]
-    assert [line.split(":")[1] for line in result.stderr.splitlines()] == [
-        " UPSTREAM in 2 of 5 rows",
-        " NEAR_FIELD in 2 of 5 rows",
-        " TOO_CLOSE in 1 of 5 rows",
+    assert [line.split(" rows")[0] for line in result.stderr.splitlines()] == [
+        "warning: NEAR_FIELD in 2 of 5",
+        "warning: TOO_CLOSE in 1 of 5",
+        "note: UPSTREAM in 2 of 5",
     ]
 
 
@@ -157,7 +160,7 @@ def test_a_calibration_of_a_baseline_brings_its_model():
     Path("fit.json").write_text(json.dumps(saved))
     result = run(f"--params fit.json {COAST} --x -1 --z 10 --u-star1 0.4")
     assert numbers(result, "u") == pytest.approx([np.log(10 / 2e-4)]) and "wasp" in result.stderr
-    assert "is a fit of wasp" in run("--params fit.json --model wood --x 1", code=2).stderr
+    assert "coefficients of wasp" in run("--params fit.json --model wood --x 1", code=2).stderr
 
 
 def test_the_other_root_finder():
@@ -176,12 +179,11 @@ def test_a_baseline_over_one_edge_is_its_single_change():
     assert numbers(transect, "u") == pytest.approx(numbers(single, "u"))
 
 
-def test_the_presets_are_the_librarys():
-    assert tuple(PRESETS) == PRESET_NAMES
-    deep = jaxibl.solve(1000.0, z01=2e-4, z02=0.03, params=jaxibl.DEEP)
-    assert numbers(run(f"{COAST} --x 1000 --params deep"), "u_star2") == pytest.approx(
-        [float(deep.u_star2)]
-    )
+@pytest.mark.parametrize("name", ["deep", "tuned"])
+def test_the_presets_are_the_librarys(name):
+    flow = jaxibl.solve(1000.0, z01=2e-4, z02=0.03, params=getattr(jaxibl, name.upper()))
+    found = numbers(run(f"{COAST} --x 1000 --params {name}"), "u_star2")
+    assert found == pytest.approx([float(flow.u_star2)])
 
 
 def test_upwind_air_has_the_displaced_log_linear_law():
@@ -244,10 +246,10 @@ def test_a_baseline():
             "clean.csv --u-ref 8 --z-ref 0.1",
             "line 4: the reference wind at z_ref = 0.1 lies within",
         ),
-        ("clean.csv --unit z03=mm", "--unit 'z03=mm' fits no table"),
-        ("clean.csv --unit other.csv:z01=mm", "fits no table of the name 'other.csv'"),
+        ("clean.csv --unit z03=mm", "--unit z03=mm fits no table"),
+        ("clean.csv --unit other.csv:z01=mm", "--unit other.csv:z01=mm fits no table"),
         ("clean.csv --column x", "--column needs NAME=HEADING"),
-        ("clean.csv --block 2", "--block needs FIRST-LAST"),
+        ("clean.csv --block 2", "--block 2 needs FIRST-LAST"),
         ("clean.csv --obukhov2 0", "--obukhov2 must not be 0"),
         ("clean.csv --d1 -1", "--d1 must not be negative"),
         ("clean.csv --model wasp --z-top 500", "--z-top cannot be used with the model wasp"),

@@ -6,7 +6,6 @@ import pytest
 import synthetic
 
 import jaxibl
-from jaxibl.cli.common import load_params
 from jaxibl.io.calibration import FORMAT_VERSION
 from jaxibl.io.errors import InputError
 
@@ -33,8 +32,8 @@ def test_a_baselines_file_gives_its_model(tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(stored))
     model = jaxibl.baselines.model("ghaisas", alpha=0.04, beta=0.3)
     assert jaxibl.read_calibration(tmp_path / "fit.json") == {"model": model, "z02": 0.1}
-    with pytest.raises(InputError, match="a fit of ghaisas, which this command cannot use"):
-        load_params(str(tmp_path / "fit.json"))
+    with pytest.raises(InputError, match="a fit of a baseline"):
+        jaxibl.place_sensor(z=3, params=tmp_path / "fit.json")
 
 
 def test_a_fit_survives_the_file(tmp_path, caplog):

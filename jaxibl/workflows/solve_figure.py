@@ -1,15 +1,15 @@
-"""What `jaxibl solve --plot` draws: the model between and around the rows of the result."""
+"""What is drawn of a solved table: the model between and around its rows."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxibl.cli.common import notice
-from jaxibl.cli.solve_rows import Rows
-from jaxibl.cli.solve_runner import COUPLED, Arrays, Runner
 from jaxibl.plots.solution import Floats, Section, plot_flow, plot_growth
 from jaxibl.plots.style import COLOURS
+from jaxibl.workflows.solve_rows import InputRows
+from jaxibl.workflows.solve_runner import Arrays, Runner
 
 _SYMBOLS = {
     "z01": "z_{01}",
@@ -25,18 +25,20 @@ _SYMBOLS = {
 }
 _COLUMNS, _LEVELS, _STATIONS = 400, 240, 4
 
+_log = logging.getLogger(__name__)
 
-def draw(runner: Runner, rows: Rows, results: Arrays) -> Figure:
+
+def draw(runner: Runner, rows: InputRows, results: Arrays) -> Figure:
     """One setting gets its whole flow; several get their growth and stress side by side."""
-    outputs = tuple(name for name in runner.program.outputs if name in Section.FLOW)
-    runner = replace(runner, program=runner.program._replace(outputs=outputs))
+    outputs = tuple(name for name in runner.outputs if name in Section.FLOW)
+    runner = replace(runner, outputs=outputs)
     values = rows.values
     names = [name for name in (*runner.required, *runner.optional) if name in values]
     keys = np.column_stack([np.zeros_like(values["x"]), *(values[name] for name in names)])
     firsts = np.sort(np.unique(keys, axis=0, return_index=True)[1])
     if len(firsts) > len(COLOURS):
-        notice(f"the figure shows the first {len(COLOURS)} of {len(firsts)} settings")
-    log_x = not runner.is_transect and _is_spread_over_decades(values["x"])
+        _log.info(f"the figure shows the first {len(COLOURS)} of {len(firsts)} settings")
+    log_x = not runner.transect and _is_spread_over_decades(values["x"])
     grid = _grid(values["x"], runner.edges, log_x)
     one_wind = rows.has_wind and np.ptp(values["u_star1"]) == 0
     u_star1 = values["u_star1"][0] if one_wind else 1.0
@@ -99,8 +101,8 @@ def _stations(x: Floats, edges: Floats) -> Floats:
 
 def _heights(runner: Runner, values: Arrays, results: Arrays) -> Floats:
     """From just above the rougher surface to above the deepest layer and the highest row."""
-    if runner.is_transect:
-        rough = runner.constants["z0"].max()
+    if runner.transect:
+        rough = runner.transect["z0"].max()
         fetch = max(values["x"].max() - runner.edges[0], 0)
         depth = 0.5 * rough**0.2 * fetch**0.8  # Only for the frame: a transect has no one IBL.
     else:
@@ -112,9 +114,10 @@ def _heights(runner: Runner, values: Arrays, results: Arrays) -> Floats:
 
 
 def _label(runner: Runner, setting: dict[str, float]) -> str:
-    model = "" if runner.program.model == COUPLED else f"{runner.program.model}: "
-    if runner.is_transect:
-        lengths = runner.constants["z0"]
+    name = runner.model.description.name
+    model = "" if name == "jaxibl" else f"{name}: "
+    if runner.transect:
+        lengths = runner.transect["z0"]
         if len(lengths) > 6:
             return f"{model}{len(lengths) - 1} changes in roughness"
         return f"{model}$z_0$ = {' → '.join(f'{length:.3g}' for length in lengths)} m"

@@ -1,23 +1,26 @@
-"""The rows that `jaxibl solve` works on, gathered from a table, flags and a calibration."""
+"""The rows that `solve_table` works on, gathered from a table, keywords and a calibration."""
 
+import logging
 import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.cli.common import MAX_ROWS, explain_status, notice, parse_number, parse_values
-from jaxibl.cli.solve_runner import Arrays, Runner, refuse
 from jaxibl.core.inputs import FINITE, INPUTS, NOT_NEGATIVE, POSITIVE
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.core.status import Status
+from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.tables import conditions
 from jaxibl.io.tables.conditions import OBUKHOV
 from jaxibl.io.tables.headings import Kind, name_key
 from jaxibl.io.tables.table import Column, Table, read_table
+from jaxibl.workflows.flags import explain_flags
+from jaxibl.workflows.solve_runner import Arrays, Runner
+
+MAX_ROWS = 10_000_000
 
 _WIND = ("u_ref", "z_ref", "x_ref", "u_star1")
 _RANGES = {name: about.range for name, about in INPUTS.items()}
@@ -34,9 +37,11 @@ _STRONGEST_WIND = 75.0
 _LOWEST_REFERENCE, _LOW_REFERENCE = 1.7, 5.5  # u/u* at about 2 and 10 roughness lengths.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")
 
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
-class Rows:
+class InputRows:
     """One value of each input for each row of the result."""
 
     values: Arrays  # Those that all rows share are broadcast, and cannot be written to.
@@ -65,7 +70,7 @@ class Rows:
             while name_key(name) in taken:
                 name = f"input_{name}"
             if name != original:
-                notice(
+                _log.info(
                     f"the column {quoted(original)} is written as {quoted(name)}: its name is taken"
                 )
             taken.add(name_key(name))
@@ -73,37 +78,25 @@ class Rows:
         return theirs | ours
 
 
-def parse_flags(flags: Mapping[str, str | None]) -> Arrays:
-    """The numbers of those flags that are given."""
-    return {name: _flag(name, text) for name, text in flags.items() if text is not None}
-
-
-def read_inputs(file: Path | None) -> Table | None:
-    """The table of inputs, if there is one."""
-    names = [*_ORDER, *(n for names in _ALIASES.values() for n in names)]
-    return read_table(file, names) if file else None
-
-
-def gather_rows(table: Table | None, given: Arrays, runner: Runner) -> Rows:
-    """Pair each row of the table with each --x, and each of those with each --z."""
+def gather_rows(
+    source: Any, keywords: Mapping[str, ArrayLike | None], fitted: dict[str, float], runner: Runner
+) -> InputRows:
+    """Pair each row of the table with each `x`, and each of those with each `z`."""
     usable = {"x", *runner.required, *runner.optional}
-    usable |= {"z", *_WIND} if "u" in runner.program.outputs else set()
+    usable |= {"z", *_WIND} if "u" in runner.outputs else set()
     usable |= {length for length, inverse in OBUKHOV.items() if inverse in usable}
-    for name in (name for name in given if name not in usable):
-        why = "gives only delta_i" if name in ("z", *_WIND) else f"takes no {name}"
-        refuse(f"with {runner.title}, which {why}", **{name: ""})
-
+    given = {n: _given(n, v, usable, runner) for n, v in keywords.items() if v is not None}
+    names = [*_ORDER, *(n for names in _ALIASES.values() for n in names)]
+    table = None if source is None else read_table(source, names)
     columns = _columns(table, usable, runner) if table else {}
     for name in (name for name in columns if name in given):
-        raise InputError(
-            f"{name} is given twice: as {_flag_name(name)}, and as the column "
-            f"{quoted(columns[name].heading.text)} of {columns[name].source}"
-        )
+        column = f", and as the column {quoted(columns[name].heading.text)} of "
+        raise InputError(f"{name} is given twice: as ", Option(name), column, columns[name].source)
     present = {*given, *columns}
     _check_wind(present)
     for length in (length for length in OBUKHOV if {length, OBUKHOV[length]} <= present):
         raise InputError(f"give {length} or {OBUKHOV[length]}, but not both")
-    fitted = _fitted(runner, present | {OBUKHOV[name] for name in present & OBUKHOV.keys()})
+    fitted = _left_open(fitted, present | {OBUKHOV[name] for name in present & OBUKHOV.keys()})
     for name in ("x", *runner.required):
         if name not in present and name not in fitted:
             raise _missing(name, table)
@@ -123,18 +116,18 @@ def gather_rows(table: Table | None, given: Arrays, runner: Runner) -> Rows:
     for length in (name for name in OBUKHOV if name in values and np.isfinite(values[name]).any()):
         values[OBUKHOV[length]] = 1 / values[length]  # Neutral air is solved much faster without.
     if np.fmax.reduce(values.get("u_ref", [0])) > _STRONGEST_WIND:
-        notice(f"u_ref is over {_STRONGEST_WIND:g} m/s, which no mean wind is; check its unit")
+        _log.warning(
+            f"u_ref is over {_STRONGEST_WIND:g} m/s, which no mean wind is; check its unit"
+        )
     if table:
         table.done()
     others = [c for c in table.columns if c not in columns.values()] if table else []
     has_wind = bool({"u_star1", "u_ref"} & {*present, *fitted})
-    return Rows(values, has_wind, table, spread(np.arange(shape[0])), others)
+    return InputRows(values, has_wind, table, spread(np.arange(shape[0])), others)
 
 
-def scale_to_reference(runner: Runner, rows: Rows) -> NDArray[np.float64]:
+def scale_to_reference(runner: Runner, rows: InputRows) -> NDArray[np.float64]:
     """The u*1 of each row that gives its measured wind. Every wind is proportional to u*1."""
-    from jaxibl.model import Status
-
     values, count = rows.values, len(rows.table_rows)
     x = values.get("x_ref", np.broadcast_to(runner.edges[0], count))
     there = runner.run(values | {"x": x, "z": values["z_ref"], "u_star1": np.ones(count)})
@@ -142,47 +135,42 @@ def scale_to_reference(runner: Runner, rows: Rows) -> NDArray[np.float64]:
         clearance = there["u"] / there["u_star2"]
     if not (known := clearance > _LOWEST_REFERENCE).all():
         row = int(np.argmin(known))
-        cause = "lies within the roughness there; check --z-ref, and the roughness length"
+        cause = "lies within the roughness there; check z_ref, and the roughness length"
         cause = cause if there["u"][row] >= 0 else "has no solution"
         raise rows.error(row, f"the reference wind at z_ref = {values['z_ref'][row]:g} {cause}")
     if low := np.count_nonzero(clearance < _LOW_REFERENCE):
-        notice(
+        _log.warning(
             f"z_ref is under about ten roughness lengths in {low} of {count} rows, where the log "
             "law is poor; every wind that is scaled from there is in doubt"
         )
     cautions = there["status"] & ~int(Status.UPSTREAM | Status.EXTRAPOLATED)
-    explain_status(cautions, "rows at the place of the reference wind", runner.explain)
+    explain_flags(cautions, "rows at the place of the reference wind", runner.explain)
     return values["u_ref"] / there["u"]
 
 
-def _flag_name(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _flag(name: str, text: str) -> NDArray[np.float64]:
-    option = _flag_name(name)
-    if _GAPS.get(name) == np.inf and text.lower() in ("inf", "+inf", "infinity"):
-        return np.array([np.inf])
-    values = parse_values(text, option) if name in ("x", "z") else [parse_number(text, option)]
-    if not _RANGES[name].holds(np.asarray(values)).all():
-        raise InputError(f"{option} {_RANGES[name].rule}; found {quoted(text)}")
-    return np.asarray(values)
+def _given(name: str, value: ArrayLike, usable: set[str], runner: Runner) -> NDArray[np.float64]:
+    if name not in usable:
+        why = "gives only delta_i" if name in ("z", *_WIND) else f"takes no {name}"
+        raise InputError(Option(name), f" cannot be used with {runner.title}, which {why}")
+    values = np.asarray(value, float).ravel()
+    if values.size != 1 and not (values.size and name in ("x", "z")):
+        raise InputError(Option(name), " is one number; put several in a column of the table")
+    if (bad := values[~_RANGES[name].holds(values)]).size:
+        raise InputError(Option(name), f" {_RANGES[name].rule}; found {bad[0]:g}")
+    return values
 
 
 def _columns(table: Table, usable: set[str], runner: Runner) -> dict[str, Column]:
     found = {n: table.find(n, *_ALIASES.get(n, ())) for n in _ORDER if n in usable}
     if ignored := [n for n in (*INPUTS, *OBUKHOV) if n not in usable and table.named(n)]:
-        notice(f"{runner.title} does not use the table's {', '.join(ignored)}")
+        _log.warning(f"{runner.title} does not use the table's {', '.join(ignored)}")
     return {name: column for name, column in found.items() if column is not None}
 
 
 def _read(columns: Mapping[str, Column]) -> Arrays:
     values = {}
     for name, column in columns.items():
-        if name in _KINDS:
-            numbers = column.numbers(_KINDS[name], gaps=name in _GAPS)
-        else:
-            numbers = conditions.read_inverse(column)
+        numbers = column.numbers(_KINDS.get(name, "inverse length"), gaps=name in _GAPS)
         gaps = np.isnan(numbers)
         column.require(gaps | _RANGES[name].holds(numbers), _RANGES[name].rule)
         values[name] = np.where(gaps, _GAPS.get(name, np.nan), numbers)
@@ -190,9 +178,9 @@ def _read(columns: Mapping[str, Column]) -> Arrays:
     units = {column.heading.text: column.unit("length") for column in lengths}
     bare = [heading for heading, unit in units.items() if unit is None]
     if bare and any(unit.size != 1 for unit in units.values() if unit):
-        notice(f"lengths are converted to metres; taken as metres already: {', '.join(bare)}")
+        _log.warning(f"lengths are converted to metres; taken as metres already: {', '.join(bare)}")
     if overrides := [name for name in ("beta", "a1") if name in columns]:
-        notice(f"the table's {' and '.join(overrides)} replace the closure's")
+        _log.info(f"the table's {' and '.join(overrides)} replace the closure's")
     return values
 
 
@@ -200,21 +188,23 @@ def _check_wind(present: set[str]) -> None:
     if {"u_star1", "u_ref"} <= present:
         raise InputError("give the wind once: as u_star1, or as u_ref and z_ref")
     if present & {"u_ref", "z_ref", "x_ref"} and not {"u_ref", "z_ref"} <= present:
-        raise InputError("a measured wind needs its speed and its height: --u-ref and --z-ref")
+        both = Option("u_ref"), " and ", Option("z_ref")
+        raise InputError("a measured wind needs its speed and its height: ", *both)
 
 
-def _fitted(runner: Runner, present: set[str]) -> dict[str, float]:
+def _left_open(fitted: dict[str, float], present: set[str]) -> dict[str, float]:
     """The calibration's values for the inputs that the user leaves open."""
     present = present | {"u_star1"} if "u_ref" in present else present
-    if replaced := [name for name in runner.fitted if name in present]:
-        notice(f"your values replace the calibration's for {', '.join(replaced)}")
-    return {name: float(value) for name, value in runner.fitted.items() if name not in present}
+    if replaced := [name for name in fitted if name in present]:
+        _log.info(f"your values replace the calibration's for {', '.join(replaced)}")
+    return {name: float(value) for name, value in fitted.items() if name not in present}
 
 
 def _missing(name: str, table: Table | None) -> InputError:
     if table is None:
-        return InputError(f"{_flag_name(name)} is missing; 'jaxibl solve --help' has examples")
-    return InputError(f"{table.missing(name)}. Give {_flag_name(name)}, or --column {name}=HEADING")
+        return InputError(Option(name), " is missing")
+    column = Option("column", "HEADING", name)
+    return InputError(table.missing(name), ". Give ", Option(name), ", or ", column)
 
 
 def _title(column: Column) -> str:

@@ -1,54 +1,51 @@
-"""The report of `jaxibl assess`: one HTML page that holds its own pictures, and no script."""
+"""The report of an assessment: one HTML page that holds its own pictures, and no script."""
 
 import base64
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
 from matplotlib.axes import Axes
 
 from jaxibl import __version__
-from jaxibl.cli.assess_output import PREDICTIONS, turbine_table
-from jaxibl.cli.assess_steps import Assessment
-from jaxibl.cli.site_output import advice
+from jaxibl.assessment.tables import PREDICTIONS, Results
+from jaxibl.baselines.catalogue import choose
+from jaxibl.datasets import path as data_path
 from jaxibl.io.errors import printable
 from jaxibl.model import Status
+from jaxibl.model.coupled import coupled
+from jaxibl.model.params import PRESETS
 from jaxibl.plots.resource import draw_profile, draw_resource
 from jaxibl.plots.site import draw_ground, draw_points
 from jaxibl.plots.style import new_figure, styled
 from jaxibl.resource.power import HOURS
+from jaxibl.sites import Site
+from jaxibl.workflows.flags import at_a_site
 
 _SPEED_CLASSES = (0, 4, 8, 12, 16, 1000)  # m/s
 _MOST_INPUTS = 8  # columns of sensitivities; the file has all
 _DPI = 170
 
 
-class Run(NamedTuple):
-    """What the report says of the command that made it."""
-
-    command: str
-    model: str
-    notices: Sequence[str]
-    made_up: bool
-
-
-def write_report(result: Assessment, run: Run, path: Path) -> None:
+def write_report(result: Results, path: Path) -> None:
     """Fill the template, which escapes all text."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"number": _number, "text": printable, "sentence": _sentence}
-    template = files("jaxibl.cli").joinpath("assess_report.html").read_text("utf-8")
+    template = files("jaxibl.assessment").joinpath("report.html").read_text("utf-8")
     page = environment.from_string(template).render(
         result=result,
-        site=result.ground.site,
-        run=run,
+        study=result.study,
+        site=result.study.layout.site,
+        model=_model_in_words(result.study.layout.site),
+        made_up=data_path("example_site") in (Path(file).parent for file in result.study.files),
         version=__version__,
         predictions=PREDICTIONS,
         pictures=_pictures(result),
@@ -57,6 +54,15 @@ def write_report(result: Assessment, run: Run, path: Path) -> None:
         **_turbines(result),
     )
     path.write_text(page, "utf-8")
+
+
+def _model_in_words(site: Site) -> str:
+    model = choose(site.model, site.params)
+    if model.description.name != "jaxibl":
+        return f"The baseline {model.description.name}"
+    name = next((name for name, params in PRESETS.items() if model == coupled(params)), None)
+    own = {None: " with calibrated coefficients", "default": "", "paper": ""}
+    return "The model of Mondal & Ghaisas" + own.get(name, f" with jaxibl’s own {name} closure")
 
 
 def _number(value: float, form: str) -> str:
@@ -74,33 +80,30 @@ def _sentence(notice: str) -> str:
     )
 
 
-def _turbines(result: Assessment) -> dict[str, Any]:
-    if not result.turbines:
+def _turbines(result: Results) -> dict[str, Any]:
+    if (table := result.turbines) is None or result.sensitivity is None:
         return {"turbines": []}
-    table, sectors = turbine_table(result), result.turbines.by_sector
-    rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-    energy = np.nan_to_num(sectors["frequency"] * sectors["power_density"])
-    figure = "gross_yield" if result.curve else "mean_speed"
-    changes = sorted(result.changes, key=lambda c: -np.nan_to_num(abs(c.percent[figure])).max())
-    full_year = float(np.max(result.curve.power)) * HOURS / 1e6 if result.curve else math.nan
-    for i, row in enumerate(rows):
-        row["rose"] = _wedges(np.sqrt(energy[i] / max(energy.max(), 1e-9)))
-        row["changes"] = [change.percent[figure][i] for change in changes[:_MOST_INPUTS]]
-        row["capacity_factor"] = 100 * row.get("gross_yield", math.nan) / full_year
-    status = int(np.bitwise_or.reduce(result.turbines.overall["status"]))
+    curve = result.study.curve
+    figure = "gross_yield_percent" if curve else "mean_speed_percent"
+    changes = result.sensitivity.pivot(index="name", columns=["input", "change"], values=figure)
+    largest = changes.abs().max().sort_values(ascending=False, kind="stable").index
+    total = table.gross_yield.sum(skipna=False) if curve else math.nan
+    full_year = len(table) * float(np.max(curve.power)) * HOURS / 1e6 if curve else math.nan
+    flags = {name for names in table["flags"] for name in names.split("|")}
     return {
-        "turbines": rows,
-        "inputs": changes[:_MOST_INPUTS],
-        "flags": {flag.name: advice(flag) for flag in Status(status)},
-        "mean_speed": np.mean(table["mean_speed"]),
-        "total_yield": np.sum(table.get("gross_yield", math.nan)),
-        "capacity_factor": np.mean([row["capacity_factor"] for row in rows]),
+        "turbines": table.to_dict("records"),
+        "changes": changes.loc[table.name, largest[:_MOST_INPUTS]],
+        "inputs": len(largest),
+        "flags": {flag.name: at_a_site(flag) for flag in Status if flag.name in flags},
+        "mean_speed": table.mean_speed.mean(skipna=False),
+        "total_yield": total,
+        "capacity_factor": 100 * total / full_year,
     }
 
 
-def _mast_rose(result: Assessment) -> dict[str, Any]:
+def _mast_rose(result: Results) -> dict[str, Any]:
     """Layers from the outermost, which is all the wind, to the lightest class of speed."""
-    climate = result.mast.climate(result.mast.heights[-1])
+    climate = result.study.mast.climate(result.study.mast.heights[-1])
     share = 100 * np.cumsum(climate.histogram(_SPEED_CLASSES), axis=1)
     step = next(step for step in (1, 2, 5, 10, 25) if share.max() <= 4.001 * step)
     rings = step * np.arange(1, math.ceil(share.max() / step - 1e-6) + 1)
@@ -123,13 +126,13 @@ def _wedges(radius: Any) -> str:
     return "".join(wedge(sector, 100 * r) for sector, r in enumerate(radius))
 
 
-def _pictures(result: Assessment) -> dict[str, str]:
+def _pictures(result: Results) -> dict[str, str]:
     return {name: _picture(draw) for name, draw in _panels(result)}
 
 
-def _panels(result: Assessment) -> Iterator[tuple[str, Callable[[Axes], None]]]:
+def _panels(result: Results) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     """Each picture's name, and a function that draws it."""
-    ground, grid = result.ground, result.grid
+    study, ground, grid = result.study, result.study.layout, result.grid
     names, x, y = ground.turbines[:3] if ground.turbines else ([], np.empty(0), np.empty(0))
     places = x, y, names, ground.mast
 
@@ -142,8 +145,10 @@ def _panels(result: Assessment) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     yield "ground", lambda axes: draw_ground(axes, ground.site, *places, extent=extent)
     if grid:
         yield "resource", resource
-    height, speed = result.profile["height"], result.profile["mean_speed"]
-    yield "profile", lambda axes: draw_profile(axes, result.mast, height, speed, result.checks)
+    height, speed = study.profile(
+        max([grid.height if grid else 0, *(ground.turbines.height if names else ())])
+    )
+    yield "profile", lambda axes: draw_profile(axes, study.mast, height, speed, result.checks)
 
 
 @styled()

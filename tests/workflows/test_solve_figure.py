@@ -1,18 +1,11 @@
 import numpy as np
 import pytest
 
-from jaxibl.cli.solve_figure import draw
-from jaxibl.cli.solve_rows import gather_rows, parse_flags, read_inputs
-from jaxibl.cli.solve_runner import choose_runner
+from jaxibl import solve_table
 from jaxibl.plots.style import save_figure
 
-COAST = {"z01": "0.0002", "z02": "0.03"}
-
-
-def figure_of(flags, file=None, **options):
-    runner = choose_runner(**options)
-    rows = gather_rows(read_inputs(file), parse_flags(flags), runner)
-    return draw(runner, rows, runner.run(rows.values))
+COAST = {"z01": 0.0002, "z02": 0.03}
+DECADES = np.geomspace(10, 1e4, 20)
 
 
 def curves(figure):
@@ -20,7 +13,7 @@ def curves(figure):
 
 
 def test_one_setting_shows_its_layers_and_profiles():
-    drawn = curves(figure_of(COAST | {"x": "100,1500.5", "u_star1": "0.41"}))
+    drawn = curves(solve_table(**COAST, x=[100, 1500.5], u_star1=0.41).plot())
     assert np.interp(1500.5, *drawn[r"$\delta_i$"]) == pytest.approx(63.16697137)
     assert np.interp(1500.5, *drawn[r"$\delta_e$"]) == pytest.approx(0.027 * 63.16697137)
     u, z = drawn["upstream"]
@@ -31,7 +24,7 @@ def test_one_setting_shows_its_layers_and_profiles():
 
 def test_several_settings_get_a_curve_each(tmp_path):
     (tmp_path / "a.csv").write_text("x,z01\n100,0.0002\n2000,0.25\n")
-    drawn = curves(figure_of({"z02": "0.03"}, tmp_path / "a.csv"))
+    drawn = curves(solve_table(tmp_path / "a.csv", z02=0.03).plot())
     rough = drawn["$z_{01}$ = 0.25 m, $z_{02}$ = 0.03 m"]
     smooth = drawn["$z_{01}$ = 0.0002 m, $z_{02}$ = 0.03 m"]
     assert np.interp(2000, *rough) == pytest.approx(91.37526392)
@@ -39,17 +32,17 @@ def test_several_settings_get_a_curve_each(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "options", "scale"),
+    ("inputs", "scale"),
     [
-        (COAST | {"x": "10:1e4:20:log"}, {}, "log"),
-        (COAST | {"x": "0"}, {}, "linear"),
-        (COAST | {"x": "1e-3"}, {}, "linear"),
-        (COAST | {"x": "100", "u_star1": "0"}, {}, "linear"),
-        (COAST | {"x": "10:1e4:20:log"}, {"model": "wood"}, "log"),
-        ({"x": "700"}, {"edges": "0,500", "z0": "0.03,0.8,0.03"}, "linear"),
+        (COAST | {"x": DECADES}, "log"),
+        (COAST | {"x": 0}, "linear"),
+        (COAST | {"x": 1e-3}, "linear"),
+        (COAST | {"x": 100, "u_star1": 0}, "linear"),
+        (COAST | {"x": DECADES, "model": "wood"}, "log"),
+        ({"x": 700, "edges": [0, 500], "z0": [0.03, 0.8, 0.03]}, "linear"),
     ],
 )
-def test_unusual_requests_still_draw(tmp_path, flags, options, scale):
-    figure = figure_of(flags, **options)
+def test_unusual_requests_still_draw(tmp_path, inputs, scale):
+    figure = solve_table(**inputs).plot()
     save_figure(figure, tmp_path / "a.svg")
     assert figure.axes[0].get_xscale() == scale

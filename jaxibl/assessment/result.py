@@ -1,0 +1,88 @@
+"""`Assessment`: the results, and the files that they are written to."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from jaxibl.assessment.folder import results_folder, tab_names
+from jaxibl.assessment.tables import Results, check_table
+from jaxibl.io.errors import InputError
+from jaxibl.io.export.output import write_table
+from jaxibl.io.export.resource_maps import write_geotiff, write_netcdf, write_wrg
+from jaxibl.io.maps.projections import WGS84, parse_crs, transform
+from jaxibl.io.wind.climates import Observed, write_tab
+from jaxibl.workflows.speedups import write_records
+
+DIGITS = 6
+
+
+class Assessment(Results):
+    """What `assess` returns. What was not asked for is None.
+
+    Attributes:
+        warnings: What a user must know before trusting the results, in sentences.
+        turbines: A row for each turbine, with the columns of turbines.csv.
+        sectors: A row for each turbine and sector, with those of sectors.csv.
+        sensitivity: A row for each turbine and input, with those of sensitivity.csv.
+        wind: The wind at the turbines, which `to_pywake` and `to_floris` take.
+        grid: The resource map.
+        checks: Each of the mast's heights, predicted without it.
+        study: The inputs as they were used, such as `study.mast` and `study.layout.site`.
+    """
+
+    def write(
+        self,
+        folder: str | Path,
+        *,
+        series: bool = False,
+        overwrite: bool = False,
+        keep: Iterable[str | Path | None] = (),
+    ) -> None:
+        """Write the command's files and its report. They appear together, or not at all.
+
+        Args:
+            folder: It is made if it does not exist.
+            series: Also write each turbine's speed in each of the mast's records.
+            overwrite: Also replace files that jaxibl did not write.
+            keep: Files that must not be replaced even so. The inputs of `assess` never are.
+        """
+        from jaxibl.assessment.report import write_report
+
+        inputs = [*self.study.files, *keep]
+        with jax.enable_x64(), results_folder(Path(folder), inputs, overwrite) as temporary:
+            if series:
+                self._write_series(temporary / "series.csv")
+            if self.turbines is not None:
+                write_table(self.turbines, temporary / "turbines.csv", digits=DIGITS)
+                write_table(self.sectors, temporary / "sectors.csv", digits=DIGITS)
+                write_table(self.sensitivity, temporary / "sensitivity.csv", digits=4)
+                self._write_tabs(temporary)
+            if self.checks:
+                write_table(check_table(self.checks), temporary / "check.csv", digits=DIGITS)
+            if self.grid:
+                write_geotiff(temporary / "map.tif", self.grid)
+                write_netcdf(temporary / "map.nc", self.grid)
+                write_wrg(temporary / "map.wrg", self.grid)
+            write_report(self, temporary / "report.html")
+
+    def _write_series(self, path: Path) -> None:
+        mast, turbines = self.study.mast, self.study.layout.turbines
+        if not (self.wind and turbines and mast.records):
+            raise InputError("a series needs turbines, and a mast with records")
+        numbers = {"record": np.arange(len(mast.records.direction)) + 1}
+        stamps = self.study.stamps or (numbers if mast.time is None else {"time": mast.time})
+        write_records(self.wind.series, turbines.names, stamps, path, digits=5)
+
+    def _write_tabs(self, folder: Path) -> None:
+        """Positions are in degrees, as the format asks, wherever the projection is known."""
+        assert self.wind and self.turbines is not None
+        (folder / "tab").mkdir()
+        crs, rows = parse_crs(self.study.layout.site.crs), self.turbines
+        east, north = transform(crs, WGS84, self.wind.x, self.wind.y)
+        climates, files = jax.device_get(self.wind.climate()), tab_names(rows.name)
+        for i in np.flatnonzero(np.isfinite(rows.mean_speed)):
+            climate = jax.tree.map(lambda array, i=i: array[i], climates)
+            about = rows.height[i], north[i], east[i], f"{rows.name[i]}, predicted by jaxibl"
+            write_tab(folder / files[i], Observed(climate, *about))

@@ -1,0 +1,70 @@
+"""What an assessment has found, as tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jaxibl.assessment.study import Figures, Study
+from jaxibl.io.export.resource_maps import ResourceGrid
+from jaxibl.resource import CarriedWind, Check
+from jaxibl.workflows.flags import flag_names
+
+PREDICTIONS = ("jaxibl", "log_law", "power_law")
+
+_FIGURES = ("mean_speed", "weibull_a", "weibull_k")
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The data of an `Assessment`, which describes them."""
+
+    warnings: list[str] = field(default_factory=list)
+    turbines: pd.DataFrame | None = None
+    sectors: pd.DataFrame | None = field(default=None, repr=False)
+    sensitivity: pd.DataFrame | None = field(default=None, repr=False)
+    wind: CarriedWind | None = field(default=None, repr=False)
+    grid: ResourceGrid | None = field(default=None, repr=False)
+    checks: Sequence[Check] = field(default=(), repr=False)
+    study: Study = field(kw_only=True, repr=False)
+
+
+def turbine_table(names: list[str], height: ArrayLike, found: Figures) -> pd.DataFrame:
+    """One row for each turbine."""
+    return pd.DataFrame(
+        {"name": names, "height": height}
+        | {name: found[name] for name in (*_FIGURES, "power_density", "shear")}
+        | {"flags": flag_names(found["status"])}
+        | {name: found[name] for name in ("ti", "gross_yield") if name in found}
+    )
+
+
+def sector_table(names: list[str], found: Figures) -> pd.DataFrame:
+    """A sector without wind has a frequency of 0, and no other figures."""
+    frequency = found["frequency"]
+    sectors = frequency.shape[1]
+    return pd.DataFrame(
+        {
+            "name": np.repeat(names, sectors),
+            "direction": np.tile(np.arange(sectors) * 360 / sectors, len(names)),
+            "frequency": frequency.ravel(),
+        }
+        | {name: np.where(frequency > 0, found[name], np.nan).ravel() for name in _FIGURES}
+    )
+
+
+def check_table(checks: Sequence[Check]) -> pd.DataFrame:
+    """Mean speeds, their errors in per cent, and the RMS of the sectors' errors in per cent."""
+    table = {
+        "height": [check.height for check in checks],
+        "from_height": [check.reference for check in checks],
+    }
+    for name in ("measured", *PREDICTIONS):
+        table[name] = [check.mean(name) for check in checks]
+    for name in PREDICTIONS:
+        table[f"{name}_error_percent"] = [100 * check.error(name) for check in checks]
+    for name in PREDICTIONS:
+        table[f"{name}_rms_percent"] = [100 * check.rms(name) for check in checks]
+    return pd.DataFrame(table)

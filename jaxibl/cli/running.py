@@ -1,0 +1,140 @@
+"""What happens around every command: messages, errors, and starting JAX."""
+
+import errno
+import logging
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import platformdirs
+import typer
+from typer.core import TyperCommand
+
+from jaxibl.io.errors import InputError, Option, printable
+
+CACHE_LIMIT = 500_000_000  # bytes
+
+_FLAGS = {  # The library's keywords whose flags have other names.
+    "around": "mast",
+    "position": "mast",
+    "table": "turbine_table",
+    "variable": "map_variable",
+}
+_DAMAGED = re.compile(r"Error reading persistent compilation cache entry for '(\w+)'")
+
+_log = logging.getLogger(__name__)
+
+
+class Command(TyperCommand):
+    """Prints the library's messages with flags for its keywords, and exits with 2 on bad input."""
+
+    def invoke(self, ctx: Any) -> None:
+        try:
+            with _messages(self.flag), warnings.catch_warnings():
+                super().invoke(ctx)
+                sys.stdout.flush()
+        except InputError as error:
+            _fail(error.worded(self.flag))
+        except MemoryError:
+            _fail("there is not enough memory; split the work into smaller parts")
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            with suppress(OSError, ValueError):  # Python would flush again at exit, and complain.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _fail(f"cannot write {error.filename or 'the output'}: {error.strerror}")
+
+    def flag(self, option: Option) -> str:
+        """A keyword as it is typed on this command's line."""
+        name = _FLAGS.get(option.option, option.option)
+        name = "map_unit" if name == "unit" and not option.name else name
+        flag = "--" + name.replace("_", "-")
+        if any(parameter.name == f"{name}_column" for parameter in self.params):
+            flag += "-column"
+        value = f"{option.name}={option.value}" if option.name else option.value
+        return f"{flag} {option.file}:{value}" if option.file else f"{flag} {value}".rstrip()
+
+
+@contextmanager
+def _messages(flag: Any) -> Iterator[None]:
+    """Print each message once: a warning at once, and the notes when the command ends."""
+    seen: dict[str, int] = {}
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            values = tuple(flag(a) if isinstance(a, Option) else a for a in record.args or ())
+            text = printable(record.msg % values if values else str(record.msg))
+            if record.levelno >= logging.WARNING > seen.get(text, 0):
+                print(f"warning: {text}", file=sys.stderr)
+            seen[text] = max(record.levelno, seen.get(text, 0))
+
+    logger, handler = logging.getLogger("jaxibl"), Handler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        for text in (text for text in seen if seen[text] < logging.WARNING):
+            print(f"note: {text}", file=sys.stderr)
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    raise typer.Exit(2) from None
+
+
+def start_jax() -> None:
+    """Switch JAX to float64, and let it keep compiled code between runs."""
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    if not jax.config.values["jax_compilation_cache_dir"] and (folder := cache_folder()):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
+        _drop_damaged_entries(folder)
+
+
+def cache_folder() -> Path | None:
+    """The folder for compiled code, trimmed to its limit; None if there is no safe one."""
+    if os.environ.get("JAXIBL_NO_CACHE", "0") not in ("", "0"):
+        return None
+    folder = platformdirs.user_cache_path("jaxibl", appauthor=False)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        about = folder.stat()
+    except OSError:
+        return None
+    if os.name == "posix" and (about.st_mode & 0o022 or about.st_uid != os.getuid()):
+        _log.warning(f"others can write to {folder}, so compiled code is neither read nor kept")
+        return None
+    with suppress(OSError):  # Another run may be trimming it too.
+        entries = [*folder.glob("*-cache"), *folder.glob("program-*")]
+        size = 0
+        for entry in sorted(entries, key=lambda entry: -entry.stat().st_atime):
+            if (size := size + entry.stat().st_size) > CACHE_LIMIT:
+                entry.unlink()
+    return folder
+
+
+def _drop_damaged_entries(folder: Path) -> None:
+    """JAX warns of an entry that it cannot read, and writes it anew only if it is gone."""
+    show = warnings.showwarning
+
+    def drop(message: Warning | str, *details: Any, **more: Any) -> None:
+        if not (damaged := _DAMAGED.match(str(message))):
+            return show(message, *details, **more)
+        for entry in folder.glob(f"{damaged[1]}-*-cache"):
+            with suppress(OSError):
+                entry.unlink()
+
+    warnings.filterwarnings("always", _DAMAGED.pattern)
+    warnings.showwarning = drop

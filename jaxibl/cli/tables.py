@@ -1,0 +1,57 @@
+"""The options that settle a table's doubts, for any command."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from jaxibl.cli.common import option
+from jaxibl.io.errors import InputError, Option, quoted
+from jaxibl.io.tables.choices import choosing
+
+_Texts = list[str] | None
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """They hold for each table that a command reads."""
+
+    column: Annotated[
+        _Texts,
+        option(
+            "NAME=HEADING",
+            "Which column of a table holds NAME; #3 is the third. This option and the next five "
+            "may be repeated, and may start with FILE: to hold for one file only.",
+        ),
+    ] = None
+    unit: Annotated[_Texts, option("NAME=UNIT", "The unit of a column, such as speed=mph.")] = None
+    sheet: Annotated[_Texts, option("NAME", "Which sheet of a workbook to read.")] = None
+    block: Annotated[
+        _Texts, option("FIRST-LAST", "Which lines of a file to read, header included.")
+    ] = None
+    decimal: Annotated[_Texts, option(".|,", "The decimal mark in a number such as 1,500.")] = None
+    gap: Annotated[
+        _Texts, option("VALUE|none", "A cell that marks a gap; with none, 9999 is a number.")
+    ] = None
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Apply the options to the tables that are read inside, and refuse one that fits none."""
+        given = [_parse(name, text) for name, texts in vars(self).items() for text in texts or ()]
+        with choosing(*given):
+            yield
+        for unused in (each for each in given if not each.used):
+            raise InputError(unused, " fits no table that was read")
+
+
+def _parse(name: str, text: str) -> Option:
+    form = {"column": "NAME=HEADING", "unit": "NAME=UNIT"}.get(name, "a value")
+    file, value = re.findall(r"(?s)^(?:([^=]+\.[A-Za-z]\w*|-):)?(.*)", text)[0]
+    if name == "block" and ":" in value:  # Any name can be told from the lines here.
+        file, _, value = value.rpartition(":")
+    column, _, value = value.partition("=") if "=" in form else ("", "", value)
+    if not value.strip() or ("=" in form and not column):
+        raise InputError(f"--{name} needs {form}; found {quoted(text)}")
+    return Option(name, value.strip(), column.strip(), Path(file).name)

@@ -1,0 +1,166 @@
+"""The ground in any of its forms, with the mast and the turbines placed on it."""
+
+import logging
+from collections.abc import Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxibl.baselines.catalogue import choose
+from jaxibl.core.interface import StepModel
+from jaxibl.io.errors import InputError, Option, refusing
+from jaxibl.io.maps.positions import Position, parse_position
+from jaxibl.io.maps.projections import Georeference, parse_crs
+from jaxibl.io.maps.sites import Map, read_map, read_sectors
+from jaxibl.io.maps.turbines import Turbines
+from jaxibl.sites import Site
+from jaxibl.workflows.inputs import Coefficients, load_model
+
+_log = logging.getLogger(__name__)
+
+
+class StraightEdge(NamedTuple):
+    """The arguments of `Site.from_edge`, with a point that may be in degrees."""
+
+    point: Position
+    towards: float
+    z0_beyond: float
+    z0: float
+
+
+class RoseFile(NamedTuple):
+    """A table of the roughness by direction and distance."""
+
+    path: Path
+
+
+GroundSource = Site | float | str | Path | Sequence[str | Path] | StraightEdge | RoseFile
+PlaceSource = Position | str | Sequence[float]
+
+
+class WindFarm(NamedTuple):
+    """A site with its mast and turbines, all in the site's metres."""
+
+    site: Site
+    mast: tuple[float, float]
+    turbines: Turbines | None
+    map: Map
+
+
+def as_position(place: PlaceSource) -> Position:
+    """A position from (x, y), or from text such as "56.441N,8.151E"."""
+    if isinstance(place, str):
+        return parse_position(place.split(","), "the mast")
+    return place if isinstance(place, Position) else Position(*map(float, place))
+
+
+def map_files(ground: GroundSource) -> list[Path]:
+    """The tiles, if the ground is a map."""
+    if isinstance(ground, Site | Real | StraightEdge | RoseFile):
+        return []
+    return [Path(ground)] if isinstance(ground, str | Path) else list(map(Path, ground))
+
+
+def lay_out(
+    ground: GroundSource,
+    mast: Position,
+    turbines: Turbines | None,
+    *,
+    extent: tuple[float, float, float, float] | None = None,
+    margin: float = 0.0,
+    true_north: bool = False,
+    classes: Any = None,
+    crs: Any = None,
+    map_variable: str | None = None,
+    map_unit: str | None = None,
+    model: str | StepModel | None = None,
+    params: Coefficients = None,
+    case: str | None = None,
+    **settings: Any,
+) -> WindFarm:
+    """Build the site, and place the mast and the turbines on it.
+
+    A map is also read finely within `extent` (west, south, east, north in the site's metres) and
+    within `margin` of the mast. `settings` are a `Site`'s; None leaves the default.
+    """
+    places = {"the mast": mast} | (turbines.places if turbines else {})
+    settings = {name: value for name, value in settings.items() if value is not None}
+    if (model, params, case) != (None, None, None):
+        settings |= _model_settings(model, params, case)
+    of_map = {"classes": classes, "map_variable": map_variable, "map_unit": map_unit}
+    if files := map_files(ground):
+        if map_unit and classes:
+            raise InputError(Option("map_unit"), " is for a map of z0, and not of land cover")
+        found = read_map(
+            files,
+            places,
+            settings,
+            classes=classes,
+            crs=crs,
+            true_north=true_north,
+            variable=map_variable,
+            unit=map_unit,
+            extent=extent,
+            margin=margin,
+        )
+    elif given := [name for name, value in of_map.items() if value is not None]:
+        raise InputError(Option(given[0]), " describes a map's file, and the ground is none")
+    else:
+        found = _without_map(ground, places, crs, true_north, settings)
+    x, y = np.array([found.frame.locate(*place) for place in places.items()], float).T
+    if turbines:
+        turbines = turbines._replace(x=x[1:], y=y[1:], degrees=False, metres=True)
+        diameter = 0 if turbines.diameter is None else turbines.diameter
+        found.site.check(x[1:], y[1:], turbines.height, diameter, list(places)[1:])
+    _check_border(found.site, x, y)
+    return WindFarm(found.site, (float(x[0]), float(y[0])), turbines, found)
+
+
+def _model_settings(
+    model: str | StepModel | None, params: Coefficients, case: str | None
+) -> dict[str, Any]:
+    chosen, fitted = load_model(model, params, case)
+    if per_case := [name for name in ("beta", "a1") if name in fitted]:
+        raise InputError(
+            f"{params} fits {' and '.join(per_case)} to one change in roughness, and a site has "
+            "many; fit the closure's coefficients instead"
+        )
+    if fitted:
+        _log.info(f"{params}: only the coefficients are used, not the fitted {', '.join(fitted)}")
+    with refusing(Option("model")):
+        return {"model": choose(chosen, needs="u"), "params": Site.params}
+
+
+def _without_map(
+    ground: Any, places: dict[str, Position], crs: Any, true_north: bool, settings: dict[str, Any]
+) -> Map:
+    crs = ground.crs or crs if isinstance(ground, Site) else crs
+    frame = Georeference.around(*next(iter(places.items())), parse_crs(crs))
+    if isinstance(ground, Site):
+        frame = Georeference(frame.given, frame.given, frame.centre)
+        return Map(ground.replace(crs=frame.crs, **settings), frame, {})
+    settings = frame.settings(places, true_north) | settings
+    if "latitude" not in settings:
+        _log.info("without %s, the latitude is taken as %g°", Option("latitude"), Site.latitude)
+    if isinstance(ground, RoseFile):
+        site = read_sectors(ground.path, frame, **settings)
+    elif isinstance(ground, StraightEdge):
+        towards = ground.towards - settings.get("grid_north", 0.0)
+        point = frame.locate("the edge", ground.point)
+        site = Site.from_edge(point, towards, z0_beyond=ground.z0_beyond, z0=ground.z0, **settings)
+    else:
+        site = Site.from_uniform(ground, **settings)
+    return Map(site, frame, {})
+
+
+def _check_border(site: Site, x: np.ndarray, y: np.ndarray) -> None:
+    if site.bounds:
+        west, south, east, north = site.bounds
+        if (gap := max(np.min([x - west, east - x, y - south, north - y]), 0)) < site.reach:
+            _log.log(
+                logging.WARNING if gap < site.decay / 5 else logging.INFO,
+                f"the map ends {gap:.0f} m from the nearest point, and the ground counts up "
+                f"to {site.reach:.0f} m upwind; its border cells are continued outwards",
+            )
