@@ -116,6 +116,8 @@ def test_roughness_classes_are_no_lengths(path):
     with pytest.raises(InputError, match=r"WAsP's roughness classes.*unit="):
         load_classes(path)
     assert load_classes(path, unit={"z0": "m"}).z0[4] == 3
+    site = read_site(geotiff("map.tif", np.full((2, 3), 4)), classes=path, unit={"z0": "cm"})
+    assert_allclose(site.roughness(*CORNERS), 0.03)
 
 
 @pytest.mark.parametrize("name", ["cf_utm.nc", "cf_degrees.nc", "cf_km.nc"])

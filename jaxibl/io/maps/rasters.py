@@ -115,9 +115,11 @@ def joined(tiles: list[MapFile]) -> MapFile:
     tiles = sorted(tiles, key=lambda tile: round(math.log(abs(tile.grid.determinant)), 2))
     first = tiles[0]
     for tile in tiles[1:]:
-        if (tile.crs, tile.units, str(tile.nodata)) != (first.crs, first.units, str(first.nodata)):
-            differ = "differ in their projection, bands, units or mark for no-data"
-            raise InputError(f"{first.path} and {tile.path} are no tiles of one map: they {differ}")
+        if (tile.crs, tile.units) != (first.crs, first.units):
+            differ = "their projections, bands or units differ"
+            raise InputError(f"{first.path} and {tile.path} are no tiles of one map: {differ}")
+    marks = {tile.nodata for tile in tiles} - {None}
+    first = replace(first, nodata=marks.pop() if len(marks) == 1 else None)
     corners = np.hstack([first.index(*np.reshape(tile.bounds, (2, 2)).T) for tile in tiles])
     start, end = np.floor(corners.min(1) + 0.01), np.ceil(corners.max(1) - 0.01)
 

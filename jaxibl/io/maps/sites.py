@@ -6,7 +6,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS
@@ -17,13 +17,16 @@ from jaxibl.io.maps.land_cover import WATER_Z0, Classes, load_classes, roughness
 from jaxibl.io.maps.positions import Position, parse_position
 from jaxibl.io.maps.projections import GIVE_CRS, Georeference, label
 from jaxibl.io.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
-from jaxibl.io.maps.relief import Relief
 from jaxibl.io.maps.tiling import View, nest
 from jaxibl.io.maps.turbines import POSITION_NAMES, positions
+from jaxibl.io.tables.choices import Keywords
 from jaxibl.io.tables.table import read_table
 from jaxibl.io.wind.mast import DIRECTION_NAMES
 from jaxibl.sites import Site
 from jaxibl.sites.build import looks_like_degrees
+
+if TYPE_CHECKING:
+    from jaxibl.io.maps.relief import Relief
 
 __all__ = ["read_site"]
 
@@ -38,18 +41,18 @@ class Map(NamedTuple):
     site: Site
     frame: Georeference
     class_names: dict[int, str]
-    relief: Relief | None = None
+    relief: "Relief | None" = None
 
 
 def read_site(
     path: str | Path | Sequence[str | Path],
     *,
-    classes: Classes | Mapping[int, Any] | str | Path | None = None,
+    classes: Mapping[int, Any] | str | Path | None = None,
     around: Mapping[str, tuple[float, float] | str] | None = None,
     crs: Any = None,
     true_north: bool = False,
     variable: str | None = None,
-    unit: str | None = None,
+    unit: str | Mapping[str, str] | None = None,
     **settings: Any,
 ) -> Site:
     """A site from a map: a GeoTIFF, netCDF, a Surfer grid, another raster, or a WAsP .map.
@@ -69,15 +72,22 @@ def read_site(
         true_north: Count directions from true north, not from the y axis. Input in degrees
             implies it.
         variable: The variable of a netCDF file that is the map, if there is a choice.
-        unit: The unit of z0, such as "cm", in place of the file's.
-        settings: Those of `Site`. The latitude comes from the projection, if there is one.
+        unit: The unit of z0, such as "cm", in place of the file's; or a table of classes' units.
+        settings: Those of `Site`. The latitude comes from the projection, if there is one. The
+            keywords of every table, such as `sheet`, are for a table of classes.
     """
     places = {
         name: parse_position(at.split(","), name) if isinstance(at, str) else Position(*at)
         for name, at in (around or {}).items()
     }
+    if isinstance(unit, Mapping):
+        settings["unit"], unit = unit, None
+    keywords = {name: settings.pop(name) for name in Keywords.__annotations__ if name in settings}
+    if keywords and not isinstance(classes, str | Path):
+        raise InputError(Option(min(keywords)), " is for a table of classes")
+    table = None if classes is None else load_classes(classes, **keywords)
     options = {"crs": crs, "true_north": true_north, "variable": variable, "unit": unit}
-    return read_map(path, places, settings, classes=classes, **options).site
+    return read_map(path, places, settings, classes=table, **options).site
 
 
 def read_map(
@@ -128,6 +138,8 @@ def read_map(
     names = {code: table.names.get(code, "") for code in z0} if table and z0 else {}
     relief = None
     if raster.contours is not None:
+        from jaxibl.io.maps.relief import Relief
+
         x, y, elevation = raster.contours
         relief = Relief(*projections.transform(raster.crs, frame.plane, x, y), elevation)
     return Map(site.replace(**settings), frame, names, relief)

@@ -43,12 +43,11 @@ def anemometer(table: Table, heading: str | None, role: str) -> list[Column]:
 
 def speeds(columns: list[Column]) -> Floats:
     """An anemometer's speeds in m/s, with NaN in gaps."""
-    column, words = columns[0], {"calm": 0}
-    values = (
-        np.hypot(*_components(columns))
-        if columns[1:]
-        else column.numbers("speed", gaps=True, words=words)
-    )
+    column = columns[0]
+    if columns[1:]:
+        values = np.hypot(*_components(columns))
+    else:
+        values = column.numbers("speed", gaps=True, words={"calm": 0})
     spikes = np.flatnonzero((values > _HURRICANE) & (values <= _HIGHEST_SPEED))
     if spikes.size:
         found = column.where(spikes[0]), values[spikes[0]], spikes.size
