@@ -13,6 +13,8 @@ from scipy.stats import weibull_min
 from jaxibl import Site, to_floris, to_pywake, to_xarray
 from jaxibl.resource import Mast, PowerCurve, carry, gross_yield
 
+pytestmark = pytest.mark.slow
+
 X, Y, HUB, DIAMETER = np.array([500.0, 2500, 1500]), np.array([0.0, -1000, 2000]), 90.0, 126.0
 MAST = (1000, 0, 10)
 DIRECTIONS, SECTORS = np.array([240.0, 0.0]), np.array([8, 0])

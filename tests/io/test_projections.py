@@ -76,6 +76,7 @@ def test_a_map_of_the_world_is_read_across_its_seam():
         read_site(path)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # within rasterio
 def test_hovsore_in_degrees_gives_the_same_winds(shared):
     path = shared / "data/hovsore/rough.tif"
