@@ -290,9 +290,9 @@ def _mean_upwind(fetch: Array, z0: Array) -> Array:
 
 
 def _without_idle_bulge(model: StepModel, inputs: dict[str, Any]) -> StepModel:
-    """Let a given β vanish with the step, as the closure's does, so that no step is the log law."""
+    """Let a β that overrides the closure vanish with the step, so that no step is the log law."""
     model = model.closed(inputs["z01"], inputs["z02"])
-    if "beta" not in model.coefficients:
+    if "beta" not in model.coefficients or "beta" not in model.description.optional:
         return model
     share = jnp.minimum((jnp.log(inputs["z02"] / inputs["z01"]) / _FULL_BULGE) ** 2, 1)
     faded = {"beta": share * model.coefficients["beta"]}
