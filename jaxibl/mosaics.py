@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -24,13 +23,14 @@ from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.evaluation import solution
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
 from jaxibl.core.interface import StepModel, with_new_axes
+from jaxibl.core.quadrature import integral
 from jaxibl.core.roots import find_root
 from jaxibl.core.status import Result, Status, flag
 from jaxibl.model.params import DEFAULT, Params
 
 __all__ = ["Cell", "bou_zeid", "claussen", "effective_roughness", "log_mean", "mason"]
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES = 12  # of Gauss's rule in √x
 _ROUNDING = 0.02  # by which fractions may miss a sum of 1
 _NOTABLE = {Status.TOO_CLOSE: 0.5, Status.EXTRAPOLATED: 0.1}  # the area that flags a cell
 _KAPPA = 0.4  # of the published formulas
@@ -140,23 +140,18 @@ def _imbalance(excess: Array, patches: _Patches, model: StepModel) -> Array:
 def _along_patches(
     z0: Array, patches: _Patches, model: StepModel
 ) -> tuple[Array, dict[Status, Array]]:
-    """Each patch's mean stress ratio behind the roughness `z0`, and the share that has each flag.
-
-    Gauss's rule in √x takes one node at a time, which keeps the memory of a large grid small.
-    """
+    """Each patch's mean stress ratio behind the roughness `z0`, and the share that has each flag."""
     step = {"z01": z0[..., None], "z02": patches.z0, "u_star1": 1.0}
     bits = (*_NOTABLE, Status.NOT_CONVERGED, Status.INVALID)
 
-    def add(totals: Array, node: Array) -> tuple[Array, None]:
-        flow = solution(model, step | {"x": patches.length * node[0] ** 2})
+    def at(root_x: Array) -> Array:
+        flow = solution(model, step | {"x": patches.length * root_x**2})
         stress = jnp.where(jnp.isnan(flow.stress_ratio), 1, flow.stress_ratio)
-        return totals + node[1] * jnp.stack([stress, *(flow.status & b > 0 for b in bits)]), None
+        return 2 * root_x * jnp.stack([stress, *(flow.status & bit > 0 for bit in bits)])
 
-    root_x = (_NODES + 1) / 2
-    nodes = jnp.asarray(np.stack([root_x, root_x * _WEIGHTS], axis=1), z0.dtype)
     shapes = map(jnp.shape, (step["z01"], *patches, *model.coefficients.values()))
-    start = jnp.zeros((1 + len(bits), *jnp.broadcast_shapes(*shapes)), z0.dtype)
-    stress, *shares = jax.lax.scan(add, start, nodes)[0]
+    zeros = jnp.zeros((1 + len(bits), *jnp.broadcast_shapes(*shapes)), z0.dtype)
+    stress, *shares = integral(at, zeros, _NODES)
     return stress, dict(zip(bits, shares, strict=True))
 
 

@@ -348,6 +348,3 @@ def _roughness_reynolds(stations: Sequence[Station]) -> float:
 
 def _geometric_mean(values: Sequence[float]) -> float:
     return float(np.exp(np.mean(np.log(values))))
-
-
-Profile = MeasuredProfile

@@ -5,14 +5,15 @@ and the shear gains the factor φm. Buoyancy speeds or slows the growth, and an 
 Lengths are in units of z01, and the unknowns are ln v and ln t.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxibl.core.interface import Step
+from jaxibl.core.quadrature import integral
 from jaxibl.core.roots import Unknowns, implicit_root, newton_step, tolerance
 from jaxibl.core.status import Status, flag
 from jaxibl.core.surface import phi_m, psi_m, split
@@ -22,8 +23,8 @@ from jaxibl.model.search import Search, is_physical
 
 DEEPEST = 3000.0  # m: few boundary layers are deeper
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
-_STEPS = 10
+_NODES, _STEPS = 20, 2
+_COARSE_NODES, _COARSE_STEPS = 7, 8  # in float32, on the way to the root
 
 
 class Air(NamedTuple):
@@ -53,7 +54,13 @@ def cautions(top: Array, strength: Array, air: Air, converged: Array) -> Array:
 
 
 def extra_rise(
-    xi: Array | float, v: Array, beta: Array | None, alpha: Array, zeta1: Array, zeta2: Array
+    xi: Array | float,
+    v: Array,
+    beta: Array | None,
+    alpha: Array,
+    zeta1: Array,
+    zeta2: Array,
+    nodes: int = _NODES,
 ) -> Array:
     """What φm − 1 adds to `transition.velocity_rise`. ζ is the layer's top over each L.
 
@@ -64,19 +71,15 @@ def extra_rise(
     turn = jnp.clip(zeta2 / jnp.where(gap == 0, 1, gap), 0, 1)
     turn = jnp.minimum(jax.lax.stop_gradient(turn), xi)
     low, middle, high = (jnp.log(alpha + (1 - alpha) * end) for end in (0, turn, xi))
-    rank = max(jnp.ndim(a) for a in jax.tree.leaves((middle, v, beta)))
-    t, weight = (
-        a.reshape(-1, *[1] * rank).astype(v.dtype) for a in ((_NODES + 1) / 2, _WEIGHTS / 2)
-    )
 
-    def part(end: Array) -> Array:
+    def part(end: Array, t: Array) -> Array:
         z = jnp.exp(middle + (end - middle) * t**3)
         at = (z - alpha) / (1 - alpha)
         shear = transition.friction(at, v) ** 2 / transition.viscosity(at, v, beta, alpha)
-        excess = phi_m(z * (zeta2 - gap * at)) - 1
-        return (end - middle) * jnp.sum(3 * t**2 * weight * z * shear * excess, axis=0)
+        return 3 * t**2 * (end - middle) * z * shear * (phi_m(z * (zeta2 - gap * at)) - 1)
 
-    return part(high) - part(low)
+    shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((middle, v, beta))))
+    return integral(lambda t: part(high, t) - part(low, t), jnp.zeros(shape, v.dtype), nodes)
 
 
 def laws(log_height: Array, c: Coefficients, air: Air) -> tuple[Array, Array]:
@@ -87,7 +90,9 @@ def laws(log_height: Array, c: Coefficients, air: Air) -> tuple[Array, Array]:
     return old, new + psi_m(jnp.exp(c.strength) * air.downwind)
 
 
-def mismatch(log_v: Array, log_height: Array, c: Coefficients, air: Air) -> Array:
+def mismatch(
+    log_v: Array, log_height: Array, c: Coefficients, air: Air, nodes: int = _NODES
+) -> Array:
     """The first equation: the wind that rises from the new surface meets the upstream one.
 
     It is the logarithm of their ratio, since in stable air both grow in proportion to the height.
@@ -95,7 +100,7 @@ def mismatch(log_v: Array, log_height: Array, c: Coefficients, air: Air) -> Arra
     v, log_top = jnp.exp(log_v), log_height + c.log_gamma
     zetas = jnp.exp(log_top) * air.upwind, jnp.exp(log_top) * air.downwind
     rise = transition.velocity_rise(1.0, v, c.beta, c.alpha)
-    rise += extra_rise(1.0, v, c.beta, c.alpha, *zetas)
+    rise += extra_rise(1.0, v, c.beta, c.alpha, *zetas, nodes)
     at_delta_e = v * laws(log_top + jnp.log(c.alpha), c, air)[1]
     return jnp.log((at_delta_e + rise) / laws(log_top, c, air)[0])
 
@@ -114,12 +119,14 @@ def aspect(v: Array, log_height: Array, c: Coefficients, air: Air) -> Array:
     return equations.growth(v, *laws(log_height, c, air), c) * resistance / mixing
 
 
-def residuals(unknowns: Unknowns, fetch: Array, c: Coefficients, air: Air) -> Unknowns:
+def residuals(
+    unknowns: Unknowns, fetch: Array, c: Coefficients, air: Air, nodes: int = _NODES
+) -> Unknowns:
     """Both equations at the scaled fetch A1 C κ x/z01."""
     log_v, log_aspect = unknowns
     log_height = jnp.log(fetch) - log_aspect
     needed = aspect(jnp.exp(log_v), log_height, c, air)
-    return mismatch(log_v, log_height, c, air), log_aspect - jnp.log(needed)
+    return mismatch(log_v, log_height, c, air, nodes), log_aspect - jnp.log(needed)
 
 
 def find(neutral: Search, fetch: Array, c: Coefficients, air: Air) -> tuple[Unknowns, Array]:
@@ -140,19 +147,26 @@ def find(neutral: Search, fetch: Array, c: Coefficients, air: Air) -> tuple[Unkn
 
 
 def _search(neutral: Search, fetch: Array, c: Coefficients, air: Air) -> tuple[Unknowns, Array]:
-    """Newton's method from the neutral root, with no step longer than 1."""
-
-    def advance(_: int, last_two: tuple[Unknowns, Unknowns]) -> tuple[Unknowns, Unknowns]:
-        now = last_two[1]
-        after = newton_step(residuals, now, fetch, c, air)
-        return now, tuple(y + jnp.clip(new - y, -1, 1) for y, new in zip(now, after, strict=True))
-
+    """Newton's method from the neutral root: coarsely at first, and then in full."""
     root, found = neutral(fetch, c)
     is_neutral = (air.upwind == 0) & (air.downwind == 0) & (air.lid == 0)
     start = tuple(jnp.log(y) + jnp.zeros_like(sum(air)) for y in root)
-    before, last = jax.lax.fori_loop(0, _STEPS, advance, (start, start))
+    coarse = jax.tree.map(jnp.float32, (start, fetch, c, air))
+    near = tuple(y.astype(fetch.dtype) for y in _iterate(_COARSE_STEPS, _COARSE_NODES, *coarse)[1])
+    before, last = _iterate(_STEPS, _NODES, near, fetch, c, air)
     change = jnp.maximum(jnp.abs(last[0] - before[0]), jnp.abs(last[1] - before[1]))
     converged = (change < tolerance(change.dtype)) & is_physical(jnp.exp(last[0]), c)
     converged = jnp.where(is_neutral, found, converged)
     moved = converged & ~is_neutral
     return tuple(jnp.where(moved, y, y0) for y, y0 in zip(last, start, strict=True)), converged
+
+
+def _iterate(steps: int, nodes: int, start: Unknowns, *args: Any) -> tuple[Unknowns, Unknowns]:
+    """The last two iterates of Newton's method, with no step longer than 1."""
+
+    def advance(_: int, last_two: tuple[Unknowns, Unknowns]) -> tuple[Unknowns, Unknowns]:
+        now = last_two[1]
+        after = newton_step(partial(residuals, nodes=nodes), now, *args)
+        return now, tuple(y + jnp.clip(new - y, -1, 1) for y, new in zip(now, after, strict=True))
+
+    return jax.lax.fori_loop(0, steps, advance, (start, start))
