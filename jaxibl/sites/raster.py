@@ -208,7 +208,7 @@ class Pyramid:
                 return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
             samples = _bilinear(cell, frame, x, y).reshape(-1, *x.shape[2:])
-            return sum(samples[1:], samples[0]) / len(samples)  # `mean` is ten times slower
+            return _mean(samples)
 
         log_z0, d = read(self.log_z0), None if self.d is None else read(self.d)[..., 1:]
         return Rose(
@@ -253,6 +253,12 @@ class Pyramid:
         for own, usable in choices[::-1]:
             chosen = jax.tree.map(partial(jnp.where, usable), own, chosen)
         return chosen[0], Frame(*chosen[1:])
+
+
+def _mean(samples: Array) -> Array:
+    """The mean over a short first axis. As a product it is ten times quicker than `mean`."""
+    weights = jnp.full(len(samples), 1 / len(samples), samples.dtype)
+    return jnp.tensordot(weights, samples, 1, precision="highest")
 
 
 def _segment_ends(reach: float, step: float) -> NDArray[np.float64]:
