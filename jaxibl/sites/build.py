@@ -5,12 +5,13 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.core.batches import is_traced
+from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.sites.ground import Edge, Roses
 from jaxibl.sites.raster import Cells, Frame, Raster
 
@@ -38,7 +39,12 @@ class Tile(NamedTuple):
     d: ArrayLike | None = None
 
 
-def roughness(z0: Any) -> Array:
+def on_device(values: Any) -> Array:
+    """Floats on the device. Unlike `jnp.asarray`, this compiles nothing for plain numbers."""
+    return jax.device_put(numpy_for(values).array(values, float))
+
+
+def roughness(z0: Any) -> Any:
     """z0, or a `ValueError` if a value that can be seen is no roughness length."""
     if not is_traced(z0):
         values = np.asarray(z0, float)
@@ -47,16 +53,20 @@ def roughness(z0: Any) -> Array:
             raise ValueError(
                 f"z0 must be above 0 and at most {HIGHEST_Z0:g} m; found {bad[0]:g}{hint}"
             )
-    return jnp.asarray(z0, float)
+    return numpy_for(z0).asarray(z0, float)
 
 
-def displacement(d: Any) -> Array:
+def log_roughness(z0: Any) -> Any:
+    return numpy_for(z0).log(roughness(z0))
+
+
+def displacement(d: Any) -> Any:
     """d, or a `ValueError` if a value that can be seen is no displacement height."""
     if not is_traced(d):
         values = np.asarray(d, float)
         if (bad := values[~((values >= 0) & (values <= HIGHEST_D))]).size:
             raise ValueError(f"d must be from 0 to {HIGHEST_D:g} m; found {bad[0]:g}")
-    return jnp.asarray(d, float)
+    return numpy_for(d).asarray(d, float)
 
 
 def edge(point: Sequence[Any], towards: Any, z0: Any, d: Any) -> tuple[Edge, Origin]:
@@ -64,10 +74,11 @@ def edge(point: Sequence[Any], towards: Any, z0: Any, d: Any) -> tuple[Edge, Ori
     east, north = point
     if not all(is_traced(value) or np.isfinite(value) for value in (east, north, towards)):
         raise ValueError("an edge needs a finite point and direction")
+    if any(map(np.ndim, (towards, *z0, *d))):
+        raise ValueError("an edge has one direction, and one z0 and d on each side; use jax.vmap")
     x, y = (0.0 if is_traced(value) else float(value) for value in (east, north))
-    at_x, at_y, normal = (jnp.asarray(value, float) for value in (east - x, north - y, towards))
-    log_z0, d = jnp.log(jnp.stack([*map(roughness, z0)])), jnp.stack([*map(displacement, d)])
-    return Edge(at_x, at_y, normal, log_z0, d), (x, y)
+    parts = east - x, north - y, towards, log_roughness(z0), displacement(d)
+    return Edge(*map(on_device, parts)), (x, y)
 
 
 def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Raster, Origin]:
@@ -88,7 +99,7 @@ def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Ra
     tiles = [_filled(tile, mask) for tile, mask in zip(tiles, known, strict=True)]
     table: dict[Any, Array] = {}
     if classes is None:
-        values = [jnp.log(roughness(tile.values)) for tile in tiles]
+        values = [log_roughness(tile.values) for tile in tiles]
     else:
         table, values = _land_cover([tile.values for tile in tiles], dict(classes))
 
@@ -96,14 +107,14 @@ def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Ra
     cells = []
     for tile, frame, own, mask in zip(tiles, frames, values, known, strict=True):
         ascending = np.s_[:: int(np.sign(frame.dy)), :: int(np.sign(frame.dx))]
-        d = None if tile.d is None else displacement(tile.d)[ascending]
+        d = None if tile.d is None else on_device(displacement(tile.d)[ascending])
         frame = frame._replace(x=frame.x - x, y=frame.y - y, dx=abs(frame.dx), dy=abs(frame.dy))
-        known_cells = jnp.asarray(mask[ascending].astype(np.float16))
-        cells.append(Cells(jnp.asarray(own[ascending]), d, known_cells, frame))
+        known_cells = jax.device_put(mask[ascending].astype(np.float16))
+        cells.append(Cells(jax.device_put(own[ascending]), d, known_cells, frame))
     return Raster(tuple(cells), table), (x, y)
 
 
-def displacement_by_class(codes: Any, d: Mapping[Any, Any]) -> Array | None:
+def displacement_by_class(codes: Any, d: Mapping[Any, Any]) -> Any:
     """Each cell's displacement height: its class's, or 0 if `d` does not name the class."""
     if not d:
         return None
@@ -189,7 +200,9 @@ def _land_cover(
         a = a[..., np.array([list(classes).index(code) for code in codes])]
         return a if a.dtype.kind == "f" else a.astype(np.float32)
 
-    return {code: roughness(classes[code]) for code in codes}, list(map(converted, rasters))
+    return {code: on_device(roughness(classes[code])) for code in codes}, list(
+        map(converted, rasters)
+    )
 
 
 def looks_like_degrees(x: NDArray[np.float64], y: NDArray[np.float64]) -> bool:
@@ -207,7 +220,8 @@ def _spacing(name: str, centres: NDArray[np.float64]) -> float:
 
 def roses(direction: Any, distance: Any, z0: Any, d: Any, x: Any, y: Any) -> tuple[Roses, Origin]:
     """Gather the rows of a long table into one padded ray for each place and direction."""
-    log_z0, d = jnp.broadcast_arrays(jnp.log(roughness(z0)), displacement(d))
+    xp = numpy_for(z0, d)
+    log_z0, d = xp.broadcast_arrays(log_roughness(z0), displacement(d))
     columns = np.broadcast_arrays(x, y, direction, distance, np.zeros(d.shape))[:4]
     x, y, direction, distance = (np.ravel(column).astype(float) for column in columns)
     if not (x.size and np.isfinite([x, y, direction, distance]).all()):
@@ -226,6 +240,6 @@ def roses(direction: Any, distance: Any, z0: Any, d: Any, x: Any, y: Any) -> tup
         rows[i] = np.pad(own, (0, rows.shape[1] - own.size), mode="edge")
         starts[i, : own.size] = distance[own]
     origin = float(x[0]), float(y[0])
-    east, north, centre = jnp.asarray((keys - [*origin, 0]).T)
-    log_z0, d = (jnp.broadcast_to(a, columns[0].shape).ravel()[rows] for a in (log_z0, d))
-    return Roses(east, north, centre, jnp.asarray(starts[:, 1:]), log_z0, d), origin
+    east, north, centre = (keys - [*origin, 0]).T
+    log_z0, d = (xp.broadcast_to(a, columns[0].shape).ravel()[rows] for a in (log_z0, d))
+    return Roses(*map(on_device, (east, north, centre, starts[:, 1:], log_z0, d))), origin

@@ -11,15 +11,14 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxibl.core.batches import in_batches, is_traced
+from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, numpy_for
 from jaxibl.sites.flow import BY_PLACE, FEW_LEVELS, OVER_ROTOR, Physics, sector_winds
 from jaxibl.sites.ground import Ground, Resolution, Rose, Wedges
 from jaxibl.sites.points import Points
 
-Progress = Callable[[int, int], None]
 Fields = dict[str, Array]
 
-_CELLS = 48_000  # of roses in one batch, whose arrays then stay in the processor's cache
+_CELLS = 48_000  # of roses in a CPU's batch
 _KEPT = 27  # a gradient keeps this many batches' profiles in memory; their roots count as two each
 
 
@@ -45,7 +44,7 @@ def wedge_directions(centres: Array, width: float, widest: float) -> tuple[Array
     """Split each sector evenly: the middles[sector, wedge], and the width of a wedge."""
     count = math.ceil(width / widest - 1e-9)
     offsets = width * ((np.arange(count) + 0.5) / count - 0.5)
-    return centres[:, None] + jnp.asarray(offsets, centres.dtype), width / count
+    return centres[:, None] + offsets.astype(centres.dtype), width / count
 
 
 def winds(
@@ -70,12 +69,12 @@ def _on_one_device(
         places, levels, axes = 0, 1, len(shape)
     rows = Points(*(a.reshape(places, levels) for a in points))
     if mast:
-        xp: Any = jnp if is_traced(points, mast) else np
+        xp = numpy_for(points, mast)
         rows = jax.tree.map(lambda a, b: xp.vstack([a, xp.full(levels, b)]), rows, mast)
     rows = rows._replace(x=rows.x[:, 0], y=rows.y[:, 0], land_shift=rows.land_shift[:, 0])
     report = (lambda done, _: progress(min(done, places), places)) if progress else None
     fields = _in_batches(rows, scene, plan, report)
-    at_mast = {name: jnp.array(values[-1, 0]) for name, values in fields.items()} if mast else {}
+    at_mast = {name: values[-1, 0].copy() for name, values in fields.items()} if mast else {}
 
     def shaped(name: str) -> Array:
         above = (1,) * len(shape[axes:]) if name in BY_PLACE else shape[axes:]
@@ -91,10 +90,10 @@ def _in_batches(rows: Points, scene: Scene, plan: Plan, progress: Progress | Non
     places, levels = rows.height.shape
     wedges = _prepared(scene.ground, plan.resolution)
     cells = scene.direction.size * wedges.changes(plan.resolution)
-    size = max(_CELLS // (cells * math.ceil(levels / FEW_LEVELS)), 1)
+    size = max(batch_size(_CELLS) // (cells * math.ceil(levels / FEW_LEVELS)), 1)
     batch: Callable[..., Fields] = partial(_batch, plan)
     if not is_traced(rows, scene, wedges):
-        return in_batches(batch, rows, size, scene, wedges, progress=progress)
+        return in_batches(batch, rows, size, scene, wedges, progress=progress, on_device=True)
     count = math.ceil(places / size)
     heights = levels * (plan.nodes if plan.only & OVER_ROTOR else 1)
     if count <= 1 or count * (2 + heights) <= _KEPT:  # without a loop it compiles sooner

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 _PARALLEL = 1e-6  # radians: a ray this close to an edge's direction runs along it
@@ -136,6 +137,13 @@ class Edge(_Endless):
             return jnp.stack(jnp.broadcast_arrays(here, far), axis=-1)
 
         return Rose(distance[..., None], along(self.log_z0), along(self.d))
+
+
+def is_uniform(ground: Ground) -> bool:
+    """Whether the ground is an edge that changes nothing, as `Site.from_uniform` builds it."""
+    if not isinstance(ground, Edge):
+        return False
+    return not np.ptp(np.asarray([ground.log_z0, ground.d]), axis=1).any()
 
 
 def _side(values: Array, beyond: Array) -> Array:

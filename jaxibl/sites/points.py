@@ -8,11 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxibl.core.batches import is_traced
+from jaxibl.core.batches import in_batches, is_traced
 from jaxibl.sites import rotor
 from jaxibl.sites.build import Origin
 from jaxibl.sites.ground import Ground
 from jaxibl.sites.raster import Raster
+
+_BATCH = 2048
 
 
 class Points(NamedTuple):
@@ -50,16 +52,43 @@ def numbers(values: Any, count: int, problem: str) -> list[Any]:
     return found
 
 
+class Survey(NamedTuple):
+    """The ground under points, and the lowest height that each needs."""
+
+    covered: Any
+    z0: Any
+    d: Any
+    lowest: Any
+
+    @property
+    def usable(self) -> Any:
+        return self.covered & (self.lowest > self.z0 + self.d)
+
+
+def survey(ground: Ground, origin: Origin, x: Any, y: Any, height: Any, diameter: Any) -> Survey:
+    """NumPy arrays of the points' shape. One compiled program serves any number of them."""
+    x, y, height, diameter = (np.asarray(a, float) for a in (x, y, height, diameter))
+    points = np.broadcast_arrays(x - origin[0], y - origin[1], height, diameter)
+    with jax.ensure_compile_time_eval():
+        found = in_batches(_survey, [a.ravel() for a in points], _BATCH, ground)
+    return Survey(*(np.reshape(a, points[0].shape) for a in found))
+
+
+@jax.jit
+def _survey(points: Sequence[Array], ground: Ground) -> Survey:
+    x, y, height, diameter = points
+    log_z0, d = ground.sample(x, y)
+    return Survey(ground.covers(x, y), jnp.exp(log_z0), d, rotor.lowest_height(height, diameter))
+
+
 def refuse_bad_points(
     ground: Ground, origin: Origin, points: Sequence[Any], names: Sequence[str] | None
 ) -> None:
     """Raise a `ValueError` at the first bad point. `points` is x, y, height and diameter."""
     x, y, height, diameter = (np.asarray(a, float).ravel() for a in np.broadcast_arrays(*points))
-    with jax.ensure_compile_time_eval():
-        survey = _survey(ground, x - origin[0], y - origin[1], height, diameter)
-    covered, z0, d, lowest = map(np.asarray, survey)
+    covered, z0, d, lowest = found = survey(ground, origin, x, y, height, diameter)
     finite = np.isfinite([x, y, height, diameter]).all(axis=0) & (diameter >= 0)
-    bad = np.flatnonzero(~(finite & covered & (lowest > z0 + d)))
+    bad = np.flatnonzero(~(finite & found.usable))
     if not bad.size:
         return
     i = bad[0]
@@ -81,14 +110,6 @@ def refuse_bad_points(
     name = f"point {i}" if names is None or not len(names) else list(names)[i]
     more = f"; {bad.size - 1} more cannot be used" if bad.size > 1 else ""
     raise ValueError(f"{name} at x = {x[i]:.10g}, y = {y[i]:.10g} {problem}{more}")
-
-
-@jax.jit
-def _survey(
-    ground: Ground, x: Array, y: Array, height: Array, diameter: Array
-) -> tuple[Array, Array, Array, Array]:
-    log_z0, d = ground.sample(x, y)
-    return ground.covers(x, y), jnp.exp(log_z0), d, rotor.lowest_height(height, diameter)
 
 
 def off_the_map(bounds: Sequence[float]) -> str:

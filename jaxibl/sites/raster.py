@@ -126,7 +126,7 @@ class Raster:
         def read(tile: Cells) -> tuple[Array, Array]:
             log_z0 = _bilinear(lambda i, j: self._log_z0(tile, (i, j)), tile.frame, x, y)
             if (d := tile.d) is None:
-                return log_z0, jnp.zeros_like(log_z0)
+                return log_z0, 0 * log_z0
             return log_z0, _bilinear(lambda i, j: d[i, j], tile.frame, x, y)
 
         return self._finest(x, y, read)

@@ -29,7 +29,8 @@ def heights(height: Array, diameter: Array, count: int) -> Array:
 
 
 def _disc_mean(values: Array) -> Array:
-    return jnp.tensordot(jnp.asarray(_disc_quadrature(len(values))[1], values.dtype), values, 1)
+    weights = jnp.asarray(_disc_quadrature(len(values))[1], values.dtype)
+    return jnp.tensordot(weights, values, 1, precision="highest")
 
 
 def equivalent_speed(u: Array) -> Array:

@@ -13,14 +13,13 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import choose
-from jaxibl.core.batches import is_traced
+from jaxibl.core.batches import Progress, is_traced, numpy_for
 from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.model.coupled import COUPLED
 from jaxibl.model.params import DEFAULT, Params
 from jaxibl.sites import build, engine
 from jaxibl.sites.blending import Blending
-from jaxibl.sites.build import Origin, Tile
-from jaxibl.sites.engine import Progress
+from jaxibl.sites.build import Origin, Tile, on_device
 from jaxibl.sites.flow import AT_HEIGHT, BY_PLACE, Physics
 from jaxibl.sites.ground import Ground, Resolution
 from jaxibl.sites.points import Points, floats, numbers, refuse_bad_points
@@ -202,7 +201,9 @@ class Site:
             classes = dict(classes)
             if unknown := [code for code in classes if code not in self.classes]:
                 raise ValueError(f"the site has no class {', '.join(map(str, unknown))}")
-            table = self.classes | {code: build.roughness(z0) for code, z0 in classes.items()}
+            table = self.classes | {
+                code: on_device(build.roughness(z0)) for code, z0 in classes.items()
+            }
             settings["_ground"] = dataclasses.replace(self._ground, classes=table)  # type: ignore[type-var]
         for name in sorted(_NUMBERS.keys() & settings.keys()):
             if name not in ("beta", "a1") or settings[name] is not None:
@@ -254,16 +255,17 @@ class Site:
         if unknown := asked - {*_FIELDS, "status"}:
             raise ValueError(f"only takes {', '.join(_FIELDS)}; found {', '.join(sorted(unknown))}")
         centres, width = _sectors(sectors, directions)
-        geostrophic = jnp.asarray(geostrophic, float)
-        if geostrophic.shape not in ((), (1,), centres.shape):
+        xp = numpy_for(geostrophic)
+        wind = xp.asarray(geostrophic, float)
+        if wind.shape not in ((), (1,), centres.shape):
             raise ValueError(f"geostrophic is one number, or {centres.size}: one for each sector")
-        geostrophic = jnp.broadcast_to(geostrophic, centres.shape)
+        wind = xp.broadcast_to(wind, centres.shape)
         points = Points(x, y, height, diameter, land_shift)
-        fields, _ = self._winds(points, None, centres, width, geostrophic, asked, progress)
+        fields, _ = self._winds(points, None, centres, width, wind, asked, progress)
         if only is not None and (missing := sorted(asked - fields.keys())):
             raise NotPredictedError(f"the site's model does not predict {', '.join(missing)}")
         results: dict[str, Any] = dict.fromkeys(_FIELDS) | fields
-        return Winds(*points.broadcast()[:4], centres, geostrophic, width, **results)
+        return Winds(*points.broadcast()[:4], on_device(centres), on_device(wind), width, **results)
 
     def speedups(
         self,
@@ -291,10 +293,12 @@ class Site:
         given = points.broadcast()
         self.check(*given[:4])
         centres, width = _sectors(sectors, directions)
-        wind = jnp.full_like(centres, _GEOSTROPHIC)
+        wind = np.full(centres.shape, _GEOSTROPHIC)
         fields, at_mast = self._winds(points, cup, centres, width, wind, NEEDED, progress)
         results = ratios(fields, given.height, at_mast, *floats(cup.height))
-        return Speedups(*given[:4], centres, width=width, grid_north=self.grid_north, **results)
+        return Speedups(
+            *given[:4], on_device(centres), width=width, grid_north=self.grid_north, **results
+        )
 
     def check(
         self,
@@ -348,15 +352,17 @@ class Site:
         self,
         points: Points,
         mast: Points | None,
-        centres: Array,
+        centres: Any,
         width: float,
-        geostrophic: Array,
+        geostrophic: Any,
         only: frozenset[str],
         progress: Progress | None,
     ) -> tuple[engine.Fields, engine.Fields]:
         step, widest = self._ground.cell(self.ray_step, self.ray_spacing)
         direction, angle = engine.wedge_directions(centres - self.grid_north, width, widest)
-        scene = engine.Scene(self._ground, self._physics(), direction, geostrophic)
+        scene = engine.Scene(
+            self._ground, self._physics(), on_device(direction), on_device(geostrophic)
+        )
         nodes = _NODES_WITHOUT_ROTOR if points.diameter is None else _ROTOR_NODES
         plan = engine.Plan(Resolution(self.reach, step, angle), points.place_axes(), nodes, only)
         return engine.winds(
@@ -402,16 +408,17 @@ def _number(name: str, value: Any) -> Any:
     return float(value)
 
 
-def _sectors(sectors: int, directions: Any) -> tuple[Array, float]:
+def _sectors(sectors: int, directions: Any) -> tuple[Any, float]:
     if sectors != int(sectors) or sectors < 1:
         raise ValueError(f"sectors is a whole number from 1; found {sectors}")
     width = 360 / sectors
     directions = np.arange(sectors) * width if directions is None else directions
-    centres = jnp.atleast_1d(jnp.asarray(directions, float))
+    xp = numpy_for(directions)
+    centres = xp.atleast_1d(xp.asarray(directions, float))
     if (
         centres.ndim != 1
         or not centres.size
-        or not (is_traced(directions) or np.isfinite(directions).all())
+        or not (is_traced(centres) or np.isfinite(centres).all())
     ):
         raise ValueError("directions is a list of finite numbers")
     return centres, width

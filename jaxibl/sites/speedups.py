@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.core.batches import is_traced
+from jaxibl.core.batches import numpy_for
 from jaxibl.core.status import Result
 
 NEEDED = frozenset({"speed", "rotor_speed", "shear", "local_z0", "displacement"})
@@ -55,7 +55,7 @@ class Speedups(Result):
         A calm needs no direction. This runs in NumPy, unless under `jit` or `grad`.
         """
         table = self.rotor_speedup if rotor else self.speedup
-        xp: Any = jnp if is_traced(table, self.direction, speed, direction) else np
+        xp = numpy_for(table, self.direction, speed, direction)
         u, angle = xp.broadcast_arrays(xp.asarray(speed, float), xp.asarray(direction, float))
         sector, found = self._sector(xp, angle)
         usable = xp.isfinite(u) & ((u == 0) | (found & (u > 0)))
