@@ -140,7 +140,7 @@ def _imbalance(excess: Array, patches: _Patches, model: StepModel) -> Array:
 def _along_patches(
     z0: Array, patches: _Patches, model: StepModel
 ) -> tuple[Array, dict[Status, Array]]:
-    """Each patch's mean stress ratio behind the roughness `z0`, and the share that has each flag."""
+    """Each patch's mean stress ratio behind the roughness `z0`, and its share with each flag."""
     step = {"z01": z0[..., None], "z02": patches.z0, "u_star1": 1.0}
     bits = (*_NOTABLE, Status.NOT_CONVERGED, Status.INVALID)
 
@@ -149,8 +149,8 @@ def _along_patches(
         stress = jnp.where(jnp.isnan(flow.stress_ratio), 1, flow.stress_ratio)
         return 2 * root_x * jnp.stack([stress, *(flow.status & bit > 0 for bit in bits)])
 
-    shapes = map(jnp.shape, (step["z01"], *patches, *model.coefficients.values()))
-    zeros = jnp.zeros((1 + len(bits), *jnp.broadcast_shapes(*shapes)), z0.dtype)
+    like = sum((step["z01"], *patches, *model.coefficients.values())).astype(z0.dtype)
+    zeros = jnp.stack([jnp.zeros_like(like)] * (1 + len(bits)))
     stress, *shares = integral(at, zeros, _NODES)
     return stress, dict(zip(bits, shares, strict=True))
 

@@ -1,4 +1,4 @@
-"""Least squares by gradient descent: optax's L-BFGS, preconditioned by the Gauss-Newton matrix.
+"""Least squares by descent: damped Gauss-Newton steps, corrected by optax's L-BFGS.
 
 JᵀJ gives most of the loss's curvature at each iterate. L-BFGS learns the rest, which matters where
 the model cannot meet the data. Each block of unknowns has a trust radius of its own, so independent
@@ -98,6 +98,7 @@ def _step(
 
 @jax.jit
 @jax.vmap
+@jax.default_matmul_precision("highest")
 def _lbfgs(gradient: jax.Array, steps: jax.Array, changes: jax.Array) -> jax.Array:
     """L-BFGS's uphill direction, after past steps with these changes in the gradient."""
     convex = jnp.sum(steps * changes, axis=1) > 0.1 * jnp.sum(steps**2, axis=1)

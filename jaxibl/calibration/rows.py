@@ -25,7 +25,8 @@ from jaxibl.model.coupled import coupled
 SITE = ("z01", "z02", "u_star1")
 PER_CASE = tuple(name for name in INPUTS if name != "x")
 
-_BATCH = 256  # rows per call, so that each model compiles once
+# Rows per call, so that each model compiles once. A call to an accelerator costs more than a row.
+_ON_CPU, _ON_ACCELERATOR = 256, 65536
 
 Values = Mapping[str, Any]
 Evaluation = tuple[Floats, NDArray[np.int32], Floats]
@@ -110,8 +111,9 @@ def run(model: StepModel, rows: Rows, values: Values, free: tuple[str, ...] = ()
     for place, column in enumerate((*rows, *map(values.get, names))):
         table[:, place] = column
     bare = StepModel(model.description, {}, model.settings, closure=model.closure)
+    size = _ON_CPU if jax.default_backend() == "cpu" else _ON_ACCELERATOR
     with jax.enable_x64():
-        result = in_batches(partial(_batch, bare, names, bool(free)), table, _BATCH)
+        result = in_batches(partial(_batch, bare, names, bool(free)), table, size)
     slopes = result[:, [2 + names.index(name) for name in free]]
     return result[:, 0], result[:, 1].astype(np.int32), slopes
 

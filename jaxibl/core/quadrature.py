@@ -9,7 +9,7 @@ from jax import Array
 
 
 def integral(function: Callable[[Array], Array], zeros: Array, nodes: int) -> Array:
-    """∫₀¹ function(t) dt, in the shape and precision of `zeros`.
+    """∫₀¹ function(t) dt, in the shape, precision and sharding of `zeros`.
 
     It takes one node at a time, so it needs no more memory than the result.
     """

@@ -78,8 +78,8 @@ def extra_rise(
         shear = transition.friction(at, v) ** 2 / transition.viscosity(at, v, beta, alpha)
         return 3 * t**2 * (end - middle) * z * shear * (phi_m(z * (zeta2 - gap * at)) - 1)
 
-    shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((middle, v, beta))))
-    return integral(lambda t: part(high, t) - part(low, t), jnp.zeros(shape, v.dtype), nodes)
+    zeros = jnp.zeros_like(sum(jax.tree.leaves((middle, v, beta))))
+    return integral(lambda t: part(high, t) - part(low, t), zeros, nodes)
 
 
 def laws(log_height: Array, c: Coefficients, air: Air) -> tuple[Array, Array]:

@@ -1,9 +1,10 @@
-"""Measure jaxibl's speed, and print the tables of docs/performance.md.
+"""Measure jaxibl's speed, and print the tables of docs/reference/performance.md.
 
-Run it from the checkout, on a quiet machine, with the extra `benchmark` installed.
+Run `python -m scripts.benchmarks` in the checkout, on a quiet machine, with the extra `benchmark`.
 """
 
 import argparse
+import importlib
 import os
 import platform
 import subprocess
@@ -14,10 +15,11 @@ from pathlib import Path
 import jax
 
 import jaxibl
-from scripts.benchmarks import finders, release, uses
 from scripts.benchmarks.timing import median_time, print_table, timed
 
-PARTS = ("release", "finders", "uses", "fits", "start")
+BY_POINTS = ("release", "finders", "uses", "device")
+BY_DATA = ("sites", "maps", "assess")
+PARTS = (*BY_POINTS, *BY_DATA, "fits", "tables", "limits", "start")
 
 
 def report_start_up() -> None:
@@ -40,29 +42,30 @@ def report_start_up() -> None:
     print_table(("Command", "Seconds"), ((name, f"{s:.2f}") for name, s in seconds.items()))
 
 
+def report(part: str, points: int, data: Path | None) -> None:
+    if part == "start":
+        return report_start_up()
+    module = importlib.import_module(f"scripts.benchmarks.{'tables' if part == 'limits' else part}")
+    if part == "fits":
+        return module.report(jaxibl.datasets.load_or_read(data / "li2021" if data else "les/A"))
+    if part in ("tables", "limits"):
+        return module.report() if part == "tables" else module.report_limits()
+    return module.report(points if part in BY_POINTS else data)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser = argparse.ArgumentParser(prog="python -m scripts.benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=PARTS)
     parser.add_argument("--points", type=int, default=1_000_000)
-    parser.add_argument("--tunnel", type=Path, help="fit the folder of Li et al. 2021, not LES")
+    parser.add_argument("--data", type=Path, help="the public data that each part's module names")
     options = parser.parse_args()
     if options.points < 100:
         parser.error("--points must be at least 100")
 
     jax.config.update("jax_enable_x64", True)
     print(f"JAX {jax.__version__}, {jax.devices()}, {os.cpu_count()} {platform.machine()} cores")
-    if "release" in options.only:
-        release.report(options.points)
-    if "finders" in options.only:
-        finders.report(options.points)
-    if "uses" in options.only:
-        uses.report(options.points)
-    if "fits" in options.only:
-        from scripts.benchmarks import fits
-
-        fits.report(jaxibl.datasets.load_or_read(options.tunnel or "les/A"))
-    if "start" in options.only:
-        report_start_up()
+    for part in options.parts:
+        report(part, options.points, options.data)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
-"""`solve` beside that of the first release. Each runs in its own process, and they take turns."""
+"""`solve` beside that of the last release. Each runs in its own process, and they take turns."""
 
 import json
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -15,20 +14,17 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxibl
-from scripts.benchmarks.timing import ROOT, Z01, median_time, points, print_table
+from scripts.benchmarks.timing import RELEASE, ROOT, Z01, median_time, points, print_table, released
+from scripts.benchmarks.uses import stratified
 
-RELEASE = "9c6bb24"
 ROUNDS = 3  # The best counts, since other work on a shared machine only ever adds time.
 
 
 def costs(count: int) -> dict[str, float]:
-    """Nanoseconds per point. The release has no `DEEP`, so it runs its default there."""
+    """Nanoseconds per point."""
 
     def whole(x: Any, z02: Any, params: Any = jaxibl.DEFAULT) -> Any:
         return jaxibl.solve(x, z01=Z01, z02=z02, params=params)
-
-    def main_fields(x: Any, z02: Any) -> Any:
-        return (sol := whole(x, z02)).u_star2, sol.delta_i
 
     def gradient(params: Any) -> Any:
         def total(x: Any, z02: Any) -> Any:
@@ -36,18 +32,18 @@ def costs(count: int) -> dict[str, float]:
 
         return jax.value_and_grad(total, (0, 1))
 
-    deep = getattr(jaxibl, "DEEP", jaxibl.DEFAULT)
     uses = {
         "`DEFAULT`": whole,
-        "`DEEP`": partial(whole, params=deep),
-        "`DEFAULT`, only u\\*2 and δi": main_fields,
+        "`DEEP`": partial(whole, params=jaxibl.DEEP),
         "Your own constants": partial(whole, params=jaxibl.Params(alpha=0.03)),
         "`DEFAULT`, value and gradient": gradient(jaxibl.DEFAULT),
-        "`DEEP`, value and gradient": gradient(deep),
         "`vmap` of a one-point `solve`": jax.vmap(whole),
     }
     args = tuple(map(jnp.asarray, points(count)))
-    return {n: median_time(jax.jit(f), *args, repeats=11) / count * 1e9 for n, f in uses.items()}
+    found = {n: median_time(jax.jit(f), *args, repeats=11) / count for n, f in uses.items()}
+    few = [array[: count // 100] for array in args]
+    found["Stratified air"] = median_time(jax.jit(stratified), *few, repeats=3) / len(few[0])
+    return {name: seconds * 1e9 for name, seconds in found.items()}
 
 
 def _costs_in(folder: Path, count: int) -> dict[str, float]:
@@ -57,17 +53,15 @@ def _costs_in(folder: Path, count: int) -> dict[str, float]:
 
 
 def report(count: int) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "jaxibl"], cwd=ROOT)
-        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
-        rounds = [[_costs_in(at, count) for at in (ROOT, Path(folder))] for _ in range(ROUNDS)]
+    with released() as folder:
+        rounds = [[_costs_in(at, count) for at in (ROOT, folder)] for _ in range(ROUNDS)]
 
     def rows() -> Iterator[tuple[str, ...]]:
         for name in rounds[0][0]:
             now, then = np.min([[run[name] for run in pair] for pair in rounds], axis=0)
-            yield name, f"{now:.0f}", f"{then:.0f}", f"{then / now:.2f}×"
+            yield name, f"{now:.0f}", f"{then:.0f}", f"{now / then:.2f}"
 
-    print_table(("Use", "ns per point", RELEASE, "Speed-up"), rows())
+    print_table(("Use", "ns per point", RELEASE, "Ratio"), rows())
 
 
 if __name__ == "__main__":

@@ -2,8 +2,10 @@
 
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,16 @@ import numpy as np
 
 Z01 = 0.01
 ROOT = Path(__file__).parents[2]
+RELEASE = "af4ba96"
+
+
+@contextmanager
+def released() -> Iterator[Path]:
+    """A folder with the package and the data of `RELEASE`, from this repository's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "jaxibl", "data"], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
 
 
 def points(count: int) -> tuple[np.ndarray, np.ndarray]:

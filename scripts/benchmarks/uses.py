@@ -58,9 +58,6 @@ def report(count: int) -> None:
     def rows() -> Iterator[tuple[str, str]]:
         for name, (function, *args) in bulk.items():
             yield name, f"{median_time(jax.jit(function), *args) / count * 1e9:.1f} ns per point"
-        few = x[: count // 50], z02[: count // 50]
-        seconds = median_time(jax.jit(stratified), *few, repeats=3)
-        yield "Stratified air", f"{seconds / len(few[0]) * 1e6:.1f} µs per point"
         for name, function in (("inside", jax.jit(value)), ("outside", value)):
             seconds = median_time(function, x[0], z02[0], repeats=1001)
             yield f"One point, {name} `jit`", f"{seconds * 1e6:.0f} µs"
