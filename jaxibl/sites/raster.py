@@ -51,8 +51,10 @@ class Frame(NamedTuple):
 
     def place(self, x: Array, y: Array) -> tuple[Array, Array]:
         """The row and column of a position, as fractions, held within the outermost centres."""
-        row = (y - self.y) / self.dy + (self.rows - 1) / 2
-        column = (x - self.x) / self.dx + (self.columns - 1) / 2
+        # No sum follows the division. XLA would fuse the two in some of its copies of this formula,
+        # and at a cell's centre those would then disagree about the cell.
+        row = (y - (self.y - self.dy * (self.rows - 1) / 2)) / self.dy
+        column = (x - (self.x - self.dx * (self.columns - 1) / 2)) / self.dx
         return jnp.clip(row, 0, self.rows - 1), jnp.clip(column, 0, self.columns - 1)
 
     def nearest(self, x: Array, y: Array) -> tuple[Array, Array]:

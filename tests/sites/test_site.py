@@ -136,6 +136,12 @@ def test_float32_resolves_centimetres_at_a_large_northing():
     assert_allclose(distance, 10.03, rtol=1e-6)
 
 
+def test_the_roughness_at_each_cells_centre_is_that_cells():
+    z0 = np.random.default_rng(0).uniform(0.01, 1, (387, 387))
+    x, y = (start + np.linspace(0, 50_000, 387) for start in (467_766.9, 6_297_833.91))
+    assert_allclose(raster(z0, x, y).roughness(x, y[:, None]), z0, rtol=1e-6)
+
+
 def test_one_cell_cannot_decide_a_sector():
     z0 = np.full_like(PATCHES, GRASS)
     z0[50, 40] = FOREST  # 1 km due west of the point
