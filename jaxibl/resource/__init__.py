@@ -5,6 +5,8 @@ from jaxibl.resource.checks import check_profile, check_series
 from jaxibl.resource.choice import Choice, choose_stability
 from jaxibl.resource.climate import Climate
 from jaxibl.resource.crosscheck import Check, cross_check
+from jaxibl.resource.errors import Uncertainty, uncertainty
+from jaxibl.resource.generalised import GeneralisedClimate
 from jaxibl.resource.mast import Mast
 from jaxibl.resource.power import PowerCurve, gross_yield
 from jaxibl.resource.series import Finding, Series
@@ -17,11 +19,13 @@ __all__ = [
     "Choice",
     "Climate",
     "Finding",
+    "GeneralisedClimate",
     "Mast",
     "PowerCurve",
     "Sensitivities",
     "Series",
     "Stability",
+    "Uncertainty",
     "carry",
     "check_profile",
     "check_series",
@@ -30,4 +34,5 @@ __all__ = [
     "gross_yield",
     "sensitivities",
     "summarise",
+    "uncertainty",
 ]

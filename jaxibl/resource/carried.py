@@ -1,7 +1,7 @@
 """`carry`: a mast's records or histograms, moved to other places and heights."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,21 +11,20 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxibl.core.batches import in_batches, is_traced
+from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, numpy_for
 from jaxibl.core.status import NO_VALUE
-from jaxibl.core.surface import geostrophic_u_star, sigma_u_ratio
 from jaxibl.resource.bins import Bins, Deciles
-from jaxibl.resource.climate import Climate, array_module
+from jaxibl.resource.climate import Climate
+from jaxibl.resource.fitted import Fitted, SectorProfile
 from jaxibl.resource.mast import Mast
+from jaxibl.resource.places import MOST_POINTS, Place, over_uniform_ground, survey
 from jaxibl.resource.series import Floats
 from jaxibl.resource.stability import (
-    GEOSTROPHIC_WIND,
+    USUAL_HEIGHT,
     Departure,
-    Fitted,
-    LongTerm,
+    MeanCorrection,
     Obukhov,
     Sample,
-    SectorProfile,
     Stability,
     Upwind,
     inv_obukhov,
@@ -34,38 +33,26 @@ from jaxibl.sites import Site
 
 NEUTRAL = Stability()
 
-_FIELDS = ("speed", "shear", "land_share", "land_z0", "far_z0", "local_z0", "displacement")
 _NO_THERMOMETERS = "stability by record needs two thermometers, or an Obukhov length"
 _BATCH = 2**18  # bins or records that are carried at once
-_MOST_POINTS = 256  # in one batch
-_LEVELS = 10  # heights at which the mast's response to roughness is tabulated
+_LEVELS = 13  # heights at which the mast's response to roughness is tabulated
+_ALOFT = 8  # of them are above the top anemometer
 _SHIFT = -0.25  # in ln z0, for that response
-
-
-class Place(NamedTuple):
-    """The neutral flow at a point, by sector. Where `status` says so, the values are stand-ins."""
-
-    height: Array
-    speed: Array
-    shear: Array
-    sigma: Any  # σu, but for a constant factor
-    upwind: Upwind
-    local_z0: Array
-    status: Array
 
 
 class MastModel(NamedTuple):
     """The mast as the model sees it, and the departures from neutral that follow from it."""
 
     anemometers: Place
-    long_term: LongTerm | None
+    mean: MeanCorrection | None
     measured: Departure | None
     strength: Any
 
     def nearest(self, height: Array, usable: Any = True) -> Array:
         """The index of the anemometer that is nearest in ln z."""
-        apart = jnp.abs(jnp.log(height[..., None] / self.anemometers.height))
-        return jnp.argmin(jnp.where(usable, apart, jnp.inf), axis=-1)
+        xp = numpy_for(self, height, usable)
+        apart = xp.abs(xp.log(height[..., None] / self.anemometers.height))
+        return xp.argmin(xp.where(usable, apart, np.inf), axis=-1)
 
     def known(self, place: Place, anemometer: Array) -> Array:
         """The sectors in which both have a wind."""
@@ -74,25 +61,23 @@ class MastModel(NamedTuple):
     def factor(self, place: Place, anemometer: Array, air: Sample) -> Array:
         """The wind at a place over the wind at an anemometer. It is finite even if not `known`.
 
-        The long-term departure moves the wind between places. A measured one replaces it in the
+        The mean correction moves the wind between places. A measured one replaces it in the
         change with height, as far as the place has the mast's share of land.
         """
         start = _row(self.anemometers, anemometer)
         ratio = (place.speed / start.speed)[air.sector]
-        if self.long_term is None:
+        if self.mean is None:
             return ratio
 
         def rise(departure: Departure, source: Upwind) -> Array:
             return departure(place.upwind, place.height, air) - departure(source, air.height, air)
 
-        change = rise(self.long_term, start.upwind)
+        change = rise(self.mean, start.upwind)
         if self.measured is not None:
             share = (1 - (place.upwind.land_share - start.upwind.land_share) ** 2)[air.sector]
             if air.inv_obukhov is not None:
                 share = jnp.where(jnp.isnan(air.inv_obukhov), 0, share)
-            change += share * (
-                rise(self.measured, place.upwind) - rise(self.long_term, place.upwind)
-            )
+            change += share * (rise(self.measured, place.upwind) - rise(self.mean, place.upwind))
         return ratio * jnp.exp(self.strength * change)
 
 
@@ -107,6 +92,7 @@ class CarriedWind:
         x, y, height: The points, all with one shape.
         origin: The mast as the model sees it, with what was fitted to it.
         grid_north: The site's: the direction of the y axis, from the north of the directions.
+        stability: What was given to `carry`.
     """
 
     x: Array | Floats
@@ -117,17 +103,23 @@ class CarriedWind:
     _places: Place = field(repr=False)  # one row for each point
     _inv_obukhov: Any = field(repr=False)  # of the mast's bins
     grid_north: float = 0.0
+    stability: Stability = NEUTRAL
 
     @property
     def reference(self) -> Array:
         """The height of the anemometer that each point's wind comes from."""
-        return self._shaped(self.origin.anemometers.height[self._anemometer])
+        return self._shaped(self._at_anemometer(self.origin.anemometers.height))
 
     @property
     def status(self) -> Array:
         """The `Status` bits of each point and its anemometer: (*points, sectors)."""
-        at_mast = self.origin.anemometers.status[self._anemometer]
+        at_mast = self._at_anemometer(self.origin.anemometers.status)
         return self._shaped(self._places.status | at_mast)
+
+    @property
+    def places(self) -> Place:
+        """The neutral flow at each point, and the ground upwind of it: (*points, sectors)."""
+        return self._shaped(self._places)
 
     @property
     def shear(self) -> Array:
@@ -149,7 +141,7 @@ class CarriedWind:
         """The speed of each record, or of some `rows`: (*points, records), with NaN in gaps."""
         if (records := self._mast.records) is None:
             raise ValueError("a mast built from histograms has no time series")
-        speed, sector = jnp.asarray(records.speed[:, rows]), jnp.asarray(records.sector[:, rows])
+        speed, sector = jax.device_put((records.speed[:, rows], records.sector[:, rows]))
         stability = None if self._inv_obukhov is None else self.inv_obukhov(rows)
         return self._each(_series, None, speed.shape[-1], speed, sector, stability)
 
@@ -172,9 +164,9 @@ class CarriedWind:
             raise ValueError("turbulence intensity needs a mast with a standard deviation")
         return self._over_bins(_intensity)[by_sector]
 
-    @property
-    def _anemometer(self) -> Array:
-        return self.origin.nearest(self._places.height)
+    def _at_anemometer(self, values: Array) -> Array:
+        index = self.origin.nearest(self._places.height)
+        return numpy_for(values, index).asarray(values)[index]
 
     def _over_bins(self, kernel: Any, function: Any = None, *args: Any) -> Any:
         bins = self._mast.bins
@@ -183,15 +175,16 @@ class CarriedWind:
 
     def _each(self, kernel: Any, function: Any, values: int, *shared: Any) -> Any:
         """Apply a kernel to each point, in batches that suit its number of bins or records."""
-        size = min(max(_BATCH // max(values, 1), 1), _MOST_POINTS)
+        size = batch_size(min(max(_BATCH // max(values, 1), 1), MOST_POINTS))
         if is_traced(self, shared):  # otherwise any number of points shares one compiled batch
             size = max(min(size, self._places.height.size), 1)
         batch = partial(_batch, kernel, function)
-        return self._shaped(in_batches(batch, self._places, size, self.origin, *shared))
+        rows = in_batches(batch, self._places, size, self.origin, *shared, on_device=True)
+        return self._shaped(rows)
 
     def _shaped(self, rows: Any) -> Any:
         shape = np.shape(self.height)
-        return jax.tree.map(lambda a: jnp.asarray(a.reshape((*shape, *a.shape[1:]))), rows)
+        return jax.tree.map(lambda a: jax.device_put(a.reshape((*shape, *a.shape[1:]))), rows)
 
 
 def carry(
@@ -202,7 +195,7 @@ def carry(
     height: ArrayLike,
     *,
     stability: Stability = NEUTRAL,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> CarriedWind:
     """Carry a mast's wind to points, whose x, y and height in metres broadcast together.
 
@@ -219,31 +212,38 @@ def carry(
         [ 6. 12.]
     """
     _check_source(stability.source, mast)
-    xp = array_module(x, y, height, mast.x, mast.y, mast.z)
-    x, y, height = xp.broadcast_arrays(*(array_module(v).asarray(v, float) for v in (x, y, height)))
+    xp = numpy_for(x, y, height, mast.x, mast.y, mast.z)
+    x, y, height = xp.broadcast_arrays(*(numpy_for(v).asarray(v, float) for v in (x, y, height)))
     z, shift = _on_mast(xp, xp.asarray(mast.z, float), stability.source == "fitted")
-    places = _survey(
-        site,
-        mast,
-        xp.concatenate([xp.full(z.shape, mast.x), xp.ravel(x)]),
-        xp.concatenate([xp.full(z.shape, mast.y), xp.ravel(y)]),
-        xp.concatenate([z, xp.ravel(height)]),
-        np.pad(shift, (0, np.size(x))),
-        progress,
-    )
-    origin, stabilities = _origin(_row(places, slice(z.size)), mast.bins, mast.deciles, stability)
-    points = _row(places, slice(z.size, None))
-    return CarriedWind(x, y, height, mast, origin, points, stabilities, site.grid_north)
+    rows = [xp.ravel(x), xp.ravel(y), xp.ravel(height), np.zeros(np.size(x))]
+    turbulent = mast.bins.intensity is not None
+    if mast.z0 is None:  # The mast joins the points, so that the solver is traced once.
+        own = xp.full(z.shape, mast.x), xp.full(z.shape, mast.y), z, shift
+        east, north, up, shifts = (xp.concatenate(pair) for pair in zip(own, rows, strict=True))
+        places = survey(site, east, north, up, shifts, mast.sectors, turbulent, progress)
+        on_mast, points = _row(places, slice(z.size)), _row(places, slice(z.size, None))
+    else:
+        on_mast = over_uniform_ground(mast.z0, z, shift, site.latitude, site.kappa, turbulent)
+        points = survey(site, rows[0], rows[1], rows[2], rows[3], mast.sectors, turbulent, progress)
+    strength = numpy_for(stability).asarray(stability.strength, float)  # one type, one program
+    found = _origin(on_mast, mast.bins, mast.deciles, replace(stability, strength=strength))
+    origin, stabilities = found if is_traced(found) else jax.device_get(found)
+    return CarriedWind(x, y, height, mast, origin, points, stabilities, site.grid_north, stability)
 
 
 def _on_mast(xp: Any, z: Any, fitted: bool) -> tuple[Any, np.ndarray]:
     """The heights at which the mast is modelled, and the shift of the land's ln z0 for each.
 
-    The anemometers come first. A fit adds a set of levels, and then the same over smoother land.
+    The anemometers come first, and then 100 m. A fit adds levels up to the top anemometer and
+    above it, and then the same over smoother land.
     """
-    count = _LEVELS if fitted else 0
-    levels = z[0] * (xp.maximum(4 * z[-1], 400) / z[0]) ** np.linspace(0, 1, count)
-    return xp.concatenate([z, levels, levels]), np.repeat([0, _SHIFT], [z.size + count, count])
+    heights = xp.append(z, USUAL_HEIGHT)
+    if not fitted:
+        return heights, np.zeros(heights.size)
+    below = z[0] * (z[-1] / z[0]) ** np.linspace(0, 1, _LEVELS - _ALOFT)
+    aloft = z[-1] * xp.maximum(4, 400 / z[-1]) ** (np.arange(1, _ALOFT + 1) / _ALOFT)
+    shift = np.repeat([0, _SHIFT], [heights.size + _LEVELS, _LEVELS])
+    return xp.concatenate([heights, below, aloft, below, aloft]), shift
 
 
 def _check_source(source: str, mast: Mast) -> None:
@@ -255,38 +255,6 @@ def _check_source(source: str, mast: Mast) -> None:
 
 def _row(tree: Any, index: Any) -> Any:
     return jax.tree.map(lambda a: a[index], tree)
-
-
-def _survey(site: Site, mast: Mast, x: Any, y: Any, z: Any, shift: Any, progress: Any) -> Place:
-    only = _FIELDS if mast.bins.intensity is None else (*_FIELDS, "friction_velocity")
-    winds = site.winds(
-        x,
-        y,
-        z,
-        geostrophic=GEOSTROPHIC_WIND,
-        land_shift=shift,
-        sectors=mast.sectors,
-        only=only,
-        progress=progress,
-    )
-    rows = z, {name: getattr(winds, name) for name in only}, winds.status
-    if is_traced(rows, site):
-        return _place(rows, site.latitude, site.kappa)
-    return in_batches(_place, rows, _MOST_POINTS, site.latitude, site.kappa)
-
-
-@jax.jit
-def _place(rows: tuple[Array, dict[str, Array], Array], latitude: Any, kappa: Any) -> Place:
-    z, found, status = rows
-    known = status & NO_VALUE == 0
-    found = {name: jnp.where(known, values, 0.5) for name, values in found.items()}
-    sigma = None
-    if "friction_velocity" in found:
-        far = geostrophic_u_star(GEOSTROPHIC_WIND, found["far_z0"], latitude, kappa)
-        sigma = far * sigma_u_ratio(found["friction_velocity"] / far)
-    upwind = Upwind(*(found[name] for name in Upwind._fields))
-    z = jnp.where((z > 0) & (z < jnp.inf), z, 100.0)
-    return Place(z, found["speed"], found["shear"], sigma, upwind, found["local_z0"], status)
 
 
 _inv_obukhov = jax.jit(inv_obukhov)
@@ -303,9 +271,10 @@ def _origin(
     if stability.source == "neutral":
         return origin, None
     measured = bins.climate[-1].mean_speed(by_sector=True)
-    origin = origin._replace(
-        long_term=LongTerm.at_mast(top.upwind, top.height, measured / top.speed)
-    )
+    known = (top.status | on_mast.status[count]) & NO_VALUE == 0
+    at_100 = jnp.where(known, on_mast.speed[count], top.speed)
+    mean = MeanCorrection.at_mast(top.upwind, top.height, measured, top.speed, at_100)
+    origin = origin._replace(mean=mean)
     if stability.source == "records":
         assert bins.stratification is not None
         sector = jnp.arange(measured.size)[:, None]
@@ -315,10 +284,14 @@ def _origin(
     if stability.source == "fitted":
         usable = anemometers.status & NO_VALUE == 0
         deciles = deciles._replace(frequency=jnp.where(usable, deciles.frequency, 0))
-        response = _response(
-            _row(on_mast, slice(count, -_LEVELS)), _row(on_mast, slice(-_LEVELS, None))
+        levels, shifted = (
+            _row(on_mast, s) for s in (np.s_[count + 1 : -_LEVELS], np.s_[-_LEVELS:])
         )
-        fit = Fitted.at_mast(top.upwind, anemometers.height, anemometers.speed, response, deciles)
+        neutral = SectorProfile(
+            jnp.append(anemometers.height, levels.height[-_ALOFT:]),
+            jnp.vstack([anemometers.speed, levels.speed[-_ALOFT:]]),
+        )
+        fit = Fitted.at_mast(top.upwind, neutral, _response(levels, shifted), mean, deciles)
         origin = origin._replace(measured=fit)
     return origin, None
 

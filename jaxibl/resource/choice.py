@@ -10,14 +10,18 @@ from jax import Array
 
 from jaxibl.core.status import NO_VALUE
 from jaxibl.resource.carried import CarriedWind, MastModel, carry
+from jaxibl.resource.fitted import (
+    LEAST_HEIGHT_RATIO,
+    ROUGHNESS_LIMIT,
+    SHEAR_LIMITS,
+    Fitted,
+    partner,
+)
 from jaxibl.resource.mast import Mast
 from jaxibl.resource.stability import (
     INV_OBUKHOV_LIMITS,
-    LEAST_HEIGHT_RATIO,
-    Fitted,
     Sample,
     Stability,
-    partner,
 )
 from jaxibl.sites import Site
 
@@ -27,8 +31,11 @@ _FACTORS = np.arange(61) / 20
 _SAMPLE = 8192  # records, spread evenly over the series
 _LEAST_KNOWN = 0.5  # the share of the records that must have a stability
 _MOST_CLAMPED = 0.6  # the share that unchecked thermometers may put at a limit
-_ODD_ROUGHNESS = 30.0  # a fitted factor on z0, or its inverse
 _CONTRADICTION = 0.04  # in the shear exponent
+_WHY = (
+    "check the anemometers' heights and calibrations, and whether hills, trees or wakes disturb "
+    "the mast"
+)
 
 _log = logging.getLogger(__name__)
 
@@ -59,21 +66,27 @@ class Choice:
     def _saying(self, notice: str) -> "Choice":
         return replace(self, notices=(*self.notices, notice))
 
+    def _warning(self, notice: str) -> "Choice":
+        return replace(self._saying(notice), warnings=(*self.warnings, notice))
+
 
 def choose_stability(site: Site, mast: Mast) -> Choice:
     """Choose the best source of stability that a mast offers, and log the reasons.
 
     Stability by record comes first, unless a lower anemometer contradicts it. Next is a fit to the
-    mast's heights. With one height there is only the long-term correction for flat land.
+    mast's heights, unless their shear is absurd. With one height there is only the mean
+    stability correction.
     """
-    site.check(mast.x, mast.y, mast.z, names=[f"the anemometer at {z:g} m" for z in mast.heights])
+    if mast.z0 is None:
+        names = [f"the anemometer at {z:g} m" for z in mast.heights]
+        site.check(mast.x, mast.y, mast.z, names=names)
     choice, lower = Choice(Stability("long-term")), _lower_anemometer(mast)
     if mast.bins.stratification is not None:
         choice = _try_records(choice, site, mast, lower)
     if choice.stability.source != "records":
-        choice = _long_term(choice, mast) if lower is None else _fitted(choice, site, mast, lower)
+        choice = _mean(choice, mast) if lower is None else _fitted(choice, site, mast, lower)
     for notice in choice.notices:
-        _log.log(logging.WARNING if notice in choice.warnings else logging.INFO, notice)
+        _log.log(logging.WARNING if notice in choice.warnings else logging.INFO, "%s", notice)
     return choice
 
 
@@ -88,47 +101,73 @@ def _at_mast(site: Site, mast: Mast, source: str) -> CarriedWind:
     return carry(site, mast, mast.x, mast.y, mast.z[-1], stability=Stability(source))
 
 
-def _long_term(choice: Choice, mast: Mast) -> Choice:
-    why = (
-        "with one height"
-        if len(mast.z) == 1
-        else (f"with no concurrent anemometer at or below {mast.z[-1] / LEAST_HEIGHT_RATIO:.4g} m")
-    )
+def _mean(choice: Choice, mast: Mast) -> Choice:
+    why = "with one height"
+    if len(mast.z) > 1:
+        why = f"with no concurrent anemometer at or below {mast.z[-1] / LEAST_HEIGHT_RATIO:.4g} m"
     return choice._saying(
-        f"{why}, stability is the long-term correction, which assumes flat land in a climate like "
-        "north-west Europe's; elsewhere it can be worse than none, which a second height would show"
+        f"{why}, the change with height is the mean stability correction, which assumes flat land; "
+        "on a ridge, in a basin or on a warm coast it overstates the wind aloft, which a second "
+        "height would show"
     )
 
 
 def _fitted(choice: Choice, site: Site, mast: Mast, lower: int) -> Choice:
+    if mast.z0 is not None and mast.records is None:
+        choice = replace(choice, stability=Stability("fitted"))
+        return choice._saying("the change with height is that between the climate's own heights")
     origin = _at_mast(site, mast, "fitted").origin
     assert isinstance(origin.measured, Fitted)
     low, top = mast.z[lower], mast.z[-1]
-    error = _long_term_error(origin, mast, lower)
+    exponent, strong, neutral = _exponents(origin, mast, lower)
+    pair = f"between {low:g} and {top:g} m"
+    if not SHEAR_LIMITS[0] < exponent < SHEAR_LIMITS[1]:
+        return choice._warning(
+            f"the shear exponent {pair} is {exponent:.2f}, which is not believed, so the mean "
+            f"stability correction is used; the wind far from these heights may be 10 % off: {_WHY}"
+        )
+    error = _mean_error(origin, mast, lower)
     if abs(np.log1p(error)) > _CONTRADICTION * np.log(top / low):
         choice = choice._saying(
-            f"the mast contradicts the long-term correction for flat land, which from {top:g} m "
-            f"puts the mean at {low:g} m {100 * abs(error):.1f} % too "
+            f"the mast contradicts the mean stability correction for flat land, which from {top:g} "
+            f"m puts the mean at {low:g} m {100 * abs(error):.1f} % too "
             f"{'high' if error > 0 else 'low'}; the measurement is trusted"
         )
     shear, factor = float(origin.measured.extra_shear), np.exp(origin.measured.roughness_shift)
     choice = replace(
         choice, stability=Stability("fitted"), extra_shear=shear, roughness_factor=float(factor)
     )
+    heights = ", ".join(f"{z:g}" for z in mast.z[:-1])
+    held = ", which is its limit" if abs(np.log(factor)) > 0.999 * np.log(ROUGHNESS_LIMIT) else ""
     choice = choice._saying(
-        f"the change with height is fitted to the anemometers at {low:g} and {top:g} m: stability "
-        f"adds up to {shear:.2f} to the shear exponent, and the land's z0 is multiplied "
-        f"by {factor:.2g}"
+        f"the change with height is fitted to the anemometers at {heights} and {top:g} m: "
+        f"stability adds up to {shear:.2f} to the shear exponent, and the land's z0 is multiplied "
+        f"by {factor:.2g}{held}"
     )
-    if not 1 / _ODD_ROUGHNESS < factor < _ODD_ROUGHNESS:
-        return choice._saying(
-            "a map is seldom so wrong: check the anemometers' heights and calibrations, and "
-            "whether hills, trees or wakes disturb the mast"
+    if not -0.07 < strong - neutral < 0.06 + 0.0006 * top:  # as at sound masts
+        return choice._warning(
+            f"in strong winds the shear exponent {pair} is {strong:.2f}, where the ground gives "
+            f"{neutral:.2f}. If a cup is at fault, the wind at {1.5 * top:g} m is about "
+            f"{100 * abs(1.5 ** (strong - neutral) - 1):.0f} % off: {_WHY}"
         )
     return choice
 
 
-def _long_term_error(origin: MastModel, mast: Mast, lower: int) -> float:
+def _exponents(origin: MastModel, mast: Mast, lower: int) -> tuple[float, float, float]:
+    """The shear exponent below the top: in all winds, in the strongest tenth, and if neutral."""
+    own, top, frequency = (np.asarray(a[lower]) for a in mast.deciles)
+    frequency = frequency * _known(origin, lower)
+    neutral = np.asarray(origin.anemometers.speed)
+    pairs = [
+        (own.mean(-1), top.mean(-1)),
+        (own[:, -1], top[:, -1]),
+        (top[:, -1] * neutral[lower] / neutral[-1], top[:, -1]),
+    ]
+    below, above = (np.array(pairs) @ frequency + 1e-9).T
+    return tuple(np.log(above / below) / np.log(mast.z[-1] / mast.z[lower]))
+
+
+def _mean_error(origin: MastModel, mast: Mast, lower: int) -> float:
     """The relative error of the lower anemometer's mean, as predicted from the top one."""
     own, top, frequency = (np.asarray(a[lower]) for a in mast.deciles)
     frequency = frequency * _known(origin, lower)
@@ -191,7 +230,7 @@ def _try_records(choice: Choice, site: Site, mast: Mast, lower: int | None) -> C
     if share < 1:
         choice = choice._saying(
             f"{used.sum() - known.sum():,} of {used.sum():,} records have no stability of their "
-            "own, and take the long-term correction"
+            "own, and take the mean stability correction"
         )
     return choice
 

@@ -11,7 +11,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.core.batches import is_traced
+from jaxibl.core.batches import numpy_for
 from jaxibl.core.roots import find_root
 
 AIR_DENSITY = 1.225  # kg/m³
@@ -54,7 +54,7 @@ class Climate:
     @classmethod
     def from_histogram(cls, edges: ArrayLike, counts: ArrayLike) -> Self:
         """From the bins' edges in m/s and counts[sector, bin], or anything in proportion."""
-        xp = array_module(edges, counts)
+        xp = numpy_for(edges, counts)
         edges, counts = xp.asarray(edges, float), xp.asarray(counts, float)
         if counts.ndim < 2 or edges.shape != (counts.shape[-1] + 1,):
             raise ValueError(
@@ -114,11 +114,11 @@ class Climate:
 
     def _arrays(self) -> tuple[Any, ...]:
         """The limits and the probabilities with one shape, in NumPy unless they are traced."""
-        xp = array_module(self)
+        xp = numpy_for(self)
         return xp.broadcast_arrays(*map(xp.asarray, (self.lower, self.upper, self.probability)))
 
     def __getitem__(self, points: Any) -> Self:
-        arrays = map(array_module(self, points).asarray, self._arrays())
+        arrays = map(numpy_for(self, points).asarray, self._arrays())
         index = (*np.index_exp[points], slice(None), slice(None))
         if not any(item is Ellipsis for item in index):
             index = (*index[:-2], ..., *index[-2:])
@@ -142,7 +142,7 @@ class Climate:
 
     def scaled(self, factor: ArrayLike) -> Self:
         """The climate with each bin's speeds times factor[*points, sectors, bins or 1]."""
-        factor = array_module(factor).asarray(factor)
+        factor = numpy_for(factor).asarray(factor)
         return type(self)(self.lower * factor, self.upper * factor, self.probability)
 
     def regrouped(self, sectors: int, turn: float = 0.0) -> Self:
@@ -166,7 +166,7 @@ class Climate:
     def average(self, values: ArrayLike, *, by_sector: bool = False) -> Array:
         """The mean over time of a value for each bin. An empty sector gives 0."""
         axes = -1 if by_sector else (-2, -1)
-        values, total = array_module(values).asarray(values), self.probability.sum(axes)
+        values, total = numpy_for(values).asarray(values), self.probability.sum(axes)
         return (self.probability * values).sum(axes) / jnp.where(total > 0, total, 1)
 
     @_compiled
@@ -178,7 +178,7 @@ class Climate:
         self, air_density: ArrayLike = AIR_DENSITY, *, by_sector: bool = False
     ) -> Array:
         """½ ρ ⟨u³⟩ in W/m², with ρ in kg/m³."""
-        return 0.5 * self._mean_cube(by_sector) * array_module(air_density).asarray(air_density)
+        return 0.5 * self._mean_cube(by_sector) * numpy_for(air_density).asarray(air_density)
 
     @_compiled
     def weibull(self, *, by_sector: bool = False) -> tuple[Array, Array]:
@@ -197,7 +197,7 @@ class Climate:
 
         A bin holds its lower edge. Speeds outside the edges are left out.
         """
-        return self._histogram(array_module(edges).asarray(edges, float))
+        return self._histogram(numpy_for(edges).asarray(edges, float))
 
     @jax.jit
     def _histogram(self, edges: Array) -> Array:
@@ -213,11 +213,6 @@ class Climate:
         wide = width > 1e-6
         part = jnp.clip((speed - self.lower) / jnp.where(wide, width, 1), 0, 1)
         return jnp.where(wide, part, speed > self.upper + 1e-6)
-
-
-def array_module(*values: Any) -> Any:
-    """NumPy, which compiles nothing and keeps float64; or JAX's, if a value is traced."""
-    return jnp if is_traced(values) else np
 
 
 def sector_means(climate: Climate) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

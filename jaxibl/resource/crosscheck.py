@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxibl.resource.carried import NEUTRAL, carry
 from jaxibl.resource.climate import Climate, sector_means
+from jaxibl.resource.fitted import LEAST_HEIGHT_RATIO
 from jaxibl.resource.mast import Mast
 from jaxibl.resource.series import Floats
-from jaxibl.resource.stability import LEAST_HEIGHT_RATIO, Stability
+from jaxibl.resource.stability import Stability
 from jaxibl.sites import Site
 
 
@@ -64,10 +65,11 @@ class Check:
 def cross_check(site: Site, mast: Mast, stability: Stability = NEUTRAL) -> list[Check]:
     """Predict each of a mast's heights from the others, which are fitted again without it.
 
-    A mast with one height gives no checks, nor does a height that shares no record with another.
+    A mast with one height gives no checks, nor does a height that shares no record with another,
+    nor a wind that stands for uniform ground.
     """
     checks = []
-    for height in mast.heights:
+    for height in mast.heights if mast.z0 is None else ():
         if others := [z for z in mast.heights if z != height and _overlap(mast, height, z)]:
             checks.append(check_height(site, mast, height, others, stability))
     return checks

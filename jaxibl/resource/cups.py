@@ -57,7 +57,12 @@ def check_cups(series: Series) -> tuple[dict[float, Mask], list[Finding]]:
                     findings.append(finding)
                 faulty[z] |= rows
     for pair in pairs():
-        findings += _drift(pair, series)
+        findings += [*_drift(pair, series)] or _strays(pair)
+    findings += [
+        Finding(_CHECK, f"The cup at {z:g} m has no sound record, so it is left out.", serious=True)
+        for z, u in series.speed.items()
+        if np.isnan(u).all()
+    ]
     if len(series.speed) > 1 and not findings:
         findings.append(Finding(_CHECK, "Each cup agrees with its neighbours.", False))
     return faulty, findings
@@ -185,6 +190,22 @@ def _drift(pair: _Pair, series: Series) -> Iterator[Finding]:
             f"The ratio of the cups at {pair.z[0]:g} and {pair.z[1]:g} m changes by "
             f"{100 * change:.0f} % over time, most after {when(series.time, int(start))}. One may "
             "drift, drag or have been moved, which spoils the shear. All records are kept."
+        )
+        yield Finding(_CHECK, text, serious=True)
+
+
+def _strays(pair: _Pair) -> Iterator[Finding]:
+    """Records far outside the usual scatter of two cups' ratio, where they move the mean."""
+    rows = pair.above(_TURNING)
+    if rows.sum() < 4 * _FEWEST:
+        return
+    apart = pair.log_ratio()[rows] - np.median(pair.log_ratio()[rows])
+    stray = np.abs(apart) > max(6 * np.median(np.abs(apart)), 0.05)
+    if abs(shift := np.average(stray * apart, weights=pair.high[rows] + 0.01)) > 2 * NOTABLE:
+        text = (
+            f"In {100 * stray.mean():.0f} % of the records the cups at {pair.z[0]:g} and "
+            f"{pair.z[1]:g} m differ far more than they usually do, which moves the ratio of their "
+            f"means by {100 * abs(shift):.1f} %. One may be faulty. All records are kept."
         )
         yield Finding(_CHECK, text, serious=True)
 

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxibl.resource.climate import AIR_DENSITY, Climate, array_module
+from jaxibl.core.batches import numpy_for
+from jaxibl.resource.climate import AIR_DENSITY, Climate
 from jaxibl.resource.series import Floats
 
 HOURS = 8766.0  # in a year
@@ -32,6 +33,8 @@ class PowerCurve:
         air_density: The density for which the curve is given, in kg/m³.
         name: The turbine's type.
         stall: Whether stall limits the power, rather than the blades' pitch.
+        thrust: The thrust coefficient at each speed, for wakes.
+        diameter: The rotor's, in m.
 
     Example:
         >>> curve = PowerCurve.from_table([3, 13, 25], [0, 2e6, 2e6])
@@ -46,6 +49,8 @@ class PowerCurve:
     air_density: float | Array = AIR_DENSITY
     name: str = field(default="", metadata={"static": True})
     stall: bool = field(default=False, metadata={"static": True})
+    thrust: Floats | None = None
+    diameter: float | None = None
 
     @classmethod
     def from_table(cls, speed: ArrayLike, power: ArrayLike, **others: Any) -> Self:
@@ -59,14 +64,19 @@ class PowerCurve:
                 "a power curve needs finite values, and speeds that rise from 0 or more; "
                 "only a step has one speed twice"
             )
+        rows = np.arange(speed.size)
         if speed[-1] == speed[-2]:  # A step at the end is the cut-out, whichever power comes first.
-            speed, power = speed[:-1], np.append(power[:-2], power[-2:].max())
+            rows = np.delete(rows, -2 + np.argmin(power[-2:]))
+        if (thrust := others.get("thrust")) is not None:
+            if np.shape(thrust) != speed.shape:
+                raise ValueError("a thrust curve needs a coefficient for each speed")
+            others["thrust"] = np.asarray(thrust, float)[rows]
         limits: dict[str, Any] = {"cut_in": float(speed[0]), "cut_out": float(speed[-1])}
-        return cls(speed, power, **limits | others)
+        return cls(speed[rows], power[rows], **limits | others)
 
     def __call__(self, speed: ArrayLike) -> Array:
         """The power in W."""
-        speed = array_module(speed).asarray(speed)
+        speed = numpy_for(speed).asarray(speed)
         stopped = (speed < self.cut_in) | (speed > self.cut_out)
         return jnp.where(stopped, 0, jnp.interp(speed, self.speed, self.power))
 
@@ -76,7 +86,7 @@ class PowerCurve:
         With pitch control the speeds are multiplied by (ρ_curve/ρ)^(1/3), which keeps the rated
         power. With stall control the power is multiplied by ρ/ρ_curve.
         """
-        xp = array_module(self, air_density)
+        xp = numpy_for(self, air_density)
         speed, power = xp.asarray(self.speed), xp.asarray(self.power)
         ratio = xp.asarray(air_density / self.air_density, power.dtype)
         if self.stall:

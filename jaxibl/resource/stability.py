@@ -1,7 +1,7 @@
 """How the wind's profile departs from the neutral one. All of this is ours, not the paper's.
 
-A `Departure` is ln(wind / neutral wind) at a height. It has three sources: a long-term mean for
-flat land, a fit to a mast's own heights, and the Obukhov length of each record.
+A `Departure` is ln(wind / neutral wind) at a height. It has three sources: the mean correction for
+flat land, a fit to a mast's own heights (in `fitted.py`), and the Obukhov length of each record.
 """
 
 from dataclasses import dataclass, field
@@ -11,17 +11,27 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxibl.core.batches import numpy_for
 from jaxibl.core.roots import implicit_root
 from jaxibl.core.surface import log_law, psi_h
-from jaxibl.resource.bins import Deciles
 from jaxibl.resource.records import Stratification
 
 SOURCES = ("neutral", "long-term", "fitted", "records")
 GEOSTROPHIC_WIND = 10.0  # m/s; the one under which neutral winds are computed
 INV_OBUKHOV_LIMITS = (-0.1, 0.05)  # 1/m
-LEAST_HEIGHT_RATIO = 1.25  # Closer anemometers show their own errors, rather than the shear.
+USUAL_HEIGHT = 100.0  # m
+LIGHTEST_WIND = 0.5  # m/s; lighter winds are given its profile
 
-_LIGHTEST_WIND = 0.5  # m/s; lighter winds are given its profile
+
+class Nights(NamedTuple):
+    """The constants of the mean correction's change with height."""
+
+    size: float
+    time: float  # s
+    wind: float  # m/s
+
+
+NIGHTS = Nights(0.327, 10.55, 8.97)  # as `python -m scripts.validation masts` fits them
 
 
 @jax.tree_util.register_dataclass
@@ -30,15 +40,15 @@ class Stability:
     """Where the profile's departure from neutral comes from. `choose_stability` picks one.
 
     Attributes:
-        source: "neutral"; "long-term", the mean effect of stability over flat land in north-west
-            Europe; "fitted" to the mast's own heights; or "records", from the mast's thermometers
-            or its measured Obukhov length.
+        source: "neutral"; "long-term" or "mean", the mean stability correction for flat land;
+            "fitted" to the mast's own heights; or "records", from the mast's thermometers or its
+            measured Obukhov length.
         strength: Multiplies the logarithm of the correction, so that 0 is neutral. A derivative
             in it tells how much a result owes to stability.
     """
 
     source: str = field(default="neutral", metadata={"static": True})
-    strength: Any = 1.0
+    strength: float | Array = 1.0
 
     def __post_init__(self) -> None:
         if self.source == "mean":
@@ -57,7 +67,7 @@ class Upwind(NamedTuple):
 
     def above(self, z: Array) -> Array:
         """The height above the displacement, kept clear of the distant roughness."""
-        return jnp.maximum(z - self.displacement, 3 * self.far_z0)
+        return numpy_for(self, z).maximum(z - self.displacement, 3 * self.far_z0)
 
 
 class Sample(NamedTuple):
@@ -75,37 +85,70 @@ class Departure(Protocol):
     def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array: ...
 
 
-class LongTerm(NamedTuple):
-    """The mean effect of days and nights over flat land, which fades in windy sectors.
+class MeanCorrection(NamedTuple):
+    """The mean effect of days and nights over flat land, which fades over water and in strong wind.
+
+    With height, it adds to ln(wind)
+
+        s · 3w/(1 + 2w) · χ/(1 + χ) / [1 + (U/U₀)⁶],    χ = (z / τU)³
+
+    where w is the sector's share of land, and U its mean wind at 100 m. `NIGHTS` holds s, τ and U₀,
+    which were fitted to masts on flat land. Between places, at the top anemometer's height, it is
+    the factor
 
         F = [1 + w z (1 − z/2h) / (Λ ln(z/z_far))] (1 − 0.1 w/q),    with z held at h above it
         Λ = 157 m (z_land / 1 m)^0.28 q,    q = max(G / 9.4 m/s, 1)²,    h = 400 m
 
-    w is the sector's share of land, and G its mean geostrophic wind. The constants were read from a
-    generalised climate that WAsP wrote, with its default stability.
+    where G is the sector's mean geostrophic wind. Those constants were read from a generalised
+    climate that WAsP wrote, with its default stability.
     """
 
+    top: Array
     geostrophic: Array
+    wind: Array
 
     def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
-        return self.by_sector(upwind, z)[air.sector]
+        level = _between_places(upwind, self.top, self.geostrophic)
+        return (level + self.rise(upwind, z))[air.sector]
 
-    def by_sector(self, upwind: Upwind, z: Array) -> Array:
-        """ln F."""
-        z, w, top = upwind.above(z), upwind.land_share, 400.0
-        q = jnp.maximum(self.geostrophic / 9.4, 1) ** 2
-        held = jnp.minimum(z, top)
-        rise = held * (1 - held / (2 * top)) / (157 * upwind.land_z0**0.28 * q)
-        return jnp.log((1 + w * rise / log_law(z, upwind.far_z0)) * (1 - 0.1 * w / q))
+    def rise(self, upwind: Upwind, z: Array) -> Array:
+        """Its change from the top anemometer's height to z, by sector."""
+        return with_height(upwind, z, self.wind) - with_height(upwind, self.top, self.wind)
 
     @classmethod
-    def at_mast(cls, upwind: Upwind, z: Array, measured_over_neutral: Array) -> "LongTerm":
-        """Find the geostrophic wind that gives each sector its measured mean."""
-        neutral = GEOSTROPHIC_WIND * measured_over_neutral
-        found = cls(neutral)
+    def at_mast(
+        cls, upwind: Upwind, z: Array, measured: Array, neutral: Array, neutral_at_100: Array
+    ) -> "MeanCorrection":
+        """Find the winds that give each sector its `measured` mean at the height z."""
+        geostrophic = start = GEOSTROPHIC_WIND * measured / neutral
         for _ in range(4):
-            found = cls(neutral * jnp.exp(-found.by_sector(upwind, z)))
-        return found
+            geostrophic = start * jnp.exp(-_between_places(upwind, z, geostrophic))
+        return cls(z, geostrophic, wind_at_100(upwind, z, measured * neutral_at_100 / neutral))
+
+
+def with_height(upwind: Upwind, z: Any, wind: Any, constants: Nights = NIGHTS) -> Any:
+    """What `MeanCorrection` adds to ln(wind) at z, where the mean wind at 100 m is `wind`."""
+    xp = numpy_for(upwind, z, wind)
+    chi = (upwind.above(z) / (constants.time * xp.maximum(wind, LIGHTEST_WIND))) ** 3
+    land = 3 * upwind.land_share / (1 + 2 * upwind.land_share)
+    return constants.size * land * chi / (1 + chi) / (1 + (wind / constants.wind) ** 6)
+
+
+def wind_at_100(upwind: Upwind, z: Any, if_neutral: Any, constants: Nights = NIGHTS) -> Any:
+    """The mean wind at 100 m, from what neutral air would make of that at the height z."""
+    wind, exp = if_neutral, numpy_for(upwind, z, if_neutral).exp
+    for _ in range(4):
+        aloft, start = (with_height(upwind, h, wind, constants) for h in (USUAL_HEIGHT, z))
+        wind = if_neutral * exp(aloft - start)
+    return wind
+
+
+def _between_places(upwind: Upwind, z: Array, geostrophic: Array) -> Array:
+    z, w, top = upwind.above(z), upwind.land_share, 400.0
+    q = jnp.maximum(geostrophic / 9.4, 1) ** 2
+    held = jnp.minimum(z, top)
+    rise = held * (1 - held / (2 * top)) / (157 * upwind.land_z0**0.28 * q)
+    return jnp.log((1 + w * rise / log_law(z, upwind.far_z0)) * (1 - 0.1 * w / q))
 
 
 class Obukhov(NamedTuple):
@@ -155,85 +198,3 @@ def _bisect(value: Array, *args: Array) -> tuple[tuple[Array, ...], Array]:
     limit = jnp.where(value > 0, INV_OBUKHOV_LIMITS[1], INV_OBUKHOV_LIMITS[0]).astype(value.dtype)
     s, _ = jax.lax.fori_loop(0, 20, halve, (jnp.zeros_like(value), limit / 2))
     return (s,), ~short_of_root(limit)
-
-
-class SectorProfile(NamedTuple):
-    """A value for each sector that is linear in ln z between heights, and constant beyond them."""
-
-    z: Array
-    values: Array  # by height and sector
-
-    def __call__(self, z: Array) -> Array:
-        along = jax.vmap(jnp.interp, (None, None, 1))
-        return along(jnp.log(z), jnp.log(self.z), self.values)
-
-
-class Fitted(NamedTuple):
-    """Strong winds are nearly neutral and fix the roughness; lighter ones add shear by stability.
-
-        a J(z) + (4/3) t w χ/(1 + χ) − ln(1 + χ/8)/30 + r(z),    χ = [z / (10 s · u(z))]³
-
-    Attributes:
-        roughness_shift: a, added to ln z0 of the land.
-        extra_shear: t, the peak of what stability adds to the shear exponent.
-        response: J, the derivative of ln(neutral wind) at the mast in that shift.
-        misfit: r, what is left of each sector's measured mean. All of it is kept between the
-            anemometers, and half of its slope above them.
-    """
-
-    roughness_shift: Any
-    extra_shear: Any
-    response: SectorProfile
-    misfit: SectorProfile
-
-    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
-        above, start = upwind.above(z), upwind.above(air.height)
-        scale = (above / 10 * (start / above) ** 0.2)[air.sector]
-        chi = (scale / jnp.maximum(air.speed, _LIGHTEST_WIND)) ** 3
-        peak = 4 / 3 * self.extra_shear * upwind.land_share
-        offset = self.roughness_shift * self.response(z) + self.misfit(z)
-        return offset[air.sector] + peak[air.sector] * chi / (1 + chi) - jnp.log1p(chi / 8) / 30
-
-    @classmethod
-    def at_mast(
-        cls, upwind: Upwind, z: Array, neutral: Array, response: SectorProfile, deciles: Deciles
-    ) -> "Fitted":
-        """Fit a and t to the top anemometer and its `partner`, by least squares with priors.
-
-        `neutral` is the neutral wind by anemometer and sector.
-        """
-        own, top = (jnp.maximum(q, _LIGHTEST_WIND) for q in (deciles.own, deciles.top))
-        sector = jnp.arange(neutral.shape[1])[:, None]
-        no_misfit = SectorProfile(z, jnp.zeros_like(neutral))
-
-        def predicted(coefficients: Array, h: Array) -> Array:
-            """ln of the deciles at anemometer h, from those at the top."""
-            fitted = cls(coefficients[0], coefficients[1], response, no_misfit)
-            air = Sample(z[-1], sector, top[h])
-            change = fitted(upwind, z[h], air) - fitted(upwind, z[-1], air)
-            return jnp.log(top[h] * (neutral[h] / neutral[-1])[:, None]) + change
-
-        h = partner(z)
-        span = jnp.log(z[-1] / z[h])
-        weight = deciles.frequency[h][:, None] * top[h]
-        weight = weight / jnp.maximum(weight.sum(), 1e-9) / (0.02 * span) ** 2
-        start = jnp.zeros(2, neutral.dtype)
-        slopes = jax.jacfwd(predicted)(start, h)
-        priors = jnp.diag(jnp.array([2.0, 0.2]) ** -2)
-        coefficients = jnp.linalg.solve(
-            jnp.einsum("sq,sqi,sqj->ij", weight, slopes, slopes) + priors,
-            jnp.einsum("sq,sqi,sq->i", weight, slopes, jnp.log(own[h]) - predicted(start, h)),
-        )
-
-        modelled = jnp.exp(jax.vmap(predicted, (None, 0))(coefficients, jnp.arange(z.size)))
-        left = jnp.where(deciles.frequency > 0, jnp.log(own.mean(-1) / modelled.mean(-1)), 0)
-        far = 3.0  # in ln z above the top
-        misfit = SectorProfile(
-            jnp.append(z, z[-1] * jnp.exp(far)), jnp.vstack([left, -0.5 * left[h] * far / span])
-        )
-        return cls(coefficients[0], coefficients[1], response, misfit)
-
-
-def partner(z: Any) -> Array:
-    """The index of the highest anemometer that is well below the top one, or else of the lowest."""
-    return jnp.maximum(jnp.sum(z * LEAST_HEIGHT_RATIO <= z[-1] * (1 + 1e-6)) - 1, 0)

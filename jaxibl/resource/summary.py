@@ -1,22 +1,25 @@
 """The figures that an assessment reports of each point, and how they depend on its inputs."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.resource.carried import NEUTRAL, carry
-from jaxibl.resource.climate import AIR_DENSITY, Climate, array_module
+from jaxibl.resource.climate import AIR_DENSITY, Climate
 from jaxibl.resource.mast import Mast
 from jaxibl.resource.power import PowerCurve, gross_yield
 from jaxibl.resource.stability import Stability
 from jaxibl.sites import Site
+from jaxibl.sites.build import HIGHEST_Z0
 
 Figures = dict[str, Array]
+
+_STEP = 0.01  # in the logarithm of an input
 
 
 class Sensitivities(NamedTuple):
@@ -73,11 +76,29 @@ def sensitivities(
     A change acts at the mast too, and on anything that is fitted to it, so what the mast and a
     point share cancels.
     """
-    points = [array_module(values).asarray(values, float) for values in (x, y, height)]
-    arguments = site, replace(mast, records=None, findings=()), stability, curve, points
-    arguments = jax.tree.map(lambda a: array_module(a).asarray(a, jnp.result_type(a)), arguments)
+    points = [numpy_for(values).asarray(values, float) for values in (x, y, height)]
+
+    def results(logs: Array) -> Figures:
+        *classes, _, decay, strength = numpy_for(logs).exp(logs)
+        changed = site.replace(land_shift=site.land_shift + logs[-3], decay=site.decay * decay)
+        if classes:
+            pairs = zip(site.classes.items(), classes, strict=True)
+            most = numpy_for(logs, site).minimum
+            table = {code: most(z0 * factor, HIGHEST_Z0) for (code, z0), factor in pairs}
+            changed = changed.replace(classes=table)
+        air = replace(stability, strength=stability.strength * strength)
+        return carry(changed, mast, *points, stability=air).map(_results, curve)
+
+    # Central differences use the code that `carry` has compiled; a derivative compiles anew.
+    count = len(site.classes) + 3
+    steps = _STEP * np.vstack([np.eye(count), -np.eye(count)])
+    if is_traced(site, mast, stability, curve, points):
+        found = jax.lax.map(results, steps)
+    else:
+        found = jax.tree.map(lambda *rows: np.stack(rows), *map(results, steps))
     *classes, land, decay, strength = (
-        _slopes(direction, *arguments) for direction in np.eye(len(site.classes) + 3)
+        {name: _slope(rows[i], rows[count + i]) for name, rows in found.items()}
+        for i in range(count)
     )
     return Sensitivities(dict(zip(site.classes, classes, strict=True)), land, decay, strength)
 
@@ -87,22 +108,6 @@ def _results(climate: Climate, curve: PowerCurve | None) -> Figures:
     return {"mean_speed": climate.mean_speed()} | energy
 
 
-@jax.jit
-def _slopes(
-    direction: Array, site: Site, mast: Mast, stability: Stability, curve: Any, points: Any
-) -> Figures:
-    """One pass forwards gives the slopes of all points, so the cost is that of the inputs."""
-
-    def results(logs: Array) -> Figures:
-        *classes, _, decay, strength = jnp.exp(logs)
-        changed = site.replace(land_shift=site.land_shift + logs[-3], decay=site.decay * decay)
-        if classes:
-            pairs = zip(site.classes.items(), classes, strict=True)
-            changed = changed.replace(classes={code: z0 * factor for (code, z0), factor in pairs})
-        air = replace(stability, strength=stability.strength * strength)
-        return carry(changed, mast, *points, stability=air).map(_results, curve)
-
-    values, slopes = jax.jvp(results, (jnp.zeros_like(direction),), (direction,))
-    return jax.tree.map(
-        lambda slope, value: slope / jnp.where(value == 0, 1, value), slopes, values
-    )
+def _slope(more: Array, less: Array) -> Array:
+    total = more + less
+    return jax.device_put((more - less) / _STEP / numpy_for(total).where(total == 0, 1, total))

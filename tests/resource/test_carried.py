@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from masts import COUNT, Z0, Weather, phi_m, rise
 
 from jaxibl import Site, Status
-from jaxibl.resource import Climate, Mast, Stability, carry
-from jaxibl.resource.stability import SOURCES, Obukhov, Sample, Upwind, inv_obukhov
+from jaxibl.resource import Climate, Mast, PowerCurve, Stability, carry, uncertainty
+from jaxibl.resource.stability import NIGHTS, SOURCES, Obukhov, Sample, Upwind, inv_obukhov
 
 WEATHER = Weather()
 GRASS = Site.from_uniform(Z0)
@@ -52,7 +55,7 @@ def test_a_given_obukhov_length_gives_its_profile(length):
     assert wind.shear[2] == pytest.approx(phi_m(140 / length) / high, rel=3e-3)
 
 
-def test_a_record_without_thermometers_takes_the_long_term_correction():
+def test_a_record_without_thermometers_takes_the_mean_correction():
     temperature = WEATHER.temperature(2, 80)
     temperature[2][::5] = np.nan
     mast = WEATHER.mast(40, 80, temperature=temperature, std={40: STD})
@@ -61,13 +64,30 @@ def test_a_record_without_thermometers_takes_the_long_term_correction():
     np.testing.assert_allclose(own[1::5], WEATHER.speed(140)[1::5], rtol=1e-4)
 
 
-def test_the_long_term_correction_matches_its_formula_in_light_winds():
-    def profile(z):
-        return np.log(z / Z0) + z * (1 - z / 800) / (157 * Z0**0.28)
+def steady(speed):
+    """A mast whose top reads this mean in every sector."""
+    factor = speed / np.asarray(FULL.climate(80).mean_speed(by_sector=True))
+    return replace(FULL, bins=FULL.bins._replace(climate=FULL.bins.climate.scaled(factor[:, None])))
 
-    mast = WEATHER.mast(speed={40: WEATHER.speed(40) / 2, 80: WEATHER.speed(80) / 2}, std={40: STD})
-    speed = at(GRASS, mast, LONG_TERM).series()
-    np.testing.assert_allclose(speed[2] / speed[1], profile(140) / profile(80), rtol=1e-9)
+
+def test_the_mean_correction_matches_its_formula():
+    def profile(z, wind=7.0):
+        chi = (z / (NIGHTS.time * wind)) ** 3
+        extra = NIGHTS.size * chi / (1 + chi) / (1 + (wind / NIGHTS.wind) ** 6)
+        return np.log(z / Z0) * np.exp(extra)
+
+    wind = at(GRASS, steady(7 * profile(80) / profile(100)), LONG_TERM, height=(80, 100, 160))
+    expected = 7 * profile(wind.height) / profile(100)
+    np.testing.assert_allclose(wind.climate().mean_speed(), expected, rtol=1e-4)
+    assert Stability("mean") == LONG_TERM
+
+
+@pytest.mark.parametrize("speed", [3, 5, 7, 9, 12])
+def test_rougher_ground_gives_more_shear(speed):
+    sites = map(Site.from_uniform, (0.0002, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0))
+    winds = [at(site, steady(speed), LONG_TERM, height=(80, 144, 200)) for site in sites]
+    means = np.array([wind.climate().mean_speed() for wind in winds])
+    assert np.all(np.diff(means[:, 1:], axis=0) > 0)
 
 
 def test_water_and_no_strength_are_neutral():
@@ -83,6 +103,7 @@ def test_thermometers_on_land_say_nothing_far_out_at_sea():
     np.testing.assert_allclose(own, long_term, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_fit_finds_a_roughness_that_the_map_has_wrong():
     speed = {z: (WEATHER.u_star + 1) * 4 * np.log(z / (4 * Z0)) for z in (40, 80, 140)}
     mast = WEATHER.mast(speed={z: speed[z] for z in (40, 80)}, std={40: STD})
@@ -115,6 +136,7 @@ def test_the_sea_is_less_turbulent_by_its_friction_velocity():
     assert sea[0] / land[0] == pytest.approx(np.log(40 / Z0) / np.log(40 / 0.0002))
 
 
+@pytest.mark.slow
 def test_histograms_carry_like_their_records():
     edges = np.arange(41)
     climates = {
@@ -139,6 +161,24 @@ def test_a_bad_point_spoils_no_other():
     assert mean[2] == pytest.approx(WEATHER.speed(80).mean())
 
 
+def test_pandas_objects_serve_as_points():
+    table = pd.DataFrame({"x": [0, 500, 900], "y": 0, "height": [40, 80, 140]}, [7, 3, 5])
+    means = [
+        carry(COAST, FULL, *columns).climate().mean_speed()
+        for columns in ((table.x, table.y, table.height), table.to_numpy().T)
+    ]
+    np.testing.assert_array_equal(*means)
+
+
+def test_the_uncertainty_grows_with_height_and_distance():
+    wind = carry(GRASS, FULL, [0, 0, 0, 1000, 4000], 0, [80, 160, 320, 80, 80], stability=FITTED)
+    found = uncertainty(wind, PowerCurve.from_table([0, 60], [0, 1e6]))  # a yield like the wind
+    height, place = found.parts["height"], found.parts["place"]
+    np.testing.assert_allclose(height / height[1], [0, 1, 2, 0, 0])
+    np.testing.assert_allclose(place / place[3], [0, 0, 0, 1, 2])
+    np.testing.assert_allclose([found.speed, found.gross_yield], [height + place] * 2, rtol=1e-3)
+
+
 def test_a_source_needs_its_instruments():
     for source, message in (("fitted", "two or more heights"), ("records", "two thermometers")):
         with pytest.raises(ValueError, match=message):
@@ -159,6 +199,7 @@ def patchy():
     return WEATHER.mast(speed=speed, direction=direction, temperature=temperature, std={40: STD})
 
 
+@pytest.mark.slow
 def test_gradients_reach_position_height_roughness_and_strength_through_the_fit(patchy):
     def total(v):
         site = COAST.replace(land_shift=v[2])
@@ -173,6 +214,7 @@ def test_gradients_reach_position_height_roughness_and_strength_through_the_fit(
     np.testing.assert_allclose(both(start)[1], differences, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_stability_by_record_has_the_right_gradient(patchy):
     """In z0, which also moves each record's Obukhov length, unless that is at a limit."""
     sector = np.maximum(patchy.records.sector[-1], 0)

@@ -42,7 +42,8 @@ def test_a_faulty_cup_is_named_and_mended_from_its_neighbour(height, rows, facto
 
 
 @pytest.mark.parametrize(
-    ("height", "values"), [(60, NOISE), (80, NOISE), (60, 0), (60, 3.6 * GOOD.speed[60])]
+    ("height", "values"),
+    [(60, NOISE), (80, NOISE), (60, 0), (60, np.nan), (60, 3.6 * GOOD.speed[60])],
 )
 def test_a_dead_cup_is_left_out(height, values):
     mast = damaged(height, True, values)
@@ -59,6 +60,10 @@ def test_a_dead_cup_between_two_others_spoils_neither():
 
 def test_a_cup_that_drags_for_months_is_named():
     assert "changes by 13 % over time" in serious(damaged(60, HOURS > 6000, 0.88 * GOOD.speed[60]))
+
+
+def test_a_cup_that_jumps_now_and_then_is_named():
+    assert "In 20 % of the records" in serious(damaged(60, HOURS % 5 == 0, 1.1 * GOOD.speed[60]))
 
 
 def test_cups_that_never_ran_together_are_named():

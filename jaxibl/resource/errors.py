@@ -1,0 +1,79 @@
+"""How far the mean wind and the yield at a point can be trusted, from measured errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxibl.core.status import NO_VALUE
+from jaxibl.resource.carried import CarriedWind
+from jaxibl.resource.climate import Climate
+from jaxibl.resource.power import PowerCurve, gross_yield
+from jaxibl.resource.series import Floats
+
+# One standard deviation of the mean wind, in per cent. `python -m scripts.validation masts`
+# measures all but the last.
+BY_HEIGHT = {
+    "neutral": 11.0,
+    "long-term": 6.0,
+    "fitted": 5.0,
+    "records": 5.0,
+}  # for each unit of ln z
+BETWEEN_STATIONS = 8.0  # at 10 m, between Dutch stations that lie `STATIONS_APART`
+STATIONS_APART = 35_000.0  # m
+WITHOUT_MAST = 10.0  # an assumption
+
+_STEP = 1.01  # on the wind, for the yield's slope
+_LEFT_OUT = (
+    "This leaves out the instruments' own errors, the difference between the measured period and "
+    "the long term, hills, forest without displacement, the power curve, wakes and losses."
+)
+
+
+class Uncertainty(NamedTuple):
+    """One standard deviation at each point, in per cent.
+
+    Attributes:
+        speed: Of the mean wind.
+        gross_yield: Of the yield, if there is a power curve.
+        parts: Those of `speed`, which add in squares: "height", "place", and "source" for a wind
+            that no mast measured.
+        left_out: A sentence on what these figures do not cover.
+    """
+
+    speed: Floats
+    gross_yield: Floats | None
+    parts: dict[str, Floats]
+    left_out: str = _LEFT_OUT
+
+
+def uncertainty(wind: CarriedWind, curve: PowerCurve | None = None) -> Uncertainty:
+    """The uncertainty of a carried wind on flat land.
+
+    The part for height grows with ln z from the point's anemometer, as the errors at masts do. The
+    part for place is the error between weather stations at 10 m. It is scaled by the square root
+    of the distance, and by (z / 10 m)^−0.3, as the wind's response to roughness is.
+    """
+    mast, height, start = wind._mast, np.asarray(wind.height), np.asarray(wind.reference, float)
+    known = np.all(np.asarray(wind.status) & NO_VALUE == 0, axis=-1)
+    height = np.where(known, height, np.nan)
+    distance = np.hypot(np.asarray(wind.x) - mast.x, np.asarray(wind.y) - mast.y)
+    exposure = np.sqrt(((height / 10) ** -0.6 + (start / 10) ** -0.6) / 2)
+    parts = {
+        "height": BY_HEIGHT[wind.stability.source] * np.abs(np.log(height / start)),
+        "place": BETWEEN_STATIONS * exposure * np.sqrt(distance / STATIONS_APART),
+    }
+    left_out = _LEFT_OUT
+    if mast.z0 is not None:
+        parts["source"] = np.where(known, WITHOUT_MAST, np.nan)
+        left_out += f" The {WITHOUT_MAST:g} % for a wind that no mast measured is an assumption."
+    speed = np.sqrt(sum(part**2 for part in parts.values()))
+    if curve is None:
+        return Uncertainty(speed, None, parts, left_out)
+    more, less = np.maximum(wind.map(_yields, curve), 1e-9)
+    slope = np.abs(np.log(more / less)) / np.log(_STEP**2)
+    return Uncertainty(speed, speed * slope, parts, left_out)
+
+
+def _yields(climate: Climate, curve: PowerCurve) -> tuple[Array, Array]:
+    return gross_yield(climate.scaled(_STEP), curve), gross_yield(climate.scaled(1 / _STEP), curve)
