@@ -218,3 +218,14 @@ def test_contours_give_the_relief_of_a_slope():
     assert_allclose(relief.elevation([-500, 1000, 2500, 9000], 4000), [0, 50, 125, 200])
     assert_allclose(relief.span([2000, 9000], 4000, 1000), [100, 0], atol=1e-9)
     assert relief.elevation(1000.0, 4000.0) == pytest.approx(50)
+
+
+def test_real_contours_give_the_elevations_that_wasp_found(shared):
+    pytest.importorskip("windkit")
+    folder = shared / "data/wasp_files"
+    lines = (folder / "hawaii_M3_turbines.rsf").read_text().splitlines()
+    x, y, z = np.array([[line[10:20], line[20:30], line[30:38]] for line in lines], float).T
+    path, place = folder / "hawaii_elevation_and_roughness.map", Position(x[0], y[0])
+    assert_allclose(
+        read_map(path, {"T": place}, {"reach": 500}).relief.elevation(x, y), z, atol=0.6
+    )

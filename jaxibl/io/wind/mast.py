@@ -221,7 +221,7 @@ def _varies(column: Column) -> bool:
     return len(column.lines) == 1 or len(set(column.text())) > 1
 
 
-def question_speeds(column: Column, values: Floats) -> None:
+def question_speeds(column: Column, values: Floats, is_top: bool) -> None:
     """Few places on Earth have a mean wind of 15 m/s, but many have one of 15 km/h or knots."""
     known = values[values >= 0]
     if not known.size:
@@ -230,7 +230,7 @@ def question_speeds(column: Column, values: Floats) -> None:
     finding = f"the median wind is {typical:.3g} m/s"
     if typical > (18 if many else 35) and column.unit("speed") is None:
         raise column.ask_unit(f"{finding}, if that is its unit", "speed")
-    if typical > 13 or (many and typical < 1):
+    if is_top and (typical > 13 or (many and typical < 1)):  # The others are compared with it.
         _log.warning(f"{column.where()}: {finding}, which is unusual; check it and its unit")
 
 

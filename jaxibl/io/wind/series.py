@@ -69,7 +69,7 @@ def read_series(
     series = _joined(read) if read[1:] else read[0]
     # Only the whole series is questioned, since one day may well be stormy, or from the north.
     for height, cup in columns.items():
-        mast.question_speeds(cup[0], series.speed[height])
+        mast.question_speeds(cup[0], series.speed[height], height == max(cups))
     if not vane[1:]:
         mast.question_directions(vane[0], series.direction)
     return series
