@@ -1,12 +1,11 @@
 """The time and memory that `jaxibl site` takes on public maps, as users download them.
 
-    python scripts/benchmark_maps.py FOLDER
+    python -m scripts.benchmarks maps --data FOLDER
 
 FOLDER holds, at any depth, the files named in `MAPS`; those that are absent are left out. A made-up
 map of 63 million cells is always run. Each map runs in a new process, with a reach of 100 km.
 """
 
-import argparse
 import os
 import subprocess
 import sys
@@ -57,18 +56,12 @@ def measure(path: Path, scratch: Path) -> tuple[float, float, float]:
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, gigabytes
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Time `jaxibl site` on large maps.")
-    parser.add_argument("folder", type=Path, nargs="?")
-    folder = parser.parse_args().folder
-    paths = [path for name in MAPS for path in (folder.rglob(name) if folder else [])]
+def report(data: Path | None) -> None:
+    """Time `jaxibl site` on large maps."""
+    paths = [path for name in MAPS for path in (data.rglob(name) if data else [])]
     print("| Map | Wall (s) | CPU (s) | Memory (GB) |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         write_made_up(made_up := Path(scratch) / "made_up.tif")
         for path in [*paths, made_up]:
             wall, cpu, memory = measure(path, Path(scratch))
             print(f"| {path.name} | {wall:.1f} | {cpu:.1f} | {memory:.2f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()

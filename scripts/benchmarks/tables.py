@@ -1,10 +1,8 @@
-"""The table reader beside pandas, and with --limits each stated limit under a cap on memory.
+"""The table reader beside pandas, and each stated limit under a cap on memory.
 
-Run it as `python -m scripts.benchmarks.tables`. The limits need Linux, 1 GB of disk and some
-minutes.
+The limits need Linux, 1 GB of disk and some minutes.
 """
 
-import argparse
 import logging
 import os
 import subprocess
@@ -23,6 +21,7 @@ from jaxibl.assessment.run import MAX_POINT_SECTORS
 from jaxibl.io.tables.headings import name_key
 from jaxibl.io.tables.numerals import is_number
 from jaxibl.io.tables.records import MAX_BYTES, MAX_LINES
+from jaxibl.io.wind import wasp_xml
 from jaxibl.io.wind.series import read_series
 from jaxibl.workflows.solve_rows import MAX_ROWS
 from jaxibl.workflows.solve_runner import MAX_EDGES
@@ -124,6 +123,16 @@ def _limits(folder: Path) -> Iterator[tuple[str, ...]]:
         fill("time,x,speed,direction", "2024-03-01 00:00,1500.5,8.25,270.5\n", lines - 1)
         yield f"A mast's file of {lines:,} lines", *_capped(*series)
         yield f"A table of {lines:,} lines to solve", *_capped(*coast, path)
+    curve, read = folder / "curve.wtg", "import sys, jaxibl; jaxibl.read_power_curve(sys.argv[1])"
+    rows_of_curve = "".join(f'<DataPoint WindSpeed="{u}" PowerOutput="{u}e5"/>' for u in (4, 25))
+    whole = f'<WindTurbineGenerator><PerformanceTable AirDensity="1.225">{rows_of_curve}'
+    whole += "</PerformanceTable>{}</WindTurbineGenerator>"
+    for spare in (0, 1):
+        size, depth = wasp_xml.MAX_BYTES + spare, wasp_xml.MAX_DEPTH + spare
+        curve.write_text(whole.format("<a/>" * ((size - len(whole)) // 4)).ljust(size))
+        yield f"XML of {size:,} bytes", *_capped("-c", read, curve)
+        curve.write_text(whole.format("<a>" * (depth - 1) + "</a>" * (depth - 1)))
+        yield f"XML of {depth} levels", *_capped("-c", read, curve)
     for rows in (MAX_ROWS, MAX_ROWS + 1):
         yield f"{rows:,} rows from flags", *_capped(*coast, f"--x=5,100:5000:{rows - 1}")
     for edges, rows in ((1000, 20_000), (MAX_EDGES, 100), (MAX_EDGES + 1, 100)):
@@ -147,9 +156,3 @@ def report_limits() -> None:
     """Try each limit just below and just above, with 4 GB of address space."""
     with tempfile.TemporaryDirectory() as folder:
         print_table(("Input", "Outcome", "Peak (GB)", "CPU s"), _limits(Path(folder)))
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limits", action="store_true")
-    (report_limits if parser.parse_args().limits else report)()

@@ -159,6 +159,13 @@ def test_one_curve_in_its_own_air(file, text, density):
     assert_allclose(curve(WIND), 1e3 * np.interp(WIND, SPEEDS, KILOWATTS, 0, 0))
 
 
+def test_a_curves_thrust_follows_its_speeds(file):
+    text = "speed,power [kW],Ct\n25,2000,0.1\n12,2000,0.5\n4,100,0.8\n3,0,\n"
+    assert read_power_curve(file(text)).thrust.tolist() == [0, 0.8, 0.5, 0.1]
+    for spoilt in (text.replace("0.5", ""), text.replace("0.5", "50"), text.replace("0.5", "x")):
+        assert read_power_curve(file(spoilt)).thrust is None
+
+
 def test_a_step_at_the_cut_in(file):
     curve = read_power_curve(file("speed,power [kW]\n0,0\n4,100\n4,0\n12,2000\n25,2000\n"))
     assert_allclose(curve(np.array([3.99, 8])), [0, 1.05e6])

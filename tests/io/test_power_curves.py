@@ -119,3 +119,6 @@ def test_a_real_file_agrees_with_windkit(shared):
         table = theirs.isel(mode=mode).sel(wind_speed=slice(3, 25))
         curve = read_power_curve(path, table.air_density.item())
         np.testing.assert_allclose(curve(table.wind_speed.values), table.power_output)
+        np.testing.assert_allclose(curve.thrust, table.thrust_coefficient)
+    between = read_power_curve(path, 1.11)
+    assert between.diameter == 112 and between.thrust.shape == between.speed.shape

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from jaxibl.core.inputs import INPUTS, Range
 from jaxibl.io.errors import InputError
 from jaxibl.io.tables.headings import Kind
-from jaxibl.io.tables.table import Column, Table
+from jaxibl.io.tables.table import Table
 
 Floats = NDArray[np.float64]
 
@@ -41,8 +41,3 @@ def read_stability(table: Table) -> dict[str, Floats]:
         elif inverted:
             found[inverse] = inverted.numbers("inverse length", gaps=True)
     return found
-
-
-def read_inverse(column: Column) -> Floats:
-    """Inverse lengths in 1/m, with NaN in gaps."""
-    return column.numbers("inverse length", gaps=True)

@@ -3,13 +3,13 @@
 import logging
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxibl.io.errors import InputError, Option, refusing
 from jaxibl.io.tables.choices import Keywords
@@ -26,6 +26,8 @@ __all__ = ["read_power_curve"]
 
 _SPEED_NAMES = ("speed", "wind_speed", "ws", "wind", "v", "u", "velocity")
 _POWER_NAMES = ("power", "power_output", "output", "p", "electrical_power", "active_power")
+_THRUST_NAMES = ("ct", "thrust_coefficient", "thrust_coeff")
+_THRUST = "ThrustCoEfficient"
 _POWER = re.compile(r"(?i)[\d.,．e+]+\s*(kg|$)|(rho|ρ)\W*\d|p(?![a-z])|.*(power|output)(?!.*coef)")
 _DENSITIES = (0.6, 1.6)  # kg/m³
 _DENSITY = re.compile(  # as in "1.06", "power (1.06 kg/m3)", "P_1.06" or "Air density: 1,06"
@@ -51,7 +53,7 @@ def read_power_curve(
     Args:
         path: A WAsP .wtg file, or a table with the columns `speed` and `power`, units in the
             headings. A table holds for 1.225 kg/m³, unless a heading or a title gives its density.
-            It may have a column of power for each density.
+            It may have a column of power for each density, and one of the thrust coefficient `ct`.
         air_density: In kg/m³. Between two of the file's densities the power is interpolated;
             otherwise the nearest curve is shifted by `PowerCurve.at_density`.
         table: The only one of a .wtg file's tables to use, counted from 1, such as a noise mode.
@@ -74,8 +76,9 @@ def read_power_curve(
         weight = np.interp(air_density, densities[above - 1 : above + 1], [0, 1])
         speed = np.union1d(low.speed, high.speed)
         thin, dense = (np.interp(speed, curve.speed, curve.power) for curve in (low, high))
-        between = PowerCurve.from_table(speed, thin + weight * (dense - thin))
-        return replace(nearest, speed=between.speed, power=between.power, air_density=air_density)
+        power, thrust = thin + weight * (dense - thin), nearest.thrust
+        thrust = None if thrust is None else np.interp(speed, nearest.speed, thrust)
+        return replace(nearest, speed=speed, power=power, thrust=thrust, air_density=air_density)
     control = "stall" if nearest.stall else "pitch"
     _log.info(
         f"the power curve for {nearest.air_density:g} kg/m³ is shifted to {air_density:g} kg/m³, "
@@ -97,6 +100,9 @@ def _read_columns(path: Source, keywords: Keywords) -> list[PowerCurve]:
         refuse_other_format(path, reads="a .wtg file, or as ")
     table = read_table(path, (*_SPEED_NAMES, *_POWER_NAMES), **keywords)
     speed, curves = table.column(*_SPEED_NAMES).numbers("speed"), []
+    thrust = np.full(len(table), np.nan)
+    with suppress(InputError):  # Only wakes need it, and they say so where it is missing.
+        thrust = table.column(*_THRUST_NAMES).numbers("ratio", gaps=True)
     for density, column in sorted(_power_columns(table).items()):
         power = column.numbers("power", gaps=True)
         known = np.isfinite(power)
@@ -104,7 +110,9 @@ def _read_columns(path: Source, keywords: Keywords) -> list[PowerCurve]:
         column.require(known | (~running & known.any()), "needs a number")
         others = {"air_density": density, "name": Path(table.account.file).stem}
         try:
-            curves.append(_curve(speed[known], power[known], table.source, **others))
+            curves.append(
+                _curve(np.array([speed, power, thrust])[:, known], table.source, **others)
+            )
         except InputError as error:
             doubt = any(re.fullmatch(r"[1-9]\d?[.,]\d{3}", cell) for cell in column.text())
             raise InputError(error, *(("; see ", Option("decimal")) if doubt else ())) from None
@@ -174,9 +182,11 @@ def _read_wtg(path: str | Path, choice: int | None) -> list[PowerCurve]:
 def _wtg_curve(turbine: Element, table: Element, source: str) -> PowerCurve:
     density = number(table, "AirDensity", source)
     _check_density(density, f"{source}: AirDensity")
-    speed, power = (
-        np.array([number(point, name, source) for point in table.iter("datapoint")])
-        for name in ("WindSpeed", "PowerOutput")
+    points = np.array(
+        [
+            [number(point, name, source, default) for point in table.iter("datapoint")]
+            for name, default in (("WindSpeed", None), ("PowerOutput", None), (_THRUST, np.nan))
+        ]
     )
     limits = {
         field: number(strategy, name, source)
@@ -185,27 +195,28 @@ def _wtg_curve(turbine: Element, table: Element, source: str) -> PowerCurve:
     }
     name = turbine.get("description") or Path(source).stem
     stall = turbine.get("controlsystem", "").lower() == "stall"
-    curve = _curve(speed, power, source, air_density=density, name=name, stall=stall, **limits)
+    curve = _curve(points, source, air_density=density, name=name, stall=stall, **limits)
     diameter = number(turbine, "RotorDiameter", source, 0.0)
-    if power.max() < _LEAST_LOADING * math.pi / 4 * diameter * diameter:
+    if (rated := points[1].max()) < _LEAST_LOADING * math.pi / 4 * diameter * diameter:
         raise InputError(
-            f"{source}: {power.max():g} W is too little for a rotor of {diameter:g} m; "
+            f"{source}: {rated:g} W is too little for a rotor of {diameter:g} m; "
             "PowerOutput is in watts"
         )
-    return curve
+    return replace(curve, diameter=diameter or None)
 
 
-def _curve(
-    speed: NDArray[np.float64], power: NDArray[np.float64], source: str, **others: object
-) -> PowerCurve:
-    """A curve from points in any order, if a turbine could have it."""
-    speed, power = np.unique([speed, power], axis=1)
+def _curve(points: np.ndarray, source: str, **others: object) -> PowerCurve:
+    """A curve from rows of speed, power and thrust in any order, if a turbine could have it."""
+    speed, power, thrust = points[:, np.unique(points[:2], return_index=True, axis=1)[1]]
     twice = np.flatnonzero(np.diff(speed) == 0)
     if (both := twice[power[twice] > 0]).size:  # A step leads from or to zero.
         raise InputError(f"{source} gives two powers at {speed[both[0]]:g} m/s; keep one curve")
     rising = np.maximum.accumulate(power)[twice] <= 0
     speed[twice] += np.where(rising, -_STEP, _STEP)
-    speed, power = np.unique([speed, power], axis=1)
+    speed, power, thrust = np.array([speed, power, thrust])[:, np.argsort(speed)]
+    thrust = np.where(power > 0, thrust, np.nan_to_num(thrust))
+    if np.all((thrust >= 0) & (thrust < 2)) and thrust.any():
+        others["thrust"] = thrust
     with refusing(source):
         curve = PowerCurve.from_table(speed, power, **others)
         curve.check()

@@ -1,0 +1,73 @@
+"""WAsP's generalised wind climates: .lib files, as the Global Wind Atlas gives, and .gwc files."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from jaxibl.io.errors import InputError, refusing
+from jaxibl.io.tables.records import read_text
+from jaxibl.io.wind.climates import split_lines
+from jaxibl.io.wind.wasp_xml import MAX_BYTES, is_xml, number, parse_xml
+from jaxibl.resource import GeneralisedClimate
+
+__all__ = ["read_generalised"]
+
+_WEIBULL = ("CentreAngleDegrees", "SectorFrequency", "WeibullA", "WeibullK")
+
+
+def is_generalised(path: str | Path) -> bool:
+    """Whether a file's name says that it holds a generalised climate."""
+    return Path(path).suffix.lower() in (".lib", ".gwc")
+
+
+def read_generalised(path: str | Path) -> GeneralisedClimate:
+    """Read Weibull sectors for several heights and roughness lengths from a .lib or .gwc file."""
+    text = read_text(path, MAX_BYTES)
+    return (_read_gwc if is_xml(text) else _read_lib)(text, str(path))
+
+
+def _read_lib(text: str, source: str) -> GeneralisedClimate:
+    """Three counts, the z0, the heights; for each z0 the frequencies, and A and k by height."""
+    lines = [line for line in split_lines(text) if line.number > 1 and line.is_numbers]
+    if not (lines and len(lines[0].cells) == 3 and all(map(str.isdecimal, lines[0].cells))):
+        counts = "the numbers of roughness lengths, heights and sectors"
+        raise InputError(f"{source} is no .lib file: its title should be followed by {counts}")
+    rough, high, sectors = map(int, lines[0].cells)
+    values = np.array([cell for line in lines[1:] for cell in line.cells], float)
+    if values.size != (needed := rough + high + rough * (1 + 2 * high) * sectors) or not needed:
+        raise InputError(f"{source} has {values.size} numbers, but its counts call for {needed}")
+    z0, height, rows = np.split(values, [rough, rough + high])
+    rows = rows.reshape(rough, 1 + 2 * high, sectors)
+    title = " ".join(text.split("\n")[: lines[0].number - 1])
+    place = re.search(r"<coordinates>\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*[,<]", title)
+    east, north = map(float, place.groups() if place else (0, 0))
+    title = re.sub("<coordinates>.*", "", title).strip()
+    with refusing(source):
+        weibull = rows[:, 0], rows[:, 1::2], rows[:, 2::2]
+        return GeneralisedClimate(z0, height, *weibull, north, east, title)
+
+
+def _read_gwc(text: str, source: str) -> GeneralisedClimate:
+    root = parse_xml(text, source)
+    roses = {
+        (number(rose, "RoughnessLength", source), number(rose, "ReferenceHeight", source)): sorted(
+            [number(wind, name, source) for name in _WEIBULL]
+            for wind in rose.findall("weibullwind")
+        )
+        for rose in root.iter("windatlasweibullwindrose")
+    }
+    z0, height = (sorted({key[axis] for key in roses}) for axis in (0, 1))
+    sectors = {len(rose) for rose in roses.values()}
+    if len(roses) != len(z0) * len(height) or len(sectors) != 1 or 0 in sectors:
+        wanted = "the same sectors for each roughness length and height"
+        raise InputError(f"{source} is XML, but no generalised climate (.gwc) with {wanted}")
+    centre, *weibull = np.moveaxis([[roses[a, z] for z in height] for a in z0], -1, 0)
+    if not np.allclose(centre, np.linspace(0, 360, sectors.pop(), endpoint=False), atol=0.01):
+        raise InputError(f"{source}: its sectors must divide the circle evenly, from north")
+    north, east = (
+        next((number(angle, "Degrees", source) for angle in root.iter(tag)), 0.0)
+        for tag in ("latitude", "longitude")
+    )
+    with refusing(source):
+        return GeneralisedClimate(z0, height, *weibull, north, east, root.get("description", ""))
