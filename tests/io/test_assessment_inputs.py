@@ -15,6 +15,7 @@ from jaxibl.io.wind import wasp_xml
 from jaxibl.io.wind.climates import read_climate, read_climates
 from jaxibl.io.wind.power_curves import read_power_curve
 from jaxibl.io.wind.series import read_series
+from jaxibl.resource import Mast
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "assess"
 SPEEDS, KILOWATTS = [3, 4, 6, 8, 10, 12, 14, 25], [0, 90, 480, 1200, 2250, 2950, 3000, 3000]
@@ -280,3 +281,11 @@ def test_the_limits_of_xml(file, tmp_path, read):
     (tmp_path / "large.xml").write_bytes(gzip.compress(b"<a>" + b" " * wasp_xml.MAX_BYTES, 1))
     with pytest.raises(InputError, match="over the limit of 10 MB"):
         read(tmp_path / "large.xml")
+
+
+def test_what_is_read_goes_straight_into_a_mast():
+    weeks = [INPUTS / "week2.csv", INPUTS / "week1.csv"]
+    mast = Mast.from_series(0, 0, read_series(weeks, 80))
+    mean = pd.concat(map(pd.read_csv, weeks)).speed.mean()
+    assert mast.climate(80).mean_speed() == pytest.approx(mean)
+    assert Mast.from_climates(0, 0, read_climate(INPUTS / "mast80.tab")).heights == (80,)
