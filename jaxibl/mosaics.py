@@ -22,7 +22,7 @@ from jaxibl.baselines.catalogue import choose
 from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.evaluation import solution
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
-from jaxibl.core.interface import StepModel, with_new_axes
+from jaxibl.core.interface import StepModel, with_new_axis
 from jaxibl.core.quadrature import integral
 from jaxibl.core.roots import find_root
 from jaxibl.core.status import Result, Status, flag
@@ -110,7 +110,7 @@ def effective_roughness(
 def _effective_roughness(given: dict[str, Any], model: StepModel) -> Cell:
     patches, valid = _clean(given)
     real = POSITIVE.holds(given["z0"]) & POSITIVE.holds(given["length"])
-    model = with_new_axes(model, 1)
+    model = with_new_axis(model)
     excess, converged = find_root(_imbalance, jnp.zeros_like(patches.log_mean), (patches, model), 6)
     # Short smooth patches among long rough ones would otherwise take it below the log mean.
     z0 = patches.log_mean * jnp.exp(jnp.where(excess < 0, 0, excess))

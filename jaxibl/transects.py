@@ -15,6 +15,7 @@ the edge. So a thin belt of forest does not mix the air as a whole forest would.
 """
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -28,7 +29,7 @@ from jaxibl.baselines.catalogue import choose
 from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.evaluation import solution
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
-from jaxibl.core.interface import StepModel, with_new_axes
+from jaxibl.core.interface import StepModel, with_new_axis
 from jaxibl.core.solution import Solution, wind_depth
 from jaxibl.core.status import NO_VALUE, Result, Status, flag
 from jaxibl.core.surface import ADJUSTMENT, log_law
@@ -55,7 +56,7 @@ class Steps:
     def velocity_factors(self, z: Array) -> Array:
         """The factor by which each edge changes the wind at `z`, a height above the roughness."""
         z = jnp.maximum(z[..., None], self.lowest)
-        return self.factors(self.pair.velocity(z[..., None, :]))
+        return self.factors(_each_of_pair(lambda step: step.velocity(z), self.pair))
 
     def factors(self, values: Array) -> Array:
         """Each edge's ratio of a result with and without it; 1 where there is none."""
@@ -264,20 +265,28 @@ def _steps(fetch: Array, passed: Array, z0: Array, model: StepModel) -> Steps:
     excess = lax.cumsum(width * jnp.log(z0[..., 1:] / s), axis=z0.ndim - 1, reverse=True)
     s_j = s * jnp.exp(excess / jnp.where(passed, fetch, 1))
 
-    model = with_new_axes(model, 2)
-    behind = {"x": fetch[..., None, :], "z02": s_j[..., None, :], "u_star1": 1.0}
-    inputs = behind | {"z01": jnp.stack([z0[..., :-1], z0[..., 1:]], axis=-2)}
+    model = with_new_axis(model)
+    behind = {"x": fetch, "z02": s_j, "u_star1": 1.0}
+    ahead = jnp.stack([z0[..., :-1], z0[..., 1:]], axis=-2)
     if model.description.at_depth:
-        blended = solution(model, behind | {"z01": _mean_upwind(fetch, z0)[..., None, :]})
-        pair = solution(_without_idle_bulge(model, inputs), inputs, wind_depth(blended))
-        flags = pair.status | blended.status
+        blended = solution(model, behind | {"z01": _mean_upwind(fetch, z0)})
+        pair = _each_of_pair(partial(_at_depth, model, behind, blended), ahead)
     else:
-        pair = solution(model, inputs)
-        flags = pair.status
-    status = _flags(flags[..., 0, :], flags[..., 1, :], width > 0, z0)
-    failure = lax.reduce_or(flags, (z0.ndim - 1, z0.ndim)) & NO_VALUE
+        pair = _each_of_pair(lambda z01: solution(model, behind | {"z01": z01}), ahead)
+    status = _flags(pair.status[..., 0, :], pair.status[..., 1, :], width > 0, z0)
+    failure = lax.reduce_or(pair.status, (z0.ndim - 1, z0.ndim)) & NO_VALUE
     # Both profiles vanish at s_j, so over rougher ground the factor is held below about 2 s_j.
     return Steps(pair, lax.broadcast_to_rank(passed, z0.ndim), 2 * s_j - s, status, failure)
+
+
+def _each_of_pair(function: Callable[[Any], Any], pair: Any) -> Any:
+    """Apply a function to the steps with and without each edge, which lie along axis −2.
+
+    A loop stores its results. Without one, XLA works the steps out again in every formula that
+    reads them, and a map takes four times as long on the CPU.
+    """
+    results = lax.map(function, jax.tree.map(lambda a: jnp.moveaxis(a, -2, 0), pair))
+    return jax.tree.map(lambda a: jnp.moveaxis(a, 0, -2), results)
 
 
 def _mean_upwind(fetch: Array, z0: Array) -> Array:
@@ -289,14 +298,18 @@ def _mean_upwind(fetch: Array, z0: Array) -> Array:
     return z0[..., :-1] * jnp.exp(lax.cumsum(ahead, axis=ahead.ndim - 1) / nearness)
 
 
-def _without_idle_bulge(model: StepModel, inputs: dict[str, Any]) -> StepModel:
-    """Let a β that overrides the closure vanish with the step, so that no step is the log law."""
-    model = model.closed(inputs["z01"], inputs["z02"])
-    if "beta" not in model.coefficients or "beta" not in model.description.optional:
-        return model
-    share = jnp.minimum((jnp.log(inputs["z02"] / inputs["z01"]) / _FULL_BULGE) ** 2, 1)
-    faded = {"beta": share * model.coefficients["beta"]}
-    return dataclasses.replace(model, coefficients=model.coefficients | faded)
+def _at_depth(model: StepModel, behind: dict[str, Any], blended: Solution, z01: Array) -> Solution:
+    """The step from `z01`, with the depth and the flags of the `blended` one.
+
+    A β that overrides the closure vanishes with the step, so that no step is the log law.
+    """
+    model = model.closed(z01, behind["z02"])
+    if "beta" in model.coefficients and "beta" in model.description.optional:
+        share = jnp.minimum((jnp.log(behind["z02"] / z01) / _FULL_BULGE) ** 2, 1)
+        faded = {"beta": share * model.coefficients["beta"]}
+        model = dataclasses.replace(model, coefficients=model.coefficients | faded)
+    step = solution(model, behind | {"z01": z01}, wind_depth(blended))
+    return dataclasses.replace(step, status=step.status | blended.status)
 
 
 def _flags(with_edge: Array, without_edge: Array, has_width: Array, z0: Array) -> Array:

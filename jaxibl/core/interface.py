@@ -186,8 +186,7 @@ class StepModel:
         return dataclasses.replace(self, coefficients=coefficients, closure=None)
 
 
-def with_new_axes(model: StepModel, count: int) -> StepModel:
-    """The model for inputs with `count` more axes at their end, such as edges or patches."""
-    index = (..., *[None] * count)
-    coefficients = {n: c[index] if jnp.ndim(c) else c for n, c in model.coefficients.items()}
+def with_new_axis(model: StepModel) -> StepModel:
+    """The model for inputs with one more axis at their end, such as edges or patches."""
+    coefficients = {n: c[..., None] if jnp.ndim(c) else c for n, c in model.coefficients.items()}
     return dataclasses.replace(model, coefficients=coefficients)

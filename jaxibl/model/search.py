@@ -30,9 +30,9 @@ def _approach(equations: Residuals, guess: Unknowns, *args: Any) -> Unknowns:
 def from_table(table: Any, fetch: Array, c: Coefficients) -> tuple[Unknowns, Array]:
     """A preset's guess is so close that one step in float32 and one more do, in δi alone."""
     fetch32, c32 = jax.tree.map(jnp.float32, (fetch, c))
-    aspect = guesses.tabulated(table, fetch32, c32.strength)
-    log_height = jnp.log(fetch32 / aspect)
-    log_height = (log_height + _correction(aspect, log_height, c32)).astype(fetch.dtype)
+    log_height = jnp.log(fetch32 / guesses.tabulated(table, fetch32, c32.strength))
+    change = _correction(fetch32 / jnp.exp(log_height), log_height, c32)
+    log_height = log_height.astype(fetch.dtype) + change
 
     aspect = fetch / jnp.exp(log_height)
     change = _correction(aspect, log_height, c)

@@ -130,7 +130,7 @@ def test_status(change, expected):
 
 
 def test_each_flag_has_its_own_advice():
-    assert len({flag.explain() for flag in Status} | {Status(0).explain()}) == 8
+    assert len({flag.explain() for flag in Status} | {Status(0).explain()}) == len(Status) + 1
     assert Status.NEAR_FIELD.explain() in Status(6).explain()
 
 
