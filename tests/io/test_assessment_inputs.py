@@ -289,3 +289,8 @@ def test_what_is_read_goes_straight_into_a_mast():
     mean = pd.concat(map(pd.read_csv, weeks)).speed.mean()
     assert mast.climate(80).mean_speed() == pytest.approx(mean)
     assert Mast.from_climates(0, 0, read_climate(INPUTS / "mast80.tab")).heights == (80,)
+
+
+def test_a_tables_keyword_is_refused_for_other_files():
+    with pytest.raises(InputError, match="unit= is for a table"):
+        read_climate(INPUTS / "mast80.tab", unit={"speed": "mph"})

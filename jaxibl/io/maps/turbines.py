@@ -8,7 +8,7 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.maps.land_cover import is_first
 from jaxibl.io.maps.positions import Position, parse_angle
 from jaxibl.io.maps.rasters import Floats
@@ -86,9 +86,12 @@ def read_turbines(
     table = read_table(path, expect, **keywords)
     places = positions(table, prefer_degrees)
     x, y = np.array(places).T[:2]
-    if height is None or table.find(*_HEIGHT_NAMES):
-        hubs = (column := table.column(*_HEIGHT_NAMES)).numbers("length")
+    if column := table.find(*_HEIGHT_NAMES):
+        hubs = column.numbers("length")
         column.require(hubs > 0, "is a height above the ground, so it must be positive")
+    elif height is None:
+        named = Option("column", "HEADING", "height")
+        raise InputError(table.missing("height"), "; give ", named, ", or ", Option("height"))
     else:
         hubs = np.full(len(table), float(height))
     turbines = Turbines(_names(table), x, y, hubs, _diameters(table, hubs), *places[0][2:])

@@ -82,3 +82,9 @@ def open_account(source: str, file: str, keywords: Keywords) -> Account:
         if each.option in _FORMS and not re.fullmatch(_FORMS[each.option][0], each.value):
             raise InputError(each, f" needs {_FORMS[each.option][1]}")
     return Account(source, file, own, shared)
+
+
+def refuse_keywords(source: object, keywords: Keywords) -> None:
+    """For a file that is no table, and would leave them without effect."""
+    for name in sorted(keywords.keys() - {"options"}):
+        raise InputError(Option(name), f" is for a table, which {source} is not")

@@ -24,7 +24,7 @@ _BY_SUFFIX = {
     ".zip .7z .rar": "an archive",
     ".rld .rwd .ndf .windog": "a logger's or Windographer's own file",
     ".wrg .rsf": "a resource grid",
-    ".lib .gwc": "a generalised climate",
+    ".lib .gwc": "a generalised climate, which read_generalised reads",
 }
 
 

@@ -15,7 +15,7 @@ from jaxibl.calibration.observations import (
     RowError,
 )
 from jaxibl.io.errors import InputError, quoted
-from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.choices import Keywords, refuse_keywords
 from jaxibl.io.tables.conditions import KINDS, OBUKHOV, read_stability
 from jaxibl.io.tables.headings import Kind, name_key
 from jaxibl.io.tables.li2021 import read_li2021
@@ -39,6 +39,7 @@ def read_observations(path: Source, **keywords: Unpack[Keywords]) -> Observation
     left out if a fit is to find them. The `keywords` are those of every table.
     """
     if isinstance(path, str | Path) and Path(path).is_dir():
+        refuse_keywords(path, keywords)
         return read_li2021(Path(path))
     table = read_table(path, _NAMES, **keywords)
     table.column("x")

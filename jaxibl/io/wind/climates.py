@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from jaxibl.io.errors import InputError, printable, quoted
 from jaxibl.io.files import atomic_write
-from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.choices import Keywords, refuse_keywords
 from jaxibl.io.tables.formats import refuse_other_format
 from jaxibl.io.tables.records import cleaned, decode, read_bytes
 from jaxibl.io.tables.table import Source, read_table
@@ -87,6 +87,7 @@ def read_climate(
             refuse_other_format(path, content, "a .tab or .omwc file, or as ")
     if not (is_xml(text) or _is_tab(source, text)):
         return Observed(*weibull_sectors(read_table(path, WEIBULL_NAMES, **keywords), height))
+    refuse_keywords(path, keywords)
     found = _read_omwc(text, source) if is_xml(text) else _read_tab(text, source)
     _check(found, source)
     sums = found.shares.sum(1, keepdims=True)

@@ -57,12 +57,13 @@ def _read_gwc(text: str, source: str) -> GeneralisedClimate:
         )
         for rose in root.iter("windatlasweibullwindrose")
     }
-    z0, height = (sorted({key[axis] for key in roses}) for axis in (0, 1))
+    z0, height = (np.unique([key[axis] for key in roses]) for axis in (0, 1))
     sectors = {len(rose) for rose in roses.values()}
     if len(roses) != len(z0) * len(height) or len(sectors) != 1 or 0 in sectors:
         wanted = "the same sectors for each roughness length and height"
         raise InputError(f"{source} is XML, but no generalised climate (.gwc) with {wanted}")
-    centre, *weibull = np.moveaxis([[roses[a, z] for z in height] for a in z0], -1, 0)
+    table = np.array([[roses[rough, z] for z in height] for rough in z0])
+    centre, frequency, a, k = np.moveaxis(table, -1, 0)
     if not np.allclose(centre, np.linspace(0, 360, sectors.pop(), endpoint=False), atol=0.01):
         raise InputError(f"{source}: its sectors must divide the circle evenly, from north")
     north, east = (
@@ -70,4 +71,5 @@ def _read_gwc(text: str, source: str) -> GeneralisedClimate:
         for tag in ("latitude", "longitude")
     )
     with refusing(source):
-        return GeneralisedClimate(z0, height, *weibull, north, east, root.get("description", ""))
+        title = root.get("description", "")
+        return GeneralisedClimate(z0, height, frequency, a, k, north, east, title)

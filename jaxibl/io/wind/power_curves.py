@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from jaxibl.io.errors import InputError, Option, refusing
-from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.choices import Keywords, refuse_keywords
 from jaxibl.io.tables.formats import refuse_other_format
 from jaxibl.io.tables.headings import Heading, units_in
 from jaxibl.io.tables.numerals import is_number, parse_number
@@ -61,6 +61,7 @@ def read_power_curve(
     """
     _check_density(air_density, "the air density")
     if isinstance(path, str | Path) and Path(path).suffix.lower() in (".wtg", ".xml"):
+        refuse_keywords(path, keywords)
         curves = _read_wtg(path, table)
     elif table is None:
         curves = _read_columns(path, keywords)
