@@ -1,44 +1,33 @@
-"""Time sites, beside the first release where it can do the same.
+"""Time sites and resource maps, beside the last release.
 
-    python scripts/benchmark_site.py [--map rough.tif] [--only grid agreement gradient farm memory]
-
-    grid        speed-ups on a warm 200×200 grid with a reach of 100 km; the release does 10×10
-    agreement   the difference from the release's speed-ups, with the default settings
-    gradient    tracing and compiling the gradient of 100 speed-ups in their positions
-    farm        72 sectors and ten years of 10-minute records, from a cold start
-    memory      every field of `winds` at up to a million points; it takes minutes, so name it
-
-The map is that of Høvsøre from DTU Wind Energy's PyWAsP tutorial data; without it, the made-up
-example's. Each job runs in float64 in a new process with no compilation cache. The release comes
-from this repository's history. Peak memory needs Linux or macOS.
+The data are the map and the mast of Høvsøre from DTU Wind Energy's PyWAsP tutorial, and a Vestas
+V112's .wtg file. Without them, only the library is timed, on the made-up example's map. Each job
+runs in float64 in a new process.
 """
 
-import argparse
 import json
 import logging
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+import xarray
 
 import jaxibl
+from scripts.benchmarks.assess import HOVSORE, measure
+from scripts.benchmarks.timing import RELEASE, ROOT, print_table, released
 
-RELEASE = "9c6bb24"
-ROOT = Path(__file__).resolve().parents[2]
 RECORDS = 3653 * 144
 
-Run = Callable[..., Any]
 
-
-def load(map_file: str | None, **settings: Any) -> tuple[Any, np.ndarray]:
+def load(map_file: str | None, **settings: Any) -> tuple[jaxibl.Site, np.ndarray]:
     """The site, and the middle of its map."""
     folder = ROOT / "data" / "example_site"
     classes = None if map_file else folder / "classes.csv"
@@ -58,138 +47,117 @@ def timed(function: Callable[[], Any]) -> list[float]:
     return [time.perf_counter() - wall, time.process_time() - cpu]
 
 
-def peak_gigabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-
-
-def time_grid(map_file: str | None, side: int) -> list[float]:
+def time_grid(map_file: str | None, side: int = 70) -> list[float]:
+    """Milliseconds for each point, after compiling. Every point is solved."""
     site, (x, y) = load(map_file, reach=100_000.0)
+    axis = np.linspace(-10_000, 10_000, side)
 
-    def speedups(side: int) -> Any:
-        axis = np.linspace(-10_000, 10_000, side)
+    def speedups(axis: np.ndarray) -> Any:
         return site.speedups(x + axis, y + axis[:, None], 100, mast=(x, y, 40)).speedup
 
-    speedups(10)
-    return [1000 * seconds / (side**2 + 1) for seconds in timed(lambda: speedups(side))]
+    speedups(axis[:10])
+    return [1000 * seconds / side**2 for seconds in timed(lambda: speedups(axis))]
 
 
-def some_speedups(map_file: str | None, sectors: int, count: int) -> Any:
-    site, middle = load(map_file)
-    result = site.speedups(*scattered(middle, count), 100, mast=(*middle, 10), sectors=sectors)
-    return result.speedup.tolist()
-
-
-def time_gradient(map_file: str | None, as_argument: bool) -> list[float]:
-    """As an argument, the site's coefficients are traced; otherwise they are compiled in."""
+def time_gradient(map_file: str | None) -> list[float]:
     site, middle = load(map_file)
 
-    def mean(points: Any, given: Any) -> Any:
-        return (given or site).speedups(*points, 100, mast=(*middle, 40)).speedup.mean()
+    def mean(points: Any) -> Any:
+        return site.speedups(*points, 100, mast=(*middle, 40)).speedup.mean()
 
-    arguments = scattered(middle, 100), site if as_argument else None
-    return timed(lambda: jax.jit(jax.grad(mean)).lower(*arguments).compile())
+    return timed(lambda: jax.jit(jax.grad(mean)).lower(scattered(middle, 100)).compile())
 
 
-def time_farm(map_file: str | None, count: int) -> list[float]:
+def time_farm(map_file: str | None) -> list[float]:
     site, middle = load(map_file)
     rng = np.random.default_rng(0)
     speed, direction = 9 * rng.weibull(2, RECORDS), rng.uniform(0, 360, RECORDS)
-    start = time.perf_counter()
-    result = site.speedups(
-        *scattered(middle, count), 100, diameter=120, mast=(*middle, 40), sectors=72
-    )
-    solved = time.perf_counter()
-    for part in np.array_split(np.arange(RECORDS), 100):
-        if not np.isfinite(result.series(speed[part], direction[part])).all():
-            raise RuntimeError("some winds are not finite")
-    return [solved - start, time.perf_counter() - solved, peak_gigabytes()]
+
+    def run() -> None:
+        points = scattered(middle, 1000)
+        result = site.speedups(*points, 100, diameter=120, mast=(*middle, 40), sectors=72)
+        for part in np.array_split(np.arange(RECORDS), 100):
+            if not np.isfinite(result.series(speed[part], direction[part])).all():
+                raise RuntimeError("some winds are not finite")
+
+    return timed(run)
 
 
-def time_winds(map_file: str | None, count: int) -> list[float]:
-    site, middle = load(map_file, reach=100_000.0)
-    site.winds(*middle, 100)
-    wall, cpu = timed(lambda: site.winds(*scattered(middle, count), 100))
-    return [1000 * wall / count, 1000 * cpu / count, peak_gigabytes()]
+LIBRARY = {
+    "Speed-ups with a reach of 100 km, after compiling, in ms per point": time_grid,
+    "Compiling the gradient of 100 speed-ups, in s": time_gradient,
+    "1,000 turbines, 72 sectors, ten years of records, with compiling, in s": time_farm,
+}
 
 
-def grid(new: Run, old: Run) -> None:
-    compare("ms per point", new(time_grid, 200), old(time_grid, 10))
-
-
-def agreement(new: Run, old: Run) -> None:
-    for sectors, count in ((12, 100), (72, 40)):
-        ours, theirs = (np.array(run(some_speedups, sectors, count)) for run in (new, old))
-        change = 100 * np.abs(ours / theirs - 1)
-        rms = np.sqrt(np.mean(change**2))
-        print(f"{sectors} sectors, 10 → 100 m: {rms:.2f} % RMS, at most {change.max():.2f} %")
-
-
-def gradient(new: Run, old: Run) -> None:
-    for as_argument in (False, True):
-        print(f"with the site as {'an argument' if as_argument else 'a constant'}")
-        compare("s", new(time_gradient, as_argument), old(time_gradient, as_argument))
-
-
-def farm(new: Run, _: Run) -> None:
-    for count in (100, 1000):
-        figures = new(time_farm, count)
-        print("{} turbines: speed-ups {:.1f} s, series {:.1f} s, {:.2f} GB".format(count, *figures))
-
-
-def memory(new: Run, _: Run) -> None:
-    for count in (10**4, 10**5, 10**6):
-        figures = new(time_winds, count)
-        print("{:,} points: {:.3f} ms each ({:.3f} of CPU), {:.2f} GB".format(count, *figures))
-
-
-def compare(unit: str, new: list[float], old: list[float]) -> None:
-    for clock, ours, theirs in zip(("wall", "CPU"), new, old, strict=True):
-        print(
-            f"{clock}: {ours:.3g} {unit}; {RELEASE} {theirs:.3g}, {theirs / ours:.1f} times as long"
-        )
-
-
-def runner(tree: Path, map_file: Path | None) -> Run:
-    """Runs a function of this script in a new process, on the jaxibl in `tree`."""
-    env = os.environ | {"PYTHONPATH": str(tree), "JAX_ENABLE_COMPILATION_CACHE": "false"}
-
-    def run(function: Callable[..., Any], *args: Any) -> Any:
-        job = json.dumps([str(tree), function.__name__, map_file and str(map_file), *args])
-        return json.loads(
-            subprocess.check_output([sys.executable, __file__, "--job", job], env=env)
-        )
-
-    return run
-
-
-def run_job(tree: str, name: str, *args: Any) -> Any:
-    if not Path(jaxibl.__file__).is_relative_to(tree):
-        raise RuntimeError(f"jaxibl came from {jaxibl.__file__}, not from {tree}")
+def print_job(name: str, map_file: str | None) -> None:
     logging.disable()
     jax.config.update("jax_enable_x64", True)
-    return globals()[name](*args)
+    print(json.dumps(LIBRARY[name](map_file)))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (grid, agreement, gradient, farm, memory)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("--map", type=Path, metavar="FILE", help="a raster of z0")
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[:-1])
-    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.job:
-        print(json.dumps(run_job(*options.job)))
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "jaxibl"], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        for name in options.only:
-            print(f"\n## {name}", flush=True)
-            parts[name](runner(ROOT, options.map), runner(Path(folder), options.map))
+def library_rows(data: Path | None, earlier: Path) -> Iterator[list[str]]:
+    map_file = data and str(data / "hovsore/rough.tif")
+    env = os.environ | {"PYTHONPATH": str(ROOT), "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    for name in LIBRARY:
+        call = f"from scripts.benchmarks import sites; sites.print_job({name!r}, {map_file!r})"
+        now, then = (  # the working folder comes before PYTHONPATH
+            json.loads(subprocess.check_output([sys.executable, "-c", call], cwd=code, env=env))
+            for code in (ROOT, earlier)
+        )
+        yield compared(name, now, then)
 
 
-if __name__ == "__main__":
-    main()
+def compared(name: str, now: Any, then: Any) -> list[str]:
+    """A row from the wall time and the CPU time of both versions."""
+    times = (f"{times[clock]:.3g}" for clock in (0, 1) for times in (now, then))
+    return [name, *times, f"{then[0] / now[0]:.1f}", f"{then[1] / now[1]:.1f}"]
+
+
+def assess_options(data: Path, side: int, uniform: bool = False) -> list[object]:
+    on_map = "--map", data / "hovsore/rough.tif", "--crs", "EPSG:3035"
+    return [
+        *(("--z0", 0.03, "--latitude", 56.44) if uniform else on_map),
+        *("--mast", "{},{}".format(*HOVSORE)),
+        *(f"--climate={data}/hovsore/hoevsoere_{z}.tab" for z in (60, 100)),
+        *("--turbine", data / "wasp_files/Vestas_V112_3.0MW.wtg"),
+        *("--grid", f"{side}x{side}", "--height", 100),
+    ]
+
+
+def time_map(data: Path, side: int, uniform: bool, code: Path, folder: Path) -> tuple[float, ...]:
+    """A whole run of `jaxibl assess`, after a small grid has filled its compilation cache."""
+    folder.mkdir(exist_ok=True)
+    measure(assess_options(data, 20, uniform), code, folder)
+    return measure(assess_options(data, side, uniform), code, folder)
+
+
+def lattice_errors(data: Path, folder: Path) -> Iterator[list[str]]:
+    """The map in `folder` against one whose every node is solved."""
+    quick = xarray.load_dataset(folder / "out/map.nc")
+    measure([*assess_options(data, 200), "--exact-grid"], ROOT, folder)
+    exact = xarray.load_dataset(folder / "out/map.nc")
+    for name, values in exact.data_vars.items():
+        if values.ndim >= 2:
+            error = 100 * np.abs(quick[name].values / values.values - 1)
+            yield [str(name), f"{np.sqrt(np.mean(error**2)):.3f}", f"{error.max():.2f}"]
+
+
+def report(data: Path | None) -> None:
+    """Print the tables."""
+    data = data and data.resolve()
+    header = "Wall", RELEASE, "CPU", RELEASE, "Speed-up, wall", "Speed-up, CPU"
+    with released() as earlier, tempfile.TemporaryDirectory() as work:
+        print_table(("Job", *header), library_rows(data, earlier))
+        if data is None:
+            return
+
+        def row(name: str, side: int, uniform: bool) -> list[str]:
+            now = time_map(data, side, uniform, ROOT, Path(work, f"{side}"))
+            then = time_map(data, side, uniform, earlier, Path(work, f"{side}-{RELEASE}"))
+            return compared(name, now, then)
+
+        jobs = ("200×200 at Høvsøre", 200, False), ("707×707 on uniform ground", 707, True)
+        print_table(("A map and its report, in s", *header), (row(*job) for job in jobs))
+        errors = lattice_errors(data, Path(work, "200"))
+        print_table(("Error of the 200×200 map", "RMS, %", "Largest, %"), errors)

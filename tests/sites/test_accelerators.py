@@ -9,20 +9,33 @@ from numpy.testing import assert_allclose
 
 from jaxibl import Site
 from jaxibl.core import batches
+from jaxibl.resource import Mast, PowerCurve, Stability, carry, summarise
 
 AXIS = np.arange(-1950.0, 2000, 100)
 
 
-@pytest.mark.slow
-def test_a_site_lowers_for_cuda_without_a_coarse_product_or_a_call_to_the_host():
-    def mean_wind(site, x):
-        winds = site.winds(x, 0, 100, diameter=120)
-        return winds.rotor_speed.mean() + winds.shear.mean(), winds
+def winds(site, x):
+    result = site.winds(x, 0, 100, diameter=120)
+    return result.rotor_speed.mean() + result.shear.mean(), result
 
+
+def yields(site, x):
+    speed = np.random.default_rng(0).weibull(2, 500) * [[6], [7]]
+    direction = np.linspace(0, 360, 500)
+    mast = Mast.from_records(0, 0, speed={40: speed[0], 80: speed[1]}, direction=direction)
+    curve = PowerCurve.from_table([3, 12, 25], [0, 3000, 3000])
+    wind = carry(site, mast, x, 0, 100, stability=Stability("fitted"))
+    overall, by_sector = wind.map(summarise, curve)
+    return overall["gross_yield"].mean(), (overall, by_sector, wind.shear)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("function", [winds, yields])
+def test_cuda_gets_no_coarse_product_and_no_call_to_the_host(function):
     with jax.enable_x64(False):  # in float32, a GPU's default product has only ten bits
         cover = np.random.default_rng(0).integers(2, size=(40, 40))
         site = Site.from_classes(cover, {0: 0.03, 1: 1.0}, x=AXIS, y=AXIS, d={1: 14})
-        traced = jax.jit(jax.grad(mean_wind, (0, 1), has_aux=True)).trace(site, AXIS[:3])
+        traced = jax.jit(jax.grad(function, (0, 1), has_aux=True)).trace(site, AXIS[:3])
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     products = re.findall(r"stablehlo\.(?:dot_general|dot|convolution)\b.*", text)
     assert len(products) > 5 and all(product.count("HIGHEST") == 2 for product in products)
