@@ -29,7 +29,8 @@ class Tile(NamedTuple):
     Attributes:
         values: z0[row, column], as the roughness of each whole cell. On a map of land cover,
             codes[row, column], or shares[row, column, class] in the order of the site's classes.
-        x, y: The evenly spaced centres of the columns and of the rows, in metres.
+        x: The evenly spaced centres of the columns, in metres.
+        y: Those of the rows.
         d: The mean displacement height in each cell, if there is any.
     """
 

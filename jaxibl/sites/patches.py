@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 
-_NEIGHBOURS = ((1, 0), (1, 1), (0, 1), (-1, 1))  # rows and columns: north, on to south-east
+_NEIGHBOURS = ((1, 0), (1, 1), (0, 1), (-1, 1))  # rows and columns to the N, NE, E and SE
 _ALL_DIRECTIONS = np.arange(2.5, 180, 5)
 _SAMPLES = 8  # along each side of a host's cell, to find how much of it the map covers
 _LEAST_COVERAGE = 0.5
@@ -62,7 +62,7 @@ class HostGrid(NamedTuple):
         inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
         return np.where(inside, row * columns + column, -1)
 
-    def integral(self, cell: NDArray[np.intp], area: float, values: NDArray[Any]) -> Floats:
+    def integral(self, cell: NDArray[np.intp], area: float, values: NDArray[Any]) -> Any:
         """Over each cell, of a map's values. Each covers `area` in the `cell` that it lies in."""
         sums = np.bincount(cell.ravel() + 1, values.ravel(), math.prod(self.shape) + 1)
         return area * sums[1:].reshape(self.shape)
@@ -125,7 +125,7 @@ def patches_on_grid(
     angles = _ALL_DIRECTIONS if direction is None else np.asarray(direction, float)
     if angles.ndim > 1 or not np.isfinite(angles).all():
         raise ValueError("direction is a finite number, or a list of them")
-    coverage = _coverage(site, host)
+    coverage = _coverage(site, ground, host)
     labels, area, log_z0, borders = _survey(site, ground, host, angles - site.grid_north)
     borders = borders.mean(axis=0) if direction is None else borders
 
@@ -182,13 +182,13 @@ def _borders(name: str, centres: Floats) -> Floats:
     return np.r_[centres[0] - steps[0] / 2, centres[:-1] + steps / 2, centres[-1] + steps[-1] / 2]
 
 
-def _coverage(site: Site, host: HostGrid) -> Floats:
+def _coverage(site: Site, ground: Raster, host: HostGrid) -> Floats:
     shares = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     points = (host.at_share(across, up) for across in shares for up in shares)
     known = sum(np.isfinite(np.asarray(site.roughness(*at))) for at in points)
     coverage = np.asarray(known) / _SAMPLES**2
     if not (coverage >= _LEAST_COVERAGE).any():
-        west, south, east, north = site.bounds or ()
+        west, south, east, north = ground.bounds(*site._origin)
         raise ValueError(
             f"the map covers less than half of every cell; it spans x from {west:.0f} to "
             f"{east:.0f} and y from {south:.0f} to {north:.0f}"

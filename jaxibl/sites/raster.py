@@ -209,8 +209,7 @@ class Pyramid:
                 index = start + row * frame.columns + column
                 return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-            samples = _bilinear(cell, frame, x, y).reshape(-1, *x.shape[2:])
-            return _mean(samples)
+            return _mean(_bilinear(cell, frame, x, y).reshape(-1, *x.shape[2:]))
 
         log_z0, d = read(self.log_z0), None if self.d is None else read(self.d)[..., 1:]
         return Rose(
@@ -258,7 +257,7 @@ class Pyramid:
 
 
 def _mean(samples: Array) -> Array:
-    """The mean over a short first axis. As a product it is ten times quicker than `mean`."""
+    """The mean over a short first axis. With a sum, a rose takes three times as long on a CPU."""
     weights = jnp.full(len(samples), 1 / len(samples), samples.dtype)
     return jnp.tensordot(weights, samples, 1, precision="highest")
 

@@ -55,9 +55,10 @@ class Site:
     Attributes:
         latitude: In degrees, for the geostrophic drag law.
         params: The coupled model's coefficients.
-        model: A baseline that predicts the wind, in place of the coupled model: its name, or
-            `baselines.model(name, ...)`.
-        beta, a1: Replace the closures for β and A1, as in `solve`.
+        model: In place of `params`: a fit's `fitted()`, `with_closure(...)`, or a baseline that
+            predicts the wind, by its name or from `baselines.model`.
+        beta: Overrides the closure for β, at every change.
+        a1: Overrides the closure for A1 likewise.
         decay: A change at distance r has the weight exp(−r/decay).
         reach: How far upwind the ground counts. Changes fade to nothing over the far half.
         ray_step: A map's segments along a ray are this share of (distance + 250 m) long.
@@ -234,8 +235,10 @@ class Site:
         point that is off the map, on no-data or in the roughness gives NaN and `Status.INVALID`.
 
         Args:
-            x, y, height: The points. They broadcast against each other and `diameter`. Heights
-                along axes that come after those of x and y share the work of their place.
+            x: The points' east. It broadcasts against `y`, `height` and `diameter`.
+            y: Their north.
+            height: Above the ground. Heights along axes that come after those of x and y share
+                the work of their place.
             geostrophic: The geostrophic wind in m/s: one number, or one for each sector.
             diameter: Of each rotor, for the rotor-equivalent wind; 0 for none.
             sectors: Each sector is 360°/sectors wide.

@@ -21,7 +21,10 @@ class Speedups(Result):
     """The result of `Site.speedups`. Results have the points' shape, then an axis of directions.
 
     Attributes:
-        x, y, height, diameter: The points, broadcast to one shape. No rotor is a diameter of 0.
+        x: The points' east. It has one shape with the next three.
+        y: Their north.
+        height: Their height above the ground.
+        diameter: That of their rotors; 0 for none.
         direction: The centres of the sectors, in degrees.
         speedup: The wind at the point over the wind at the mast.
         rotor_speedup: The rotor-equivalent wind over the mast's; `speedup` if there is no rotor.

@@ -20,7 +20,10 @@ class Winds(Result):
     the site's model does not predict it.
 
     Attributes:
-        x, y, height, diameter: The points, broadcast to one shape. No rotor is a diameter of 0.
+        x: The points' east. It has one shape with the next three.
+        y: Their north.
+        height: Their height above the ground.
+        diameter: That of their rotors; 0 for none.
         direction: The centres of the sectors, in degrees.
         geostrophic: Each sector's geostrophic wind, in m/s.
         width: The width of a sector, in degrees.

@@ -63,7 +63,7 @@ def time_gradient(map_file: str | None) -> list[float]:
     site, middle = load(map_file)
 
     def mean(points: Any) -> Any:
-        return site.speedups(*points, 100, mast=(*middle, 40)).speedup.mean()
+        return site.speedups(points[0], points[1], 100, mast=(*middle, 40)).speedup.mean()
 
     return timed(lambda: jax.jit(jax.grad(mean)).lower(scattered(middle, 100)).compile())
 
@@ -74,8 +74,8 @@ def time_farm(map_file: str | None) -> list[float]:
     speed, direction = 9 * rng.weibull(2, RECORDS), rng.uniform(0, 360, RECORDS)
 
     def run() -> None:
-        points = scattered(middle, 1000)
-        result = site.speedups(*points, 100, diameter=120, mast=(*middle, 40), sectors=72)
+        x, y = scattered(middle, 1000)
+        result = site.speedups(x, y, 100, diameter=120, mast=(*middle, 40), sectors=72)
         for part in np.array_split(np.arange(RECORDS), 100):
             if not np.isfinite(result.series(speed[part], direction[part])).all():
                 raise RuntimeError("some winds are not finite")
