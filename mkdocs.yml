@@ -18,6 +18,7 @@ nav:
       - Calibration: how-to/calibration.md
       - Profiles and sensors: how-to/profiles.md
       - Transects: how-to/transects.md
+      - Effective roughness: how-to/effective-roughness.md
       - Sites: how-to/sites.md
       - Maps and coordinates: how-to/maps.md
       - Assessment: how-to/assess.md

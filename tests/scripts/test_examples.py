@@ -1,6 +1,7 @@
 """Every example runs as the gallery's command runs it, and finds what it claims."""
 
 import importlib
+import math
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,40 @@ def test_the_descent_ends_where_the_fit_does(run):
     descent, path = run("descent")
     values = jaxibl.fit(descent.OBSERVATIONS).values
     np.testing.assert_allclose(path[-1], [values["beta"][0], values["a1"][0]], rtol=0.01)
+
+
+@slow
+def test_the_network_beats_the_papers_closure_on_unseen_cases_and_runs_on_a_site(run):
+    neural, result = run("neural")
+    assert result.losses[-1, 1] < np.mean(jaxibl.residuals(neural.UNSEEN) ** 2) / 2
+    paper, network = result.winds.values()
+    assert (np.diff(network) < 0).all()
+    assert 0.002 < np.max(np.abs(network / paper - 1)) < 0.05
+
+
+@slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # those of JCM's own dependencies
+def test_the_host_gives_back_the_forests_roughness(run):
+    pytest.importorskip("jcm")
+    host, (measured, path, winds) = run("host")
+    assert (winds[0] > measured).all()  # The first guess is smoother than the truth.
+    assert path[-1] == pytest.approx(host.TRUE_FOREST_Z0, rel=0.01)
+
+
+@slow
+def test_the_tower_sees_its_own_ground_highest_along_the_coast(run):
+    _, winds = run("tower")
+    north, east, south, west = np.asarray(winds.equilibrium_height)[::9]
+    assert min(north, south) > east > west  # in the order of the fetches over grass
+    assert winds.surface_stress[27] > winds.surface_stress[9]  # from the sea, and from farmland
+
+
+@slow
+def test_the_resource_map_has_the_masts_own_wind_at_the_mast(run):
+    example, (_, speed, energy) = run("resource_map")
+    row, column = example.MAST[1] == example.Y, example.MAST[0] == example.X
+    assert speed[row, column].item() == pytest.approx(9 * math.gamma(1.5), rel=2e-3)
+    assert (energy[:, 0] > energy[:, -1]).all()  # The sea is in the west.
 
 
 @slow
