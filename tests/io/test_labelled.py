@@ -47,3 +47,10 @@ def test_a_transect_keeps_its_edges_and_patches():
 def test_other_things_are_refused():
     with pytest.raises(TypeError, match="not a dict"):
         to_xarray({})
+
+
+def test_a_transects_displacement_runs_along_its_patches():
+    flow = transect(X - 500, edges=[0, 800], z0=[0.03, 0.8, 0.1], d=[0, 10, 0])
+    table = to_xarray(flow)
+    assert table.d.dims == ("patch",) and table.d.values.tolist() == [0, 10, 0]
+    assert table.displacement.dims == ("x",) and table.displacement.sel(x=-400) == 0

@@ -40,6 +40,7 @@ _INPUTS = {
     "u_star1": "upstream friction velocity",
     "edges": "position of the change in roughness",
     "z0": "roughness length",
+    "d": "displacement height of the patch",
 }
 _LABELS = {
     "x": ("east", "m"),
@@ -108,7 +109,7 @@ def to_xarray(
 
 def _flow(flow: Solution | Transect, names: Sequence[str] | None, z: Any) -> xarray.Dataset:
     shape = flow.status.shape
-    own = {"edges": ["edge"], "z0": ["patch"]} if isinstance(flow, Transect) else {}
+    own = {"edges": ["edge"], "z0": ["patch"], "d": ["patch"]} if isinstance(flow, Transect) else {}
     inputs = {name: np.array(flow.inputs[name], float) for name in sorted(flow.inputs, key=_rank)}
     varies = {  # along which of the result's axes
         name: [i for i, n in enumerate(a.shape[::-1][len(own.get(name, [])) :], 1) if n != 1][::-1]
