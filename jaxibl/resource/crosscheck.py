@@ -1,7 +1,7 @@
 """Each of a mast's heights, predicted without it, beside the log law and the power law."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,10 @@ def check_height(
     measured = mast.select([height], during=[reference]).climate(height)
     if stability.source == "fitted" and rest.z[-1] < LEAST_HEIGHT_RATIO * rest.z[0]:
         stability = Stability("long-term", stability.strength)
+
+    if mast.bins.intensity is not None:  # Asking the site for other fields would compile it anew.
+        unused = np.zeros(rest.bins.climate.lower.shape)
+        rest = replace(rest, bins=rest.bins._replace(intensity=unused, turbulent=unused))
 
     wind = carry(site, rest, mast.x, mast.y, height, stability=stability)
     start, anemometers = _means(rest.climate(reference)), wind.origin.anemometers

@@ -1,52 +1,50 @@
-"""Print the error tables of docs/stability.md, as Markdown.
+"""Print the error tables of the change with height, for docs/accuracy.md, as Markdown.
 
-    python scripts/validate_masts.py DATA [--only heights places turbulence pywasp]
+    python -m scripts.validation masts DATA [--only heights one_height error_bar places ...]
 
-DATA holds third-party measurements, which docs/stability.md credits:
+DATA holds third-party measurements, which that page credits:
 
     hovsore/       rough.tif, hoevsoere_<height>.tab
     pywasp/        hovsore.tab, grid_100m.csv (x, y, A, k, wspd, power_density)
     cabauw/        cabauw.csv.gz (u_<height>, dir_80, T_<height> in °C, filled)
     nrel_m5/       m5.csv.gz (u_<height>, ti_<height> in %, dir_87, T_<height> in °C)
+    masts/         means.csv (site, mast, kind, z0, lat, height, u); and pcwg1, fgw, callywith,
+                   bsmi, fino1 and lovett as .csv.gz (u_<height>, dir)
     netherlands/   z0.tif, stations.csv (station, x, y), hourly.csv.gz (u_<station>, dir_<station>)
     li2021/        a folder for each case
 """
 
 import argparse
-import logging
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import lsq_linear
 
 import jaxibl
 from jaxibl import Site, datasets
 from jaxibl.io.tables import li2021
 from jaxibl.io.wind.climates import read_climate
+from jaxibl.model.params import PRESETS
 from jaxibl.resource import Climate, Mast, Stability, carry, choose_stability
-from jaxibl.resource.climate import sector_of
+from jaxibl.resource.climate import sector_means, sector_of
 from jaxibl.resource.crosscheck import Check, check_height
-from scripts.validation.sites import markdown, station_pairs
+from jaxibl.resource.fitted import LOG_LAW_WEIGHT, MEAN_WEIGHT
+from scripts.validation.left_out import MAPPED, WITHIN, error_bar, one_height, sector_error
+from scripts.validation.mast_data import (
+    HOVSORE,
+    SETTINGS,
+    Test,
+    mast_of,
+    records,
+    sectors_of,
+    site_of,
+)
+from scripts.validation.sites import markdown, rms, station_pairs
 
-SETTINGS: dict[str, Any] = {"params": jaxibl.DEEP, "reach": 100_000.0}  # those of `jaxibl assess`
 WASP: dict[str, Any] = {"model": "wasp", "params": jaxibl.DEFAULT}
-HOVSORE, CABAUW = (4206872.0, 3705648.0), (123307.0, 442499.0)
-WAKE_FREE = slice(2, None)  # Høvsøre's sectors 0° and 30° seem to hold turbine wakes
-KELVIN = 273.15
-
-
-class Test(NamedTuple):
-    """A height predicted from other heights and, if two are named, thermometers."""
-
-    mast: str
-    start: tuple[int, ...]
-    height: int
-    thermometers: tuple[int, ...] = ()
-    source: str | None = None  # by default what `choose_stability` picks
-
 
 ONE_HEIGHT = (
     Test("Høvsøre", (10,), 100),
@@ -56,10 +54,15 @@ ONE_HEIGHT = (
     Test("Cabauw", (80,), 200),
     Test("M5", (10,), 80),
     Test("M5", (55,), 130),
+    Test("PCWG", (67.5,), 142.5),
+    Test("FGW", (60,), 140),
+    Test("Callywith", (20,), 46),
+    Test("BSMI", (38,), 100),
+    Test("FINO1", (40,), 80),
+    Test("Lovett", (50,), 100),
 )
 THERMOMETERS = (
     Test("Cabauw", (40,), 140, (2, 40)),
-    Test("Cabauw", (20, 40), 140, (2, 40)),
     Test("M5", (38,), 130, (3, 38)),
     Test("M5", (10, 38), 130, (3, 38)),
 )
@@ -73,87 +76,98 @@ TWO_HEIGHTS = (
     Test("Cabauw", (40, 80), 200),
     Test("M5", (30, 55), 105),
     Test("M5", (55, 80), 130),
+    Test("PCWG", (52.5, 87.5), 142.5),
+    Test("FGW", (40, 80), 140),
+    Test("Callywith", (20, 32), 46),
+    Test("BSMI", (38, 69), 100),
+    Test("FINO1", (33, 50), 80),
+    Test("Lovett", (10, 50), 100),
 )
 
 
-def rms(values: Any, weights: Any = None) -> float:
-    return float(np.sqrt(np.average(np.square(values), weights=weights)))
+def predictions(data: Path, test: Test) -> tuple[str, dict[str, np.ndarray]]:
+    """The source of stability, and each method's ln(predicted / measured) in the common sectors.
 
-
-@cache
-def records(data: Path, name: str) -> pd.DataFrame:
-    if name == "M5":
-        return pd.read_csv(data / "nrel_m5/m5.csv.gz").rename(columns={"dir_87": "direction"})
-    table = pd.read_csv(data / "cabauw/cabauw.csv.gz").rename(columns={"dir_80": "direction"})
-    return table[table.filled == 0]
-
-
-@cache
-def site_of(data: Path, name: str) -> Site:
-    if name == "Høvsøre":
-        return jaxibl.read_site(
-            data / "hovsore/rough.tif", latitude=56.44, true_north=True, **SETTINGS
-        )
-    if name == "Cabauw":
-        return jaxibl.read_site(
-            data / "netherlands/z0.tif", latitude=51.97, true_north=True, **SETTINGS
-        )
-    return Site.from_uniform(0.03, latitude=39.9, **SETTINGS)  # M5 has no map
-
-
-def mast_of(data: Path, test: Test) -> Mast:
-    heights = (*test.start, test.height)
-    if test.mast == "Høvsøre":
-        files = {z: data / f"hovsore/hoevsoere_{z}.tab" for z in heights}
-        return Mast.from_climates(*HOVSORE, {z: read_climate(f).climate for z, f in files.items()})
-    table = records(data, test.mast)
-    return Mast.from_records(
-        *(CABAUW if test.mast == "Cabauw" else (0, 0)),
-        speed={z: table[f"u_{z}"] for z in heights},
-        direction=table.direction,
-        temperature={z: table[f"T_{z}"] + KELVIN for z in test.thermometers},
-    )
-
-
-def height_errors(data: Path, test: Test) -> tuple[str, np.ndarray]:
-    """The source of stability, and the RMS errors in %: [wake-free sectors or all, method]."""
+    From one height the log law has the ground's z0, and the power law the exponent 1/7. From two,
+    both are fitted by sector.
+    """
     site, mast = site_of(data, test.mast), mast_of(data, test)
     stability = choose_stability(site, mast.select(test.start)).stability
 
     def check(site: Site, stability: Stability) -> Check:
         return check_height(site, mast, test.height, test.start, stability)
 
-    ours, neutral = check(site, stability), check(site, Stability("neutral"))
-    power_law = ours.power_law
-    if power_law is None:
-        start = mast.select(test.start, during=[test.height]).climate(ours.reference)
-        power_law = start.mean_speed(by_sector=True) * (test.height / ours.reference) ** (1 / 7)
-    wasp = check(site.replace(**WASP), stability).jaxibl
-    corrected = check(Site.from_uniform(site.roughness(mast.x, mast.y)), stability).jaxibl
-    predictions = ours.log_law, power_law, neutral.jaxibl, ours.jaxibl, wasp, corrected
-    errors = 100 * (np.array(predictions) / ours.measured - 1)
-    wake_free = WAKE_FREE if test.mast == "Høvsøre" else slice(None)
-    return stability.source, np.array([[rms(e[s]) for e in errors] for s in (wake_free, np.s_[:])])
+    ours, span = check(site, stability), np.log(test.height / test.start[-1])
+    shared = mast.select(test.start, during=mast.heights)
+    low, high = sector_means(shared.bins.climate)[0][[0, -1]]
+    found = {"Log law": ours.log_law, "Power law": high * np.exp(span / 7), "jaxibl": ours.jaxibl}
+    if ours.power_law is not None:
+        slope = (high - low) / np.log(test.start[-1] / test.start[0])
+        found |= {"Log law": high + slope * span, "Power law": ours.power_law}
+        found["mean correction"] = check(site, Stability("long-term")).jaxibl
+    if test.mast in MAPPED:
+        uniform = Site.from_uniform(float(site.roughness(mast.x, mast.y)), **SETTINGS)
+        found["Uniform"] = check(uniform, stability).jaxibl
+        found["`wasp`"] = check(site.replace(**WASP), stability).jaxibl
+    counted = np.arange(12)[sectors_of(test.mast)]
+    counted = counted[ours.frequency[counted] > 0.01]
+    return stability.source, {
+        k: np.log(u[counted] / ours.measured[counted]) for k, u in found.items()
+    }
+
+
+def reweighted(found: dict[Test, dict[str, np.ndarray]], test: Test) -> np.ndarray:
+    """jaxibl's errors from two heights, with the three predictions weighted by the other masts."""
+
+    def parts(errors: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        others = np.c_[errors["Log law"], errors["mean correction"]]
+        weights = np.array([LOG_LAW_WEIGHT, MEAN_WEIGHT])
+        fit = (errors["jaxibl"] - others @ weights) / (1 - weights.sum())
+        return fit, others - fit[:, None]
+
+    rows = []
+    for other in (other for other in TWO_HEIGHTS if other.mast != test.mast):
+        tests = sum(each.mast == other.mast for each in TWO_HEIGHTS)
+        scale = np.linalg.norm(found[other]["Log law"]) * np.sqrt(
+            tests
+        )  # so that masts count alike
+        rows.append(np.column_stack(parts(found[other])) / scale)
+    table, (fit, changes) = np.vstack(rows), parts(found[test])
+    return fit + changes @ lsq_linear(table[:, 1:], -table[:, 0], bounds=(0, 1)).x
 
 
 def heights(data: Path) -> str:
-    """Høvsøre's ten wake-free sectors, with all twelve in brackets."""
-
-    def cells(errors: np.ndarray) -> list[str]:
-        return [f"{a:.1f}" if a == b else f"{a:.1f} ({b:.1f})" for a, b in errors.T]
-
-    rows, found = [], {}
+    """The RMS error in % of the sectors' means. "Left out" is fitted without the mast."""
+    sources, found = {}, {}
     for test in (*ONE_HEIGHT, *THERMOMETERS, *TWO_HEIGHTS):
-        source, found[test] = height_errors(data, test)
+        sources[test], found[test] = predictions(data, test)
+    table = pd.DataFrame(
+        [{k: 100 * rms(np.expm1(e)) for k, e in f.items()} for f in found.values()]
+    )
+    table["Left out"] = [
+        *(sector_error(data, test) for test in ONE_HEIGHT),
+        *(np.nan for _ in THERMOMETERS),
+        *(100 * rms(np.expm1(reweighted(found, test))) for test in TWO_HEIGHTS),
+    ]
+    methods = ["Log law", "Power law", "jaxibl", "Left out", "`wasp`", "Uniform"]
+
+    def cells(errors: Any, digits: int = 1) -> list[str]:
+        return ["" if np.isnan(e) else f"{e:.{digits}f}" for e in errors.reindex(methods)]
+
+    rows = []
+    for test, (_, errors) in zip(found, table.iterrows(), strict=True):
         start = "+".join(map(str, test.start)) + ("+T" if test.thermometers else "")
-        rows.append([f"{test.mast} {start}→{test.height}", source, *cells(found[test])])
-    rows.append(["Mean of the last nine", "", *cells(np.mean([found[t] for t in TWO_HEIGHTS], 0))])
-    methods = "Log law", "Power law", "Neutral", "jaxibl", "`wasp`", "Uniform"
+        source = sources[test].replace("long-term", "mean")
+        rows.append([f"{test.mast} {start}→{test.height}", source, *cells(errors)])
+    by_mast = table[methods[:4]][-len(TWO_HEIGHTS) :].groupby(
+        np.array([t.mast for t in TWO_HEIGHTS])
+    )
+    rows.append(["Mean of the masts, from two heights", "", *cells(by_mast.mean().mean(), 2)])
     return markdown(["Heights, m", "Source", *methods], rows)
 
 
 def places(data: Path) -> str:
-    """The RMS error in % between pairs of Dutch stations, with the long-term correction."""
+    """The RMS error in % between pairs of Dutch stations, with the mean correction."""
     stations = pd.read_csv(data / "netherlands/stations.csv")
     hours = pd.read_csv(data / "netherlands/hourly.csv.gz")
     pairs, xy = station_pairs(stations, hours), stations[["x", "y"]].to_numpy(float)
@@ -164,20 +178,26 @@ def places(data: Path) -> str:
         mast = Mast.from_records(*xy[first], speed={10: speed}, direction=direction)
         x, y = xy[second]
         wind = carry(site, mast, x, y, 10, stability=Stability("long-term"))
-        start, end = (c.mean_speed(by_sector=True) for c in (mast.climate(10), wind.climate()))
+        start, end = (sector_means(c)[0] for c in (mast.climate(10), wind.climate()))
         return np.log(end / start)
 
-    def score(site: Site) -> str:
+    def score(site: Site) -> list[str]:
         found = [log_ratio(site, *pair) for pair in zip(pairs.first, pairs.second, strict=True)]
-        return f"{100 * rms(found - pairs.log_ratio, pairs.weight):.1f}"
+        errors = 100 * (found - pairs.log_ratio)
+        overall = np.abs((errors * pairs.weight).sum(1))
+        return [
+            f"{e:.1f}"
+            for e in (rms(errors, pairs.weight), rms(overall), np.quantile(overall, WITHIN))
+        ]
 
-    row = [str(len(pairs.first)), score(site), score(site.replace(**WASP))]
-    return markdown(["Pairs", "jaxibl", "`wasp`"], [row])
+    apart = np.linalg.norm(xy[pairs.first] - xy[pairs.second], axis=1).mean() / 1000
+    header = [f"{len(pairs.first)} pairs, {apart:.0f} km apart", "By sector", "All", "68 % within"]
+    return markdown(header, [["jaxibl", *score(site)], ["`wasp`", *score(site.replace(**WASP))]])
 
 
 def step_intensity(x: Any, z: Any, upstream: Any, measured: Any, **step: Any) -> np.ndarray:
     """Relative errors within 1.5 δi and 0.02 < z/δ0 < 0.2: [model or unchanged, point]."""
-    solution = jaxibl.solve(x, params=jaxibl.DEEP, **step)
+    solution = jaxibl.solve(x, params=SETTINGS["params"], **step)
     predicted = np.array([solution.turbulence_intensity(z, upstream), upstream])
     inside = (z > 0.02) & (z < 0.2) & (z < 1.5 * np.asarray(solution.delta_i))
     return (predicted / measured - 1)[:, inside]
@@ -243,7 +263,7 @@ def pywasp(data: Path) -> str:
     """The difference in % from PyWAsP's map at 100 m: RMS, and in brackets the mean."""
     grid = pd.read_csv(data / "pywasp/grid_100m.csv").dropna()
     theirs = grid[["wspd", "power_density", "A", "k"]].to_numpy().T
-    mast = Mast.from_climates(*HOVSORE, {100: read_climate(data / "pywasp/hovsore.tab").climate})
+    mast = Mast.from_climates(*HOVSORE, {100.0: read_climate(data / "pywasp/hovsore.tab")})
     site, rows = site_of(data, "Høvsøre"), []
     for source in ("long-term", "neutral"):
         wind = carry(site, mast, grid.x, grid.y, 100, stability=Stability(source))
@@ -253,7 +273,8 @@ def pywasp(data: Path) -> str:
 
 
 REPORTS: dict[str, Callable[[Path], str]] = {
-    report.__name__: report for report in (heights, places, turbulence, pywasp)
+    report.__name__: report
+    for report in (heights, one_height, error_bar, places, turbulence, pywasp)
 }
 
 
@@ -263,14 +284,12 @@ def main() -> None:
     )
     parser.add_argument("data", type=Path, metavar="DATA")
     parser.add_argument("--only", nargs="+", choices=REPORTS, default=list(REPORTS))
+    parser.add_argument("--params", choices=PRESETS, default="tuned")
+    parser.add_argument("--blending", choices=("drag", "log"), default="drag")
     options = parser.parse_args()
-    logging.getLogger("jaxibl").setLevel(logging.ERROR)
+    SETTINGS.update(params=PRESETS[options.params], blending=options.blending)
     try:
         for name in options.only:
             print(f"## {name}\n\n{REPORTS[name](options.data)}\n", flush=True)
     except (OSError, ValueError) as error:
         parser.error(str(error))
-
-
-if __name__ == "__main__":
-    main()

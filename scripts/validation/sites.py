@@ -1,16 +1,15 @@
-"""Print the error tables of docs/transects.md and docs/sites.md, as Markdown.
+"""Print the error tables of transects and maps, for docs/accuracy.md, as Markdown.
 
-    python scripts.validation.sites.py [--hovsore FOLDER] [--netherlands FOLDER]
+    python -m scripts.validation sites [--hovsore FOLDER] [--netherlands FOLDER]
 
 Without options it prints the transects' table. The folders hold third-party data, which
-docs/sites.md credits:
+that page credits:
 
     --hovsore       rough.tif
     --netherlands   z0.tif, stations.csv (station, x, y), hourly.csv.gz (u_<station>, dir_<station>)
 """
 
 import argparse
-import logging
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -44,8 +43,8 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
-def rms(values: Any) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+def rms(values: Any, weights: Any = None) -> float:
+    return float(np.sqrt(np.average(np.square(values), weights=weights)))
 
 
 def product_of_steps(model: Callable[..., Any], fetch: Any, z0: Any, z: Any) -> tuple[Any, Any]:
@@ -92,6 +91,7 @@ def les_errors(name: str) -> dict[str, tuple[float, float]]:
     predictions = {
         "`transect`": transect(),
         "`transect` with `DEEP`": transect(params=jaxibl.DEEP),
+        "`transect` with `TUNED`": transect(params=jaxibl.TUNED),
         "`transect` with `wasp`": transect(model="wasp"),
         "product of single steps": product_of_steps(jaxibl.solve, fetch, z0, z),
         "product of `wasp` steps": product_of_steps(WASP, fetch, z0, z),
@@ -191,11 +191,11 @@ def netherlands_report(folder: Path) -> str:
     pairs = station_pairs(stations, pd.read_csv(folder / "hourly.csv.gz"))
     masts = np.array([stations.x, stations.y, np.full(len(stations), 10)], float)
     usual = dutch_site(folder / "z0.tif")
-    deep = usual.replace(params=jaxibl.DEEP, reach=LONG_REACH)
+    tuned = usual.replace(params=jaxibl.TUNED, reach=LONG_REACH)
 
     def fitted(used: Any) -> Site:
         weight = pairs.weight * used[:, None] / PAIR_ERROR**2
-        return roughness.fit(deep, masts, pairs._replace(weight=weight), list(DUTCH_CLASSES)[2:])
+        return roughness.fit(tuned, masts, pairs._replace(weight=weight), list(DUTCH_CLASSES)[2:])
 
     left_out = np.zeros((2, *pairs.weight.shape))  # without a pair's first station, and its second
     for station in np.union1d(pairs.first, pairs.second):
@@ -208,7 +208,8 @@ def netherlands_report(folder: Path) -> str:
         "no model": pairs.log_ratio,
         "`wasp`, 100 km": roughness.errors(wasp, masts, pairs),
         "the defaults": roughness.errors(usual, masts, pairs),
-        "`DEEP`, 100 km": roughness.errors(deep, masts, pairs),
+        "`DEEP`, 100 km": roughness.errors(tuned.replace(params=jaxibl.DEEP), masts, pairs),
+        "`TUNED`, 100 km": roughness.errors(tuned, masts, pairs),
         "the same, z0 fitted without the station": left_out,
         "the same, z0 fitted to all": roughness.errors(to_all, masts, pairs),
     }
@@ -228,7 +229,6 @@ def main() -> None:
     parser.add_argument("--netherlands", type=Path, metavar="FOLDER")
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    logging.getLogger("jaxibl").setLevel(logging.ERROR)
     try:
         if options.hovsore:
             print(f"## Settings, RMS (largest) in %\n\n{sensitivity_report(options.hovsore)}\n")
@@ -239,7 +239,3 @@ def main() -> None:
         parser.error(str(error))
     if not (options.hovsore or options.netherlands):
         print(f"## jaxibl's own coarse LES\n\n{les_report()}")
-
-
-if __name__ == "__main__":
-    main()
