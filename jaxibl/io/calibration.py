@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jaxibl import baselines
 from jaxibl.core.inputs import FINITE, INPUTS, POSITIVE
 from jaxibl.core.interface import Description
-from jaxibl.io.errors import InputError, quoted, refusing
+from jaxibl.io.errors import InputError, Option, quoted, refusing
 from jaxibl.io.files import atomic_write
 from jaxibl.model.coupled import COUPLED
 from jaxibl.model.params import Params
@@ -56,8 +56,7 @@ def read_calibration(path: str | Path, case: str | None = None) -> dict[str, Any
     """Read a saved fit as keyword arguments for `solve`.
 
     They hold `params` and the case's own fitted values. A file that has such values for several
-    cases needs `case`. A baseline's fit gives `model` in place of `params`, for `transect`, `Site`
-    and `fit`.
+    cases needs `case`. A baseline's fit gives `model` in place of `params`.
     """
     document = _load(path)
     if not isinstance(document.get("model"), str):
@@ -74,7 +73,9 @@ def read_calibration(path: str | Path, case: str | None = None) -> dict[str, Any
         raise InputError(f"{path}: cases must map each case's name to its values")
     listed = ", ".join(map(quoted, cases))
     if case is None and len(cases) > 1 and any(cases.values()):
-        raise InputError(f"{path} has values for several cases; pick one with --case: {listed}")
+        raise InputError(
+            f"{path} has values for several cases; pick one with ", Option("case"), f": {listed}"
+        )
     if case is not None and case not in cases:
         raise InputError(f"{path} has no case {quoted(case)}; its cases are {listed}")
     case = next(iter(cases), None) if case is None else case

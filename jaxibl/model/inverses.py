@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.cleaning import clean
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
+from jaxibl.core.interface import StepModel
 from jaxibl.core.roots import find_root
 from jaxibl.core.status import Status
 from jaxibl.model import equations, stratified
@@ -34,6 +35,7 @@ def u_star_from_wind(
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
     params: Params = DEFAULT,
+    model: StepModel | None = None,
     solver: str = "newton",
 ) -> Array:
     """The upstream friction velocity u*1 that gives the wind `u` at height `z` and fetch `x`.
@@ -58,6 +60,7 @@ def u_star_from_wind(
         beta=beta,
         a1=a1,
         params=params,
+        model=model,
         solver=solver,
     ).velocity(z)
     u = as_float("u", u, per_u_star.dtype)

@@ -36,6 +36,7 @@ def test_the_default_fit_goes_into_solve_transect_and_site(result):
     truth = solve(X, **STEP, beta=0.08, a1=0.9).velocity(10.0)
     for options in ({"model": result.fitted()}, result.arguments()):
         assert_allclose(solve(X, **STEP, **options).velocity(10.0), truth, rtol=1e-6)
+        assert_allclose(jaxibl.u_star_from_wind(truth, 10.0, x=X, **STEP, **options), 1, rtol=1e-6)
         flow = transect(X, edges=[0], z0=[0.01, 0.2], **options)
         assert_allclose(flow.velocity(10.0), truth, rtol=1e-6)
 

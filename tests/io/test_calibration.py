@@ -55,7 +55,7 @@ def test_a_fit_survives_the_file(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("change", "case", "words"),
     [
-        ({}, None, "several cases; pick one with --case: 'P24-S'"),
+        ({}, None, "several cases; pick one with case=: 'P24-S'"),
         ({}, "Q", "no case 'Q'"),
         ({"format_version": 99}, None, "newer jaxibl"),
         ({"format_version": "1"}, None, "format_version must be a whole number"),

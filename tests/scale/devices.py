@@ -47,6 +47,23 @@ def check_solve(axis_type, solver="newton"):
         np.testing.assert_allclose(0.8 * height * np.log(height / 0.03), expected, rtol=1e-10)
 
 
+def check_quadratures():
+    """Stratified air and cells loop over Gauss's nodes, which must keep the rows apart."""
+    mesh = jax.make_mesh((4,), ("rows",), axis_types=(AxisType.Explicit,))
+    z0 = np.geomspace(0.02, 0.5, 16).reshape(8, 2)
+
+    def both(z0):
+        sol = jaxibl.solve(900.0, z01=0.01, z02=z0, inv_obukhov2=0.002)
+        return sol.delta_i, jaxibl.effective_roughness(z0, 0.5, 300.0).stress_ratio
+
+    expected = both(z0)
+    with jax.set_mesh(mesh):
+        z0 = jax.device_put(z0, NamedSharding(mesh, ROWS))
+        compiled = jax.jit(both).lower(z0).compile()
+        assert not communication(compiled), communication(compiled)
+        np.testing.assert_allclose(jax.device_get(compiled(z0)), expected, rtol=1e-9)
+
+
 def check_loss():
     mesh = jax.make_mesh((4,), ("rows",), axis_types=(AxisType.Auto,))
     obs = synthetic.observations(1e-3, [1e-5, 1e-4], beta=0.05, a1=0.8)
@@ -78,6 +95,7 @@ if __name__ == "__main__":
         )
     else:
         check_solve(AxisType.Explicit)
+        check_quadratures()
     check_solve(AxisType.Auto)
     check_loss()
     print("passed on", jax.device_count(), "devices in", jax.process_count())
