@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pyproj import Transformer
 
+import jaxibl
 from jaxibl import Site
 from jaxibl.sites import Tile
 from jaxibl.sites.patches import patches_on_grid
@@ -120,3 +121,13 @@ def test_a_bad_grid_is_refused(options, message):
 def test_a_site_without_a_map_is_refused():
     with pytest.raises(ValueError, match="this site has none"):
         patches_on_grid(Site.from_uniform(0.03), **GRID)
+
+
+@pytest.mark.slow
+def test_the_cells_go_straight_into_effective_roughness():
+    cover = np.where(Y > 0, STRIPES, 30)
+    cells = jaxibl.patches_on_grid(land_cover(cover), **GRID, direction=270)
+    found = jaxibl.effective_roughness(cells.z0, cells.fraction, cells.length)
+    stripes = jaxibl.effective_roughness([1.0, 0.03], [0.25, 0.75], [100, 300])
+    assert_allclose(found.z0[:, 0], [stripes.z0, 0.03], rtol=1e-6)
+    assert found.ok.all()
