@@ -67,8 +67,7 @@ class MastRecords(NamedTuple):
         """The inverse of `of`, for anemometers at the heights z."""
 
         def by_height(heights: Any, rows: Floats | None) -> dict[float, Floats]:
-            pairs = () if rows is None else zip(heights, rows, strict=True)
-            return {height: row for height, row in pairs if np.isfinite(row).any()}
+            return {} if rows is None else dict(zip(heights, rows, strict=True))
 
         return Series(
             by_height(z, self.measured),

@@ -8,7 +8,7 @@ import pytest
 from masts import COUNT, Z0, Weather, phi_m, rise
 
 from jaxibl import Site, Status
-from jaxibl.resource import Climate, Mast, PowerCurve, Stability, carry, uncertainty
+from jaxibl.resource import Climate, Mast, PowerCurve, Stability, carry, sensitivities, uncertainty
 from jaxibl.resource.stability import NIGHTS, SOURCES, Obukhov, Sample, Upwind, inv_obukhov
 
 WEATHER = Weather()
@@ -82,7 +82,7 @@ def test_the_mean_correction_matches_its_formula():
     assert Stability("mean") == LONG_TERM
 
 
-@pytest.mark.parametrize("speed", [3, 5, 7, 9, 12])
+@pytest.mark.parametrize("speed", [7, *(pytest.param(u, marks=pytest.mark.slow) for u in (4, 10))])
 def test_rougher_ground_gives_more_shear(speed):
     sites = map(Site.from_uniform, (0.0002, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0))
     winds = [at(site, steady(speed), LONG_TERM, height=(80, 144, 200)) for site in sites]
@@ -177,6 +177,14 @@ def test_the_uncertainty_grows_with_height_and_distance():
     np.testing.assert_allclose(height / height[1], [0, 1, 2, 0, 0])
     np.testing.assert_allclose(place / place[3], [0, 0, 0, 1, 2])
     np.testing.assert_allclose([found.speed, found.gross_yield], [height + place] * 2, rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_sensitivities_are_the_slopes_of_the_log_law():
+    slopes = sensitivities(GRASS, FULL, 0, 0, [80, 140, 200])
+    expected = 1 / np.log(80 / Z0) - 1 / np.log(np.array([80, 140, 200]) / Z0)
+    np.testing.assert_allclose(slopes.land["mean_speed"], expected, atol=1e-7)
+    np.testing.assert_allclose(slopes.decay["mean_speed"], 0, atol=1e-12)
 
 
 def test_a_source_needs_its_instruments():

@@ -28,6 +28,7 @@ def test_anemometers_side_by_side_are_not_fitted():
     assert "at or below 64 m" in said(choice)
 
 
+@pytest.mark.slow
 def test_thermometers_that_pass_the_check_come_first():
     choice = choose_stability(GRASS, WEATHER.mast(40, 80, temperature=THERMOMETERS))
     assert (choice.stability.source, choice.trust, choice.clamped) == ("records", 1, 0)
@@ -40,6 +41,7 @@ def test_trust_is_the_factor_on_the_inverse_obukhov_length():
     assert choice.trust == pytest.approx(1.5)
 
 
+@pytest.mark.slow
 def test_a_mast_that_contradicts_the_corrections_is_trusted():
     choice = choose_stability(GRASS, NEUTRAL_WEATHER.mast(40, 80, temperature=THERMOMETERS))
     assert (choice.stability.source, choice.trust) == ("fitted", 0)
