@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jaxibl.io.tables.observations import read_observations
     from jaxibl.io.tables.profiles import read_profiles
     from jaxibl.io.wind.climates import read_climate
+    from jaxibl.io.wind.generalised import read_generalised
     from jaxibl.io.wind.power_curves import read_power_curve
     from jaxibl.io.wind.series import read_series
     from jaxibl.model import (
@@ -80,6 +81,7 @@ __all__ = [
     "plots",
     "read_calibration",
     "read_climate",
+    "read_generalised",
     "read_observations",
     "read_power_curve",
     "read_profiles",
@@ -112,6 +114,7 @@ _HOMES = {  # all other names are in `model`
     "read_series": "io.wind.series",
     "read_turbines": "io.maps.turbines",
     "read_climate": "io.wind.climates",
+    "read_generalised": "io.wind.generalised",
     "read_observations": "io.tables.observations",
     "read_power_curve": "io.wind.power_curves",
     "read_profiles": "io.tables.profiles",

@@ -20,12 +20,14 @@ class Grid:
         rows: That from south to north.
         height: Above the ground, in metres.
         extent: West, south, east and north in the site's metres; by default 20 km around the mast.
+        exact: Solve every node, and not only those between which the wind cannot be interpolated.
     """
 
     columns: int
     rows: int
     height: float
     extent: tuple[float, ...] | None = None
+    exact: bool = False
 
     def check(self, sectors: int) -> None:
         """Refuse a grid that is empty, or too large for this many sectors."""

@@ -1,6 +1,7 @@
 """The report of an assessment: one HTML page that holds its own pictures, and no script."""
 
 import base64
+import datetime
 import io
 import math
 import warnings
@@ -22,19 +23,24 @@ from jaxibl.model import Status
 from jaxibl.model.coupled import coupled
 from jaxibl.model.params import PRESETS
 from jaxibl.plots.resource import draw_profile, draw_resource
-from jaxibl.plots.site import draw_ground, draw_points
+from jaxibl.plots.site import draw_coast, draw_ground, draw_points
 from jaxibl.plots.style import new_figure, styled
+from jaxibl.resource import Climate, Mast
 from jaxibl.resource.power import HOURS
 from jaxibl.sites import Site
 from jaxibl.workflows.flags import at_a_site
 
 _SPEED_CLASSES = (0, 4, 8, 12, 16, 1000)  # m/s
 _MOST_INPUTS = 8  # columns of sensitivities; the file has all
+_NOTABLE = 0.25  # per cent
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _DPI = 170
 
 
-def write_report(result: Results, path: Path) -> None:
+def write_report(result: Results, title: str, path: Path) -> None:
     """Fill the template, which escapes all text."""
+    mast = result.study.mast
+    height = mast.heights[-1 if result.study.measured else np.argmin(np.abs(mast.z - 100))]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -45,11 +51,15 @@ def write_report(result: Results, path: Path) -> None:
         study=result.study,
         site=result.study.layout.site,
         model=_model_in_words(result.study.layout.site),
-        made_up=data_path("example_site") in (Path(file).parent for file in result.study.files),
+        made_up=data_path("example_site") in (file.parent for file in result.study.maps),
+        title=title,
+        date=datetime.date.today().isoformat(),
+        charts=_charts(mast, height),
+        height=height,
         version=__version__,
         predictions=PREDICTIONS,
         pictures=_pictures(result),
-        mast_rose=_mast_rose(result),
+        mast_rose=_mast_rose(mast.climate(height)),
         speed_classes=_SPEED_CLASSES,
         **_turbines(result),
     )
@@ -81,29 +91,41 @@ def _sentence(notice: str) -> str:
 
 
 def _turbines(result: Results) -> dict[str, Any]:
-    if (table := result.turbines) is None or result.sensitivity is None:
+    study, placed = result.study, result.study.layout.turbines
+    if result.turbines is None or placed is None:
         return {"turbines": []}
-    curve = result.study.curve
-    figure = "gross_yield_percent" if curve else "mean_speed_percent"
+    assert result.sensitivity is not None and result.uncertainty is not None
+    table = result.turbines.assign(east=placed.x, north=placed.y)
+    masks = [np.broadcast_to(caution.turbines, len(table)) for caution in result.cautions]
+    table["marks"] = [[n + 1 for n, mask in enumerate(masks) if mask[i]] for i in table.index]
+    figure = "gross_yield_percent" if study.curves else "mean_speed_percent"
     changes = result.sensitivity.pivot(index="name", columns=["input", "change"], values=figure)
-    largest = changes.abs().max().sort_values(ascending=False, kind="stable").index
-    total = table.gross_yield.sum(skipna=False) if curve else math.nan
-    full_year = len(table) * float(np.max(curve.power)) * HOURS / 1e6 if curve else math.nan
+    largest = changes.abs().max().sort_values(ascending=False, kind="stable")
     flags = {name for names in table["flags"] for name in names.split("|")}
+    totals = table.select_dtypes("number").sum(skipna=False)
+    rated = [float(np.max(curve.power)) for curve in study.curves] or [math.nan]
     return {
         "turbines": table.to_dict("records"),
-        "changes": changes.loc[table.name, largest[:_MOST_INPUTS]],
-        "inputs": len(largest),
+        "totals": totals.to_dict(),
+        "full_year": np.take(rated, study.curve_index).sum() * HOURS / 1e6,
+        "changes": changes.loc[table.name, largest[largest >= _NOTABLE].index[:_MOST_INPUTS]],
+        "parts": result.uncertainty.set_index("name").loc[:, lambda parts: parts.max() >= 0.05],
         "flags": {flag.name: at_a_site(flag) for flag in Status if flag.name in flags},
-        "mean_speed": table.mean_speed.mean(skipna=False),
-        "total_yield": total,
-        "capacity_factor": 100 * total / full_year,
     }
 
 
-def _mast_rose(result: Results) -> dict[str, Any]:
+def _charts(mast: Mast, height: float) -> dict[str, Any]:
+    """The bars' labels and heights: for the speeds at one height, and for its months."""
+    share = 100 * np.asarray(mast.climate(height).histogram(np.arange(41))).sum(0)
+    count = max(np.flatnonzero(share > 0.02).max(initial=0) + 1, 10)
+    charts = {"speeds": [(f"{u}" * (u % 5 == 0), share[u]) for u in range(count)]}
+    if (months := mast.monthly_means(height)) is not None:
+        charts["months"] = list(zip(_MONTHS, np.nan_to_num(months), strict=True))
+    return charts
+
+
+def _mast_rose(climate: Climate) -> dict[str, Any]:
     """Layers from the outermost, which is all the wind, to the lightest class of speed."""
-    climate = result.study.mast.climate(result.study.mast.heights[-1])
     share = 100 * np.cumsum(climate.histogram(_SPEED_CLASSES), axis=1)
     step = next(step for step in (1, 2, 5, 10, 25) if share.max() <= 4.001 * step)
     rings = step * np.arange(1, math.ceil(share.max() / step - 1e-6) + 1)
@@ -134,19 +156,22 @@ def _panels(result: Results) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     """Each picture's name, and a function that draws it."""
     study, ground, grid = result.study, result.study.layout, result.grid
     names, x, y = ground.turbines[:3] if ground.turbines else ([], np.empty(0), np.empty(0))
-    places = x, y, names, ground.mast
+    places = x, y, names, ground.mast if study.measured else None
 
     def resource(axes: Axes) -> None:
         assert grid
         draw_resource(axes, grid)
+        draw_coast(axes, ground.site)
         draw_points(axes, *places)
 
-    extent = (grid.x[0], grid.y[0], grid.x[-1], grid.y[-1]) if grid and not names else None
+    extent = grid and (grid.x[0], grid.y[0], grid.x[-1], grid.y[-1])
     yield "ground", lambda axes: draw_ground(axes, ground.site, *places, extent=extent)
     if grid:
         yield "resource", resource
+    if not study.measured:
+        return
     height, speed = study.profile(
-        max([grid.height if grid else 0, *(ground.turbines.height if names else ())])
+        max([grid.height if grid else 0, *(ground.turbines.height if ground.turbines else ())])
     )
     yield "profile", lambda axes: draw_profile(axes, study.mast, height, speed, result.checks)
 

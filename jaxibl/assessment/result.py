@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -23,9 +24,12 @@ class Assessment(Results):
 
     Attributes:
         warnings: What a user must know before trusting the results, in sentences.
+        cautions: The same, each with its `kind`, its `text` and the `turbines` concerned.
         turbines: A row for each turbine, with the columns of turbines.csv.
         sectors: A row for each turbine and sector, with those of sectors.csv.
         sensitivity: A row for each turbine and input, with those of sensitivity.csv.
+        uncertainty: The parts of each turbine's `speed_uncertainty`, which add in squares.
+        left_out: What the uncertainty does not cover.
         wind: The wind at the turbines, which `to_pywake` and `to_floris` take.
         grid: The resource map.
         checks: Each of the mast's heights, predicted without it.
@@ -36,6 +40,7 @@ class Assessment(Results):
         self,
         folder: str | Path,
         *,
+        title: str = "Wind resource assessment",
         series: bool = False,
         overwrite: bool = False,
         keep: Iterable[str | Path | None] = (),
@@ -44,13 +49,14 @@ class Assessment(Results):
 
         Args:
             folder: It is made if it does not exist.
+            title: The report's.
             series: Also write each turbine's speed in each of the mast's records.
             overwrite: Also replace files that jaxibl did not write.
             keep: Files that must not be replaced even so. The inputs of `assess` never are.
         """
         from jaxibl.assessment.report import write_report
 
-        inputs = [*self.study.files, *keep]
+        inputs = [*self.study.maps, *self.study.files, *keep]
         with jax.enable_x64(), results_folder(Path(folder), inputs, overwrite) as temporary:
             if series:
                 self._write_series(temporary / "series.csv")
@@ -65,14 +71,14 @@ class Assessment(Results):
                 write_geotiff(temporary / "map.tif", self.grid)
                 write_netcdf(temporary / "map.nc", self.grid)
                 write_wrg(temporary / "map.wrg", self.grid)
-            write_report(self, temporary / "report.html")
+            write_report(self, title, temporary / "report.html")
 
     def _write_series(self, path: Path) -> None:
         mast, turbines = self.study.mast, self.study.layout.turbines
         if not (self.wind and turbines and mast.records):
             raise InputError("a series needs turbines, and a mast with records")
-        numbers = {"record": np.arange(len(mast.records.direction)) + 1}
-        stamps = self.study.stamps or (numbers if mast.time is None else {"time": mast.time})
+        numbers: Any = {"record": np.arange(len(mast.records.direction)) + 1}
+        stamps: Any = self.study.stamps or (numbers if mast.time is None else {"time": mast.time})
         write_records(self.wind.series, turbines.names, stamps, path, digits=5)
 
     def _write_tabs(self, folder: Path) -> None:

@@ -9,25 +9,35 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
+import pandas as pd
 
 from jaxibl.assessment import sources, tables
+from jaxibl.assessment.cautions import Caution, cautions
+from jaxibl.assessment.curves import CurveSource, assign_curves, load_curve
 from jaxibl.assessment.grid import HALF_SIDE, Grid
 from jaxibl.assessment.result import Assessment
-from jaxibl.assessment.sources import CurveSource, WindSource
+from jaxibl.assessment.sources import WindSource
 from jaxibl.assessment.study import Study
+from jaxibl.assessment.wakes import rotor_diameters, wake_loss
 from jaxibl.core.interface import StepModel
 from jaxibl.core.status import NO_VALUE
 from jaxibl.io.errors import InputError, Option, refusing
-from jaxibl.io.maps.turbines import Turbines, read_turbines
-from jaxibl.resource import Choice, Mast, Series, Stability, choose_stability, cross_check
+from jaxibl.resource import (
+    Choice,
+    Mast,
+    Series,
+    Stability,
+    choose_stability,
+    cross_check,
+    uncertainty,
+)
 from jaxibl.resource.climate import AIR_DENSITY
 from jaxibl.sites import Site
 from jaxibl.workflows.flags import at_a_site, explain_flags
-from jaxibl.workflows.ground import GroundSource, PlaceSource, lay_out, map_files
+from jaxibl.workflows.ground import GroundSource, PlaceSource, as_position, lay_out, map_files
 from jaxibl.workflows.inputs import Coefficients
 from jaxibl.workflows.speedups import TurbineSource
-
-MAX_POINT_SECTORS = 60_000
 
 _REACH = 100_000.0  # m
 
@@ -36,11 +46,16 @@ def assess(
     ground: GroundSource,
     mast: WindSource,
     turbines: TurbineSource | None = None,
-    curve: CurveSource | None = None,
+    curve: CurveSource | Mapping[str, CurveSource] | None = None,
     latitude: float | None = None,
     *,
     position: PlaceSource | None = None,
     grid: Grid | None = None,
+    wakes: bool = False,
+    hub_height: float | None = None,
+    mast_elevation: float | None = None,
+    climate_height: float | None = None,
+    climate_z0: float | None = None,
     air_density: float | None = None,
     turbine_table: int | None = None,
     neutral: bool = False,
@@ -57,12 +72,18 @@ def assess(
 
     Args:
         ground: A map's path, the paths of its tiles, one z0, or a `Site`, which is used as given.
-        mast: A `resource.Mast`, or what `read_series` or `read_climate` returns.
+        mast: A `resource.Mast`, what `read_series` returns, or climates or their files. A
+            generalised climate (.lib or .gwc) needs no mast.
         turbines: A table of `name`, `x`, `y` (or `latitude`, `longitude`) and `height`.
-        curve: A power curve, or its file.
+        curve: A power curve or its file, or one for each `type` (or else `name`) in the layout.
         latitude: In degrees; by default from the projection.
         position: The mast's (x, y), or text such as "56.441N,8.151E"; by default a `Mast`'s own.
         grid: A resource map to compute.
+        wakes: Add each turbine's wake loss and net yield, with PyWake.
+        hub_height: For a layout that has no heights.
+        mast_elevation: The ground's at the mast, which a layout's `elevation` is compared with.
+        climate_height: For a table of Weibull sectors that states none.
+        climate_z0: The uniform ground that the wind stands for, if it is from a reanalysis.
         air_density: In kg/m³; by default 1.225, or that of a `PowerCurve`.
         turbine_table: One table of a .wtg file, such as a noise mode.
         neutral: Leave stability out.
@@ -86,25 +107,42 @@ def assess(
         params = "tuned" if params is None and model in (None, "jaxibl") else params
         settings = {"reach": _REACH} | settings
     settings |= {"classes": classes, "crs": crs, "latitude": latitude}
-    files = [f for f in (turbines, curve, classes, params) if isinstance(f, str | Path)]
+    given = None if position is None else as_position(position)
 
     with jax.enable_x64(), refusing(), _logged_warnings() as logged:
-        at = sources.mast_position(mast, position)
-        points = None if turbines is None else _turbines(turbines, at.degrees, sectors)
-        power = curve and sources.load_curve(curve, air_density, turbine_table)
+        points = None
+        if turbines is not None:
+            points = sources.load_turbines(
+                turbines, bool(given and given.degrees), hub_height, sectors
+            )
+        wind = sources.load_wind(mast, climate_height, points)
+        at = given or sources.reference_position(wind, climate_z0, points)
+        named, index = assign_curves(curve, points)
+        if turbine_table and not named:
+            raise InputError(Option("turbine_table"), " needs ", Option("curve"))
+        curves = [load_curve(each, air_density, turbine_table) for each in named]
         layout = lay_out(
             ground, at, points, true_north=True, model=model, params=params, **settings
         )
-        checked = sources.checked_mast(mast, layout, sectors)
+        checked = sources.checked_mast(wind, layout, sectors, climate_z0)
         choice = Choice(Stability("neutral"))
         if not neutral:
             choice = choose_stability(layout.site.replace(crs=None), checked)
-        density = float(air_density or (power.air_density if power else AIR_DENSITY))
-        stamps = mast.stamps if isinstance(mast, Series) else {}
-        study = Study(layout, checked, choice, power, density, stamps, [*map_files(ground), *files])
-        result = _computed(study, grid)
-    serious = [finding.text for finding in checked.findings if finding.serious]
-    return replace(result, warnings=list(dict.fromkeys([*serious, *choice.warnings, *logged])))
+        density = float(air_density or (curves[0].air_density if curves else AIR_DENSITY))
+        stamps = wind.stamps if isinstance(wind, Series) else {}
+        inputs = [turbines, classes, params, *named]
+        inputs += mast if isinstance(mast, list) else [mast]
+        files = [each for each in inputs if isinstance(each, str | Path)]
+        study = Study(
+            layout, checked, choice, curves, index, density, stamps, map_files(ground), files
+        )
+        result = _computed(study, grid, wakes)
+        found = cautions(study, result.wind, mast_elevation)
+    known = [caution.text for caution in found]
+    found += [Caution("input", text, False) for text in dict.fromkeys(logged) if text not in known]
+    if (table := result.turbines) is not None:
+        table["warnings"] = tables.marks(found, len(table))
+    return replace(result, cautions=found)
 
 
 def _sectors(mast: WindSource, sectors: int | None) -> int:
@@ -115,27 +153,31 @@ def _sectors(mast: WindSource, sectors: int | None) -> int:
     return mast.sectors
 
 
-def _turbines(source: TurbineSource, prefer_degrees: bool, sectors: int) -> Turbines:
-    turbines = source if isinstance(source, Turbines) else read_turbines(source, prefer_degrees)
-    if len(turbines.names) > (most := MAX_POINT_SECTORS // max(sectors, 12)):
-        raise InputError(f"the points can have at most {most:,} rows; use ", Option("grid"))
-    return turbines
-
-
-def _computed(study: Study, grid: Grid | None) -> Assessment:
+def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     site, turbines = study.layout.site.replace(crs=None), study.layout.turbines
+    diameters = rotor_diameters(study) if wakes else None
     checks = cross_check(site, study.mast, study.choice.stability)
-    result = Assessment(grid=grid and study.resource(grid), checks=checks, study=study)
+    result = Assessment(grid=study.resource(grid) if grid else None, checks=checks, study=study)
     if not turbines:
         return result
     wind = study.wind_at(turbines.x, turbines.y, turbines.height)
-    overall, by_sector = study.figures(wind)
+    overall, by_sector = study.by_curve(lambda curve: study.figures(wind, curve))
     explain_flags(overall["status"], "turbines", at_a_site, harmless=~NO_VALUE)
+    error = uncertainty(wind)
+    overall["speed_uncertainty"] = np.round(error.speed, 2)
+    if study.curves:
+        of_yield = study.by_curve(lambda curve: uncertainty(wind, curve).gross_yield)
+        overall["yield_uncertainty"] = np.round(of_yield, 2)
+    if diameters is not None:
+        overall["wake_loss"] = wake_loss(study, wind, diameters)
+        overall["net_yield"] = overall["gross_yield"] * (1 - overall["wake_loss"] / 100)
     return replace(
         result,
         turbines=tables.turbine_table(turbines.names, turbines.height, overall),
         sectors=tables.sector_table(turbines.names, by_sector),
         sensitivity=study.sensitivity(),
+        uncertainty=pd.DataFrame({"name": turbines.names} | error.parts),
+        left_out=error.left_out,
         wind=wind,
     )
 

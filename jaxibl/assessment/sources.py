@@ -1,52 +1,105 @@
-"""The wind and the power curves of an assessment, from any of the forms in which they come."""
+"""The turbines and the wind of an assessment, from any of the forms in which they come."""
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import jax
+import numpy as np
 
 from jaxibl.io.errors import InputError, Option
 from jaxibl.io.maps.positions import Position
 from jaxibl.io.maps.projections import WGS84, parse_crs, transform
-from jaxibl.io.wind.climates import Observed
-from jaxibl.io.wind.power_curves import read_power_curve
-from jaxibl.resource import Mast, PowerCurve, Series
-from jaxibl.resource.climate import AIR_DENSITY
-from jaxibl.workflows.ground import PlaceSource, WindFarm, as_position
+from jaxibl.io.maps.turbines import Turbines, read_turbines
+from jaxibl.io.wind.climates import Observed, read_climates
+from jaxibl.io.wind.generalised import is_generalised, read_generalised
+from jaxibl.resource import GeneralisedClimate, Mast, Series
+from jaxibl.workflows.ground import WindFarm
+from jaxibl.workflows.speedups import TurbineSource
 
-WindSource = Mast | Series | Observed | Sequence[Observed]
-CurveSource = PowerCurve | str | Path
+Wind = Mast | Series | GeneralisedClimate | list[Observed]
+WindSource = Wind | Observed | str | Path | Sequence[str | Path]
 
-_ELSEWHERE = 500.0  # m between the mast and the position in its file
+MAX_POINT_SECTORS = 60_000
+
+_ELSEWHERE, _OTHER_REGION = 500.0, 10_000.0  # m from the position in a mast's file; in an atlas's
 _OTHER_PROJECTION = 100_000.0  # m
 
 _log = logging.getLogger(__name__)
 
 
-def mast_position(wind: WindSource, position: PlaceSource | None) -> Position:
-    """Where the mast stands, in the user's coordinates."""
-    if position is not None:
-        return as_position(position)
+def load_turbines(
+    source: TurbineSource, prefer_degrees: bool, hub_height: float | None, sectors: int
+) -> Turbines:
+    """The layout, unless it is too long."""
+    if not isinstance(source, Turbines):
+        with _height_as("hub_height"):
+            source = read_turbines(source, prefer_degrees, height=hub_height)
+    if len(source.names) > (most := MAX_POINT_SECTORS // max(sectors, 12)):
+        raise InputError(f"the points can have at most {most:,} rows; use ", Option("grid"))
+    return source
+
+
+def load_wind(source: WindSource, height: float | None, turbines: Turbines | None) -> Wind:
+    """Read any files. A table that states no height is taken at the hubs, if they share one."""
+    if isinstance(source, Mast | Series | GeneralisedClimate):
+        return source
+    items: list = [source] if isinstance(source, Observed | str | Path) else list(source)
+    if all(isinstance(item, Observed) for item in items):
+        return items
+    if any(map(is_generalised, items)):
+        if len(items) > 1:
+            raise InputError("a generalised climate holds all heights, so give only that file")
+        return read_generalised(items[0])
+    if height is None and turbines and np.ptp(turbines.height) == 0:
+        height = float(turbines.height[0])
+    with _height_as("climate_height"):
+        return read_climates(items, height=height)
+
+
+@contextmanager
+def _height_as(keyword: str) -> Iterator[None]:
+    """Let a reader's error ask for its `height` by the name that `assess` has for it."""
+    try:
+        yield
+    except InputError as error:
+        parts = (Option(keyword) if part == Option("height") else part for part in error.args)
+        raise InputError(*parts) from None
+
+
+def reference_position(wind: Wind, z0: float | None, turbines: Turbines | None) -> Position:
+    """The mast's own position; for a wind that belongs to no place, the middle turbine's."""
+    z0 = wind.z0 if isinstance(wind, Mast | GeneralisedClimate) else z0
+    if z0 is not None and turbines:
+        apart = np.hypot(turbines.x - turbines.x.mean(), turbines.y - turbines.y.mean())
+        return list(turbines.places.values())[np.argmin(apart)]
     if isinstance(wind, Mast):
         return Position(float(wind.x), float(wind.y))
-    raise InputError("give the mast's place as ", Option("position", "EAST,NORTH"))
+    what = "the mast's place" if z0 is None else "the middle of the site"
+    raise InputError(f"give {what} as ", Option("position", "EAST,NORTH"))
 
 
-def checked_mast(wind: WindSource, layout: WindFarm, sectors: int) -> Mast:
+def checked_mast(wind: Wind, layout: WindFarm, sectors: int, z0: float | None) -> Mast:
     """The mast at its place on the site, without its bad records."""
     site, (x, y) = layout.site, layout.mast
+    if z0 is not None and isinstance(wind, Mast | GeneralisedClimate):
+        raise InputError(Option("climate_z0"), " is only for a series or for climates by sector")
     if isinstance(wind, Mast):
         mast = replace(wind.checked(), x=x, y=y)
     elif isinstance(wind, Series):
-        mast = Mast.from_series(x, y, wind, sectors=sectors)
+        mast = Mast.from_series(x, y, wind, sectors=sectors, z0=z0)
+    elif isinstance(wind, GeneralisedClimate):
+        _check_position(wind, "the generalised climate", layout, _OTHER_REGION)
+        mast = wind.mast(site.replace(crs=None), x, y, sectors=sectors)
     else:
-        for observed in [wind] if isinstance(wind, Observed) else wind:
-            _describe(observed, layout, sectors)
-        mast = Mast.from_climates(x, y, wind, sectors=sectors).checked()
-    site.check(x, y, mast.z, names=[f"the anemometer at {z:g} m" for z in mast.heights])
+        for observed in wind:
+            _describe(observed, layout, sectors, _ELSEWHERE if z0 is None else _OTHER_REGION)
+        mast = Mast.from_climates(x, y, wind, sectors=sectors, z0=z0).checked()
+    if mast.z0 is None:
+        site.check(x, y, mast.z, names=[f"the anemometer at {z:g} m" for z in mast.heights])
     if mast.bins.intensity is not None and not _predicts_stress(layout):
         _log.info("this model has no profile of stress, so turbulence is left out")
         return mast.without_turbulence()
@@ -60,29 +113,23 @@ def _predicts_stress(layout: WindFarm) -> bool:
     return winds.friction_velocity is not None
 
 
-def _describe(observed: Observed, layout: WindFarm, sectors: int) -> None:
+def _describe(observed: Observed, layout: WindFarm, sectors: int, most: float) -> None:
     name = f"the climate at {observed.height:g} m"
     if (own := len(observed.climate.direction)) != sectors:
         text = "%s has %d sectors, which are shared out among %d; %s would keep them"
         _log.info(text, name, own, sectors, Option("sectors", str(own)))
-    if (apart := _distance(observed, layout)) > _ELSEWHERE:
-        _log.warning(f"{name} is for a place {apart / 1000:,.1f} km from the mast's given position")
+    _check_position(observed, name, layout, most)
 
 
-def _distance(observed: Observed, layout: WindFarm) -> float:
-    """From the position in a file to the mast; 0 if that cannot be told."""
-    x, y = observed.east, observed.north
+def _check_position(
+    climate: Observed | GeneralisedClimate, name: str, layout: WindFarm, most: float
+) -> None:
+    """Warn if a file's own position is far from where its wind is used, and that can be told."""
+    x, y, apart = climate.east, climate.north, 0.0
     if abs(x) > 360 or abs(y) > 90:
         apart = math.dist((x, y), layout.mast)
-        return apart if apart < _OTHER_PROJECTION else 0.0
-    if not (layout.site.crs and x and y):
-        return 0.0
-    return math.dist(transform(WGS84, parse_crs(layout.site.crs), x, y), layout.mast)
-
-
-def load_curve(curve: CurveSource, air_density: float | None, table: int | None) -> PowerCurve:
-    """The curve in the site's air. Without a density, a `PowerCurve` stays as it is."""
-    if not isinstance(curve, PowerCurve):
-        return read_power_curve(curve, air_density or AIR_DENSITY, table=table)
-    curve.check()
-    return curve if air_density is None else curve.at_density(air_density)
+        apart *= apart < _OTHER_PROJECTION
+    elif layout.site.crs and x and y:
+        apart = math.dist(transform(WGS84, parse_crs(layout.site.crs), x, y), layout.mast)
+    if apart > most:
+        _log.warning(f"{name} is for a place {apart / 1000:,.1f} km from where it is used")

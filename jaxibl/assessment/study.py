@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,23 @@ from jaxibl.io.errors import InputError, Option
 from jaxibl.io.export.resource_maps import ResourceGrid
 from jaxibl.io.progress import progress_bar
 from jaxibl.resource import CarriedWind, Choice, Mast, PowerCurve, carry, sensitivities, summarise
+from jaxibl.sites.lattice import on_grid
 from jaxibl.workflows.ground import WindFarm
 
 Figures = dict[str, NDArray[Any]]
 
+_BANDS = (
+    "mean_speed",
+    "gross_yield",
+    "power_density",
+    "weibull_a",
+    "weibull_k",
+    "shear",
+    "ti",
+    "status",
+)
 _PROFILE_LEVELS = 32
+_STRIP = 100_000  # nodes
 
 _log = logging.getLogger(__name__)
 
@@ -33,22 +45,32 @@ class Study:
     layout: WindFarm
     mast: Mast
     choice: Choice
-    curve: PowerCurve | None
+    curves: Sequence[PowerCurve]
+    curve_index: NDArray[np.intp]  # of each turbine
     air_density: float
     stamps: Mapping[str, Sequence[str]]  # The time columns of a series, as they were written.
-    files: Sequence[str | Path]
+    maps: Sequence[Path]
+    files: Sequence[str | Path]  # The other inputs.
+
+    @property
+    def measured(self) -> bool:
+        """Whether the wind is a mast's, and not one that stands for uniform ground."""
+        return self.mast.z0 is None
+
+    def by_curve(self, compute: Callable[[PowerCurve | None], Any]) -> Any:
+        """The arrays of `compute(curve)`, in which each turbine has the row of its own curve."""
+        results = [compute(_unnamed(curve)) for curve in self.curves or [None]]
+        rows = self.curve_index, np.arange(len(self.curve_index))
+        return jax.tree.map(lambda *arrays: np.stack(arrays)[rows], *results)
 
     def wind_at(self, x: ArrayLike, y: ArrayLike, height: ArrayLike) -> CarriedWind:
         """The mast's wind, carried to points."""
         site, stability = self.layout.site.replace(crs=None), self.choice.stability
-        with progress_bar("points") as progress:
-            return carry(site, self.mast, x, y, height, stability=stability, progress=progress)
+        return carry(site, self.mast, x, y, height, stability=stability)
 
-    def figures(self, wind: CarriedWind) -> tuple[Figures, Figures]:
+    def figures(self, wind: CarriedWind, curve: PowerCurve | None) -> tuple[Figures, Figures]:
         """For all sectors together, and for each."""
-        curve = _unnamed(self.curve)
         overall, by_sector = jax.device_get(wind.map(summarise, curve, self.air_density))
-        overall = {"mean_speed": overall["mean_speed"]} | overall
         overall["shear"] = np.asarray(wind.shear)
         if self.mast.bins.intensity is not None:
             overall["ti"] = np.asarray(wind.turbulence_intensity())
@@ -64,7 +86,7 @@ class Study:
             size = f"{width:,} by {depth:,} m"
             _log.info(f"cells are square and in whole metres, so the grid grows to {size}")
         x, y = np.array(east, float), np.array(north, float)
-        overall, by_sector = self.figures(self.wind_at(x, y[:, None], grid.height))
+        overall, by_sector = self._in_strips(grid, x, y)
         empty = np.isnan(overall["mean_speed"])
         why = f"off the map, on no-data, or not above the roughness at {grid.height:g} m"
         if empty.all():
@@ -73,21 +95,23 @@ class Study:
         if empty.any():
             _log.info(f"{empty.sum():,} of {empty.size:,} nodes stay empty: they are {why}")
         site = self.layout.site
-        return ResourceGrid(x, y, grid.height, site.crs, overall, by_sector, site.grid_north)
+        fields = {name: overall[name] for name in _BANDS if name in overall}
+        return ResourceGrid(x, y, grid.height, site.crs, fields, by_sector, site.grid_north)
 
     def profile(self, highest: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Heights up to well above `highest`, and the mean wind at each above the mast."""
         z = self.mast.z
         levels = np.geomspace(min(10, z[0]), 1.3 * max(highest, z[-1]), _PROFILE_LEVELS)
-        return levels, self.figures(self.wind_at(*self.layout.mast, levels))[0]["mean_speed"]
+        overall, _ = self.figures(self.wind_at(*self.layout.mast, levels), self._only_curve)
+        return levels, overall["mean_speed"]
 
     def sensitivity(self) -> pd.DataFrame:
         """By how many per cent each turbine's figures would change with an input."""
         turbines = self.layout.turbines
         assert turbines
         site, stability = self.layout.site.replace(crs=None), self.choice.stability
-        slopes = sensitivities(
-            site, self.mast, *turbines[1:4], stability=stability, curve=_unnamed(self.curve)
+        slopes = self.by_curve(
+            lambda c: sensitivities(site, self.mast, *turbines[1:4], stability=stability, curve=c)
         )
         covers = self.layout.map.class_names
         doubled = {
@@ -107,6 +131,37 @@ class Study:
             for name, how, size, figures in changes
         ]
         return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+    def _in_strips(self, grid: Grid, x: NDArray, y: NDArray) -> tuple[Figures, Figures]:
+        """Only the results, in single precision, are held for all the rows at once."""
+        site, whole = self.layout.site.replace(crs=None), None
+
+        def figures(east: NDArray, north: NDArray) -> tuple[Figures, Figures]:
+            return self.figures(self.wind_at(east, north, grid.height), self._only_curve)
+
+        def like(part: NDArray) -> NDArray:
+            kind = np.float32 if part.dtype.kind == "f" else part.dtype
+            return np.empty((y.size, *part.shape[1:]), kind)
+
+        strips = np.array_split(np.arange(y.size), -(-x.size * y.size // _STRIP))
+        with progress_bar("rows of the map") as progress:
+            for rows in filter(len, strips):
+                if grid.exact:
+                    part = figures(x, y[rows, None])
+                else:
+                    part = on_grid(
+                        figures, lambda f: f[1]["mean_speed"], site, x, y[rows], grid.height
+                    )
+                whole = whole or jax.tree.map(like, part)
+                for into, values in zip(*map(jax.tree.leaves, (whole, part)), strict=True):
+                    into[rows] = values
+                progress(rows[-1] + 1, y.size)
+        assert whole
+        return whole
+
+    @property
+    def _only_curve(self) -> PowerCurve | None:
+        return _unnamed(self.curves[0]) if len(self.curves) == 1 else None
 
 
 def _unnamed(curve: PowerCurve | None) -> PowerCurve | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxibl.assessment.cautions import Caution
 from jaxibl.assessment.study import Figures, Study
 from jaxibl.io.export.resource_maps import ResourceGrid
 from jaxibl.resource import CarriedWind, Check
@@ -15,20 +16,35 @@ from jaxibl.workflows.flags import flag_names
 PREDICTIONS = ("jaxibl", "log_law", "power_law")
 
 _FIGURES = ("mean_speed", "weibull_a", "weibull_k")
+_OPTIONAL = (
+    "ti",
+    "gross_yield",
+    "speed_uncertainty",
+    "yield_uncertainty",
+    "wake_loss",
+    "net_yield",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
     """The data of an `Assessment`, which describes them."""
 
-    warnings: list[str] = field(default_factory=list)
+    cautions: Sequence[Caution] = field(default=(), repr=False)
     turbines: pd.DataFrame | None = None
     sectors: pd.DataFrame | None = field(default=None, repr=False)
     sensitivity: pd.DataFrame | None = field(default=None, repr=False)
+    uncertainty: pd.DataFrame | None = field(default=None, repr=False)
+    left_out: str = field(default="", repr=False)
     wind: CarriedWind | None = field(default=None, repr=False)
     grid: ResourceGrid | None = field(default=None, repr=False)
     checks: Sequence[Check] = field(default=(), repr=False)
     study: Study = field(kw_only=True, repr=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a user must know before trusting the results, in sentences."""
+        return [caution.text for caution in self.cautions]
 
 
 def turbine_table(names: list[str], height: ArrayLike, found: Figures) -> pd.DataFrame:
@@ -37,8 +53,14 @@ def turbine_table(names: list[str], height: ArrayLike, found: Figures) -> pd.Dat
         {"name": names, "height": height}
         | {name: found[name] for name in (*_FIGURES, "power_density", "shear")}
         | {"flags": flag_names(found["status"])}
-        | {name: found[name] for name in ("ti", "gross_yield") if name in found}
+        | {name: found[name] for name in _OPTIONAL if name in found}
     )
+
+
+def marks(cautions: Sequence[Caution], count: int) -> list[str]:
+    """The kinds of caution that concern each turbine, such as relief|distance."""
+    masks = [(each.kind, np.broadcast_to(each.turbines, count)) for each in cautions]
+    return ["|".join(dict.fromkeys(k for k, mask in masks if mask[i])) for i in range(count)]
 
 
 def sector_table(names: list[str], found: Figures) -> pd.DataFrame:

@@ -44,7 +44,7 @@ def _options(
 
 def _with_groups(function: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each parameter that is a dataclass, as options of their own."""
-    parameters, groups = [], {}
+    parameters, groups = list[inspect.Parameter](), {}
     for parameter in inspect.signature(function).parameters.values():
         if is_dataclass(group := parameter.annotation) and isinstance(group, type):
             groups[parameter.name] = group

@@ -8,7 +8,7 @@ import typer
 
 from jaxibl.assessment.folder import check_results, file_names
 from jaxibl.assessment.grid import Grid
-from jaxibl.cli.common import note, option, parse_list
+from jaxibl.cli.common import DeviceOption, note, option, parse_list
 from jaxibl.cli.ground import GroundOptions, PointsOption, example_file, parse_mast
 from jaxibl.cli.running import start_jax
 from jaxibl.cli.tables import TableOptions
@@ -18,6 +18,8 @@ from jaxibl.io.errors import InputError, quoted
 EXAMPLES = """
 Examples:
   jaxibl assess --example -o out
+  jaxibl assess --map cover.tif --classes worldcover --climate atlas.lib \\
+      --points turbines.csv --turbine V112.wtg --wakes -o out
   jaxibl assess --map cover.tif --classes worldcover --mast 56.441N,8.151E \\
       --climate 40m.tab --climate 80m.tab --points turbines.csv --turbine V112.wtg -o out
   jaxibl assess --map z0.tif --mast 447600,6255400 --series mast.csv --direction Dir78 \\
@@ -25,7 +27,7 @@ Examples:
 
 The folder gets turbines.csv, sectors.csv, sensitivity.csv and tab/ for --points; map.tif, map.nc
 and map.wrg for --grid; check.csv for several heights; and report.html.
-Directions are from true north. The ground is taken as flat, and yields are gross.
+Directions are from true north. The ground is taken as flat.
 By default, --params is tuned and --reach is 100000.
 """
 
@@ -33,6 +35,7 @@ By default, --params is tuned and --reach is 100000.
 def assess(
     *,
     output: Annotated[Path, option("DIR", "The folder for the results.", "--output", "-o")],
+    title: Annotated[str, option("TEXT", "The report's title.")] = "Wind resource assessment",
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Also replace files that jaxibl did not write.")
     ] = False,
@@ -43,50 +46,61 @@ def assess(
     mast: Annotated[
         str | None, option("EAST,NORTH", "The mast's position; or as in 56.441N,8.151E.")
     ] = None,
+    mast_elevation: Annotated[
+        float | None, option("M", "The ground's at the mast, to compare with the layout's.")
+    ] = None,
     wind: WindOptions,
     points: PointsOption = None,
+    hub_height: Annotated[float | None, option("M", "For --points without heights.")] = None,
     grid: Annotated[str | None, option("NXxNY", "A resource map, such as 200x200.")] = None,
     extent: Annotated[
         str | None, option("W,S,E,N", "What the grid covers; 20 km around the mast by default.")
     ] = None,
     height: Annotated[float | None, option("M", "The grid's height above the ground.")] = None,
+    exact_grid: Annotated[
+        bool, typer.Option("--exact-grid", help="Solve every node of the grid; interpolate none.")
+    ] = False,
     turbine: Annotated[
-        Path | None, option("FILE", "A .wtg file, or columns speed, power [kW].")
+        list[str] | None,
+        option("[TYPE=]FILE", "A .wtg file, or columns speed, power [kW]; or one for each type."),
     ] = None,
     turbine_table: Annotated[
         int | None, option("N", "One table of the .wtg file, such as a noise mode.", min=1)
     ] = None,
+    wakes: Annotated[
+        bool, typer.Option("--wakes", help="Add wake losses and net yields, with PyWake.")
+    ] = False,
     air_density: Annotated[float, option("KG/M3", "At the hubs.")] = 1.225,
     neutral: Annotated[bool, typer.Option("--neutral", help="Leave stability out.")] = False,
     sectors: Annotated[int, option("N", "How many directions.", min=1, max=72)] = 12,
     write_series: Annotated[
         bool, typer.Option("--write-series", help="Write each turbine's records to series.csv.")
     ] = False,
+    device: DeviceOption = None,
     tables: TableOptions,
 ) -> None:
-    """From a map and a mast to each turbine's wind climate and gross yield."""
+    """From a map and a mast to each turbine's wind climate and yield."""
     ground = ground.checked(example)
     if example:
         mast, wind = mast or "1000,0", wind.example()
-        turbine = turbine or example_file("power_curve.csv")
+        turbine = turbine or [str(example_file("power_curve.csv"))]
         if not (points or grid):
             grid, extent = "88x88", extent or "-800,-5250,8000,3550"
         points = points or example_file("turbines.csv")
         height = 90.0 if grid and height is None else height
     wind.check()
-    nodes = _parse_grid(grid, height, extent)
-    if mast is None or not (points or nodes):
-        raise InputError("give --mast EAST,NORTH, and --points FILE or --grid NXxNY or both")
-    position, _ = parse_mast(mast)
+    nodes = _parse_grid(grid, height, extent, exact_grid)
+    if not (points or nodes):
+        raise InputError("give --points FILE or --grid NXxNY, or both")
+    position = None if mast is None else parse_mast(mast)[0]
+    curves = _parse_curves(turbine or [])
     if write_series and not (points and wind.series):
         raise InputError("--write-series needs --series and --points")
-    if turbine_table and not turbine:
-        raise InputError("--turbine-table needs --turbine")
-    inputs = [*ground.files, *(wind.climate or wind.series or ()), points, turbine]
+    inputs = [*ground.files, *(wind.climate or wind.series or ()), points, *curves.values()]
     names = file_names([] if points else None, bool(nodes), write_series)
     check_results(output, names, inputs, overwrite)
 
-    start_jax()
+    start_jax(device)
     from jaxibl.assessment import run
     from jaxibl.assessment.result import DIGITS
     from jaxibl.io.export.output import write_table
@@ -96,29 +110,45 @@ def assess(
             ground.source(),
             wind.read(),
             points,
-            turbine,
+            curves.get("") or curves or None,
             position=position,
             grid=nodes,
+            wakes=wakes,
+            hub_height=hub_height,
+            mast_elevation=mast_elevation,
+            climate_height=wind.climate_height,
+            climate_z0=wind.climate_z0,
             air_density=air_density,
             turbine_table=turbine_table,
             neutral=neutral,
             sectors=sectors,
             **ground.keywords,
         )
-    result.write(output, series=write_series, overwrite=overwrite, keep=inputs)
+    result.write(output, title=title, series=write_series, overwrite=overwrite, keep=inputs)
     if result.turbines is not None:
         write_table(result.turbines, digits=DIGITS)
     note(f"the ground is taken as flat; the results are in {output}, starting with report.html")
 
 
-def _parse_grid(size: str | None, height: float | None, extent: str | None) -> Grid | None:
+def _parse_curves(texts: list[str]) -> dict[str, str]:
+    """Each type's file. A curve for all turbines has the type ""."""
+    pairs = [("", "", text) if Path(text).exists() else text.rpartition("=") for text in texts]
+    curves = {kind.strip(): file for kind, _, file in pairs}
+    if len(texts) > 1 and ("" in curves or len(curves) < len(texts)):
+        raise InputError("--turbine is given twice; give one file, or TYPE=FILE for each type")
+    return curves
+
+
+def _parse_grid(
+    size: str | None, height: float | None, extent: str | None, exact: bool
+) -> Grid | None:
     if size is None:
-        if height is not None or extent is not None:
-            raise InputError("--height and --extent belong to --grid; points have their own height")
+        if height is not None or extent is not None or exact:
+            raise InputError("--height, --extent and --exact-grid belong to --grid")
         return None
     if not (match := re.fullmatch(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*", size)):
         raise InputError(f"--grid is COLUMNSxROWS, such as 200x200; found {quoted(size)}")
     if height is None:
         raise InputError("--grid needs --height")
     box = None if extent is None else tuple(parse_list(extent, "--extent", count=4))
-    return Grid(int(match[1]), int(match[2]), height, box)
+    return Grid(int(match[1]), int(match[2]), height, box, exact)

@@ -46,6 +46,9 @@ CaseOption = Annotated[
     str | None,
     typer.Option("--case", metavar="NAME", help="Which fitted case of --params to use."),
 ]
+DeviceOption = Annotated[
+    str | None, option("cpu|gpu", "Where to compute; by default on a GPU if JAX finds one.")
+]
 WindowOption = Annotated[
     str | None, option("FROM,TO", "Use only this range of x/delta0, such as 0.4,16.")
 ]

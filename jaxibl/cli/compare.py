@@ -56,6 +56,7 @@ def compare(
     output: OutputOption = None,
     plot: PlotOption = None,
     stations: StationsOption = None,
+    device: common.DeviceOption = None,
     *,
     tables: TableOptions,
 ) -> None:
@@ -69,7 +70,7 @@ def compare(
         raise InputError("--stations changes the figure, so it needs --plot FILE")
     places = parse_list(stations, "--stations") if stations else None
     limits = None if window is None else parse_list(window, "--window", count=2)
-    start_jax()
+    start_jax(device)
     from jaxibl.io.export.output import write_table
     from jaxibl.workflows import comparing
 

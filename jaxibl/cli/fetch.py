@@ -29,6 +29,7 @@ def fetch(
     params: ParamsOption = None,
     case: CaseOption = None,
     output: OutputOption = None,
+    device: common.DeviceOption = None,
 ) -> None:
     """Find the fetch that a sensor needs, or how high it may sit.
 
@@ -43,7 +44,7 @@ def fetch(
     given |= {name: parse_number(text, f"--{name}") for name, text in numbers.items() if text}
     given["stress_tolerance"] = parse_number(stress_tolerance.rstrip(" %"), "--stress-tolerance")
     given["wind_tolerance"] = parse_number(wind_tolerance.rstrip(" %"), "--wind-tolerance")
-    start_jax()
+    start_jax(device)
     from jaxibl.io.export.output import write_table
     from jaxibl.workflows.sensors import place_sensor
 

@@ -89,6 +89,7 @@ def fit(
     max_height: Annotated[
         str, option("SHARE", "Leave out winds above this share of delta0.")
     ] = "0.2",
+    device: common.DeviceOption = None,
     *,
     tables: TableOptions,
 ) -> None:
@@ -102,7 +103,7 @@ def fit(
     places = common.parse_list(stations, "--stations") if stations else None
     numbers = _numbers(coefficients or [], beta=beta, a1=a1)
     limits = None if window is None else common.parse_list(window, "--window", count=2)
-    start_jax()
+    start_jax(device)
     from jaxibl import calibration, datasets
     from jaxibl.calibration.unknowns import USUAL
     from jaxibl.io.calibration import write_calibration

@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 PointsOption = Annotated[
     Path | None,
-    option("FILE", "Columns name, x, y (or latitude, longitude), height [, diameter]."),
+    option(
+        "FILE",
+        "Columns name, x, y (or latitude, longitude), height [, diameter, type, curve, "
+        "elevation]; or GeoJSON, KML or a shapefile.",
+    ),
 ]
 
 _KINDS = ("map", "edge", "rose", "z0")

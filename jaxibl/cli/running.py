@@ -15,12 +15,13 @@ import platformdirs
 import typer
 from typer.core import TyperCommand
 
-from jaxibl.io.errors import InputError, Option, printable
+from jaxibl.io.errors import InputError, Option, printable, quoted
 
 CACHE_LIMIT = 500_000_000  # bytes
 
 _FLAGS = {  # The library's keywords whose flags have other names.
     "around": "mast",
+    "curve": "turbine",
     "position": "mast",
     "table": "turbine_table",
     "variable": "map_variable",
@@ -32,6 +33,15 @@ _log = logging.getLogger(__name__)
 
 class Command(TyperCommand):
     """Prints the library's messages with flags for its keywords, and exits with 2 on bad input."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a repeated option, of which the parser would silently keep the last."""
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for each in given:
+            plain_flag = getattr(each, "is_flag", False) and not each.secondary_opts
+            if given.count(each) > 1 and not (each.multiple or plain_flag):
+                _fail(f"{'/'.join(each.opts + each.secondary_opts)} is given twice; choose one")
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> None:
         try:
@@ -91,10 +101,17 @@ def _fail(message: str) -> NoReturn:
     raise typer.Exit(2) from None
 
 
-def start_jax() -> None:
-    """Switch JAX to float64, and let it keep compiled code between runs."""
+def start_jax(device: str | None = None) -> None:
+    """Switch JAX to float64 on a kind of device, and let it keep compiled code between runs."""
+    if device not in (None, "cpu", "gpu"):
+        raise InputError(f"--device is cpu or gpu; found {quoted(str(device))}")
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # else most of a card's memory
     import jax
 
+    if device == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+    if device == "gpu" and jax.default_backend() != "gpu":
+        raise InputError('JAX finds no GPU; for one from NVIDIA, pip install "jaxibl[cuda]"')
     jax.config.update("jax_enable_x64", True)
     if not jax.config.values["jax_compilation_cache_dir"] and (folder := cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))

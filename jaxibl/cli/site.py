@@ -67,6 +67,7 @@ def site(
         ),
     ] = None,
     plot: PlotOption = None,
+    device: common.DeviceOption = None,
     tables: TableOptions,
 ) -> None:
     """Carry a mast's wind to each turbine, over a roughness map."""
@@ -82,16 +83,22 @@ def site(
     check_output(plot, FIGURE_SUFFIXES, inputs)
     position, height = parse_mast(mast, height=True)
     assert height is not None
-    start_jax()
+    start_jax(device)
     from jaxibl.io.wind.series import read_series
     from jaxibl.workflows.speedups import site_speedups
 
-    keywords = {"sectors": sectors, "true_north": true_north, "ray_step": ray_step}
     with tables.reading():
         columns = {height: speed_column}, direction_column
         records = read_series(series, *columns, time=time_column) if series else None
         result = site_speedups(
-            ground.source(), position, height, points, **ground.keywords | keywords
+            ground.source(),
+            position,
+            height,
+            points,
+            sectors=sectors,
+            true_north=true_north,
+            ray_step=ray_step,
+            **ground.keywords,
         )
     if plot:
         common.save_figure(result.plot("A made-up site" if example else ""), plot)

@@ -83,6 +83,7 @@ def solve(
     ] = None,
     output: OutputOption = None,
     plot: PlotOption = None,
+    device: common.DeviceOption = None,
     *,
     tables: TableOptions,
 ) -> None:
@@ -97,7 +98,7 @@ def solve(
     flags |= {"d1": d1, "d2": d2, "obukhov1": obukhov1, "obukhov2": obukhov2, "z_top": z_top}
     flags |= {"edges": edges, "z0": z0}
     given = {name: _parse(name, text) for name, text in flags.items() if text is not None}
-    start_jax()
+    start_jax(device)
     from jaxibl.io.export.output import write_table
     from jaxibl.workflows.solving import solve_table
 

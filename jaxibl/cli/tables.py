@@ -40,6 +40,9 @@ class TableOptions:
     def reading(self) -> Iterator[None]:
         """Apply the options to the tables that are read inside, and refuse one that fits none."""
         given = [_parse(name, text) for name, texts in vars(self).items() for text in texts or ()]
+        keys = [(each.option, each.name, each.file) for each in given if each.option != "gap"]
+        for name, *_ in (key for key in keys if keys.count(key) > 1):
+            raise InputError(f"--{name} is given twice for the same thing; choose one")
         with choosing(*given):
             yield
         for unused in (each for each in given if not each.used):

@@ -1,5 +1,6 @@
 """The options of `jaxibl assess` that describe the wind."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,11 @@ if TYPE_CHECKING:
     from jaxibl.assessment.sources import WindSource
 
 _SENSOR = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*m?\s*:(.*\S.*)", re.ASCII)
-_Files, _Sensors = list[Path] | None, list[str] | None
+_REANALYSIS = re.compile(r"(?i)u(10|50|100)m?, ?v\1m?")  # as ERA5 and MERRA-2 name the wind
+_Files = list[Path] | None
+_Sensors = list[str] | None
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,16 @@ class WindOptions:
     """What the mast measured: files of histograms, or a series and its columns by height."""
 
     climate: Annotated[
-        _Files, option("FILE", "The mast's .tab or .omwc file; one for each height.")
+        _Files,
+        option(
+            "FILE",
+            "A .tab or .omwc file or a table of Weibull sectors, one for each height; or without "
+            "a mast, a generalised climate (.lib or .gwc).",
+        ),
+    ] = None
+    climate_height: Annotated[float | None, option("M", "For Weibull sectors without one.")] = None
+    climate_z0: Annotated[
+        float | None, option("M", "The roughness that a reanalysis stands for; it needs no --mast.")
     ] = None
     series: Annotated[_Files, option("FILE", "Or a table of its records; one for each part.")] = (
         None
@@ -76,13 +90,17 @@ class WindOptions:
             raise InputError(f"the column {quoted(twice[0])} is given for two sensors")
 
     def read(self) -> "WindSource":
-        """What the files hold."""
-        from jaxibl.io.wind.climates import read_climates
+        """The records of a series, or else the files of the climates."""
         from jaxibl.io.wind.series import read_series
 
         if not self.series:
-            return read_climates(self.climate or [])
+            return self.climate or []
         speed, std, temperature = self._sensors()
+        if self.climate_z0 is None and any(map(_REANALYSIS.fullmatch, speed.values())):
+            _log.warning(
+                "the series looks like a reanalysis, but counts as a mast, so the yield can move "
+                "by a third with its place; give the roughness that it stands for as --climate-z0"
+            )
         return read_series(
             self.series,
             speed,

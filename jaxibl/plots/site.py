@@ -22,6 +22,7 @@ __all__ = ["plot_site"]
 _KM = 1000.0
 _MARGIN = 1500.0  # m of ground around the points, at least
 _PIXELS = 600
+_WATER = 1e-3  # m of z0
 _HALO = [withStroke(linewidth=1.5, foreground="white")]
 _LABEL_LENGTH = 20
 _MOST_ROSES = 6
@@ -77,17 +78,17 @@ def draw_ground(
     x: Any,
     y: Any,
     names: Sequence[str],
-    mast: Sequence[float],
+    mast: Sequence[float] | None,
     colours: Sequence[str] | None = None,
     extent: Sequence[float] | None = None,
 ) -> None:
     """Draw z0 on axes in km: around the mast and the points, and within `extent` (W, S, E, N)."""
-    at = np.c_[np.r_[x, mast[0]], np.r_[y, mast[1]]]
-    margin = max(_MARGIN, np.ptp(at, axis=0).max() / 10)
+    at = np.r_[np.c_[x, y], np.reshape([] if mast is None else mast[:2], (-1, 2))]
+    margin = max(_MARGIN, np.ptp(at, axis=0).max() / 10) if at.size else 0
     at = np.r_[at - margin, at + margin, np.reshape([] if extent is None else extent, (-1, 2))]
     side = np.linspace(-0.5, 0.5, _PIXELS) * np.ptp(at, axis=0).max()
     east, north = (at.min(axis=0) + at.max(axis=0))[:, None] / 2 + side
-    z0 = _roughness(site, mast, *np.meshgrid(east, north))
+    z0 = _roughness(site, at.mean(axis=0) if mast is None else mast, *np.meshgrid(east, north))
     norm = LogNorm(min(1e-4, np.nanmin(z0)), max(1.5, np.nanmax(z0)))
     box = east[0] / _KM, east[-1] / _KM, north[0] / _KM, north[-1] / _KM
     axes.imshow(z0, cmap=_GROUND, norm=norm, extent=box, origin="lower", interpolation="nearest")
@@ -103,17 +104,26 @@ def draw_points(
     x: Any,
     y: Any,
     names: Sequence[str],
-    mast: Sequence[float],
+    mast: Sequence[float] | None,
     colours: Sequence[str] | None = None,
 ) -> None:
     """Mark the mast and the points, given in metres, on axes in km, and name those that fit."""
-    at = np.c_[np.r_[mast[0], x], np.r_[mast[1], y]] / _KM
-    crowded = len(names) > 30
+    at, crowded = np.c_[x, y] / _KM, len(names) > 30
     size = 9 if crowded else 24
-    axes.scatter(at[1:, 0], at[1:, 1], size, colours or "0.1", edgecolors="white", lw=0.5, zorder=3)
-    axes.plot(*at[0], "^", color="#b2182b", markersize=7, mec="white", mew=0.6, zorder=4)
-    texts = ["mast", *(map(_label, names) if len(names) <= _MOST_NAMES else [])]
+    axes.scatter(*at.T, size, colours or "0.1", edgecolors="white", lw=0.5, zorder=3)
+    texts = list(map(_label, names)) if len(names) <= _MOST_NAMES else []
+    if mast is not None:
+        at, texts = np.r_[[np.divide(mast[:2], _KM)], at], ["mast", *texts]
+        axes.plot(*at[0], "^", color="#b2182b", markersize=7, mec="white", mew=0.6, zorder=4)
     axes.add_artist(_Names(at[: len(texts)], texts, 6.5 if crowded else 8))
+
+
+def draw_coast(axes: Axes, site: Site) -> None:
+    """Outline the water within the limits of axes in km."""
+    east, north = (np.linspace(*limits, _PIXELS) for limits in (axes.get_xlim(), axes.get_ylim()))
+    water = np.asarray(site.roughness(*np.meshgrid(east * _KM, north * _KM))) < _WATER
+    if water.any() and not water.all():
+        axes.contour(east, north, water, [0.5], colors="0.15", linewidths=0.6)
 
 
 class _Names(Artist):

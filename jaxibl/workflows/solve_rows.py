@@ -114,6 +114,7 @@ def gather_rows(
     values = {name: spread(numbers) for name, numbers in inputs.items()}
     values |= {name: spread(numbers, 2 if name == "z" else 1) for name, numbers in given.items()}
     for length in (name for name in OBUKHOV if name in values and np.isfinite(values[name]).any()):
+        _check_obukhov(length, values)
         values[OBUKHOV[length]] = 1 / values[length]  # Neutral air is solved much faster without.
     if np.fmax.reduce(values.get("u_ref", [0])) > _STRONGEST_WIND:
         _log.warning(
@@ -182,6 +183,18 @@ def _read(columns: Mapping[str, Column]) -> Arrays:
     if overrides := [name for name in ("beta", "a1") if name in columns]:
         _log.info(f"the table's {' and '.join(overrides)} replace the closure's")
     return values
+
+
+def _check_obukhov(name: str, values: Arrays) -> None:
+    """Refuse what must be 1/L. A wind tunnel's L may be as short, but not beside its fetch."""
+    length, scale = np.abs(values[name]), np.fmax(np.abs(values["x"]), values.get("z", 0))
+    tiny = length < np.minimum(1, scale / 100)
+    if tiny.sum() > np.isfinite(length).sum() / 2:
+        found = values[name][tiny][0]
+        raise InputError(
+            f"{name} is the Obukhov length L in metres, and {found:g} looks like 1/L; give "
+            f"{1 / found:.4g}, or the inverse as a table's column {OBUKHOV[name]}"
+        )
 
 
 def _check_wind(present: set[str]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import jax
 import numpy as np
@@ -23,7 +23,7 @@ from jaxibl.workflows.ground import GroundSource, PlaceSource, as_position, lay_
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TurbineSource = Turbines | pd.DataFrame | str | Path
+TurbineSource: TypeAlias = Turbines | pd.DataFrame | str | Path
 
 _CHUNK_VALUES = 2_000_000
 
@@ -88,7 +88,7 @@ class SiteSpeedups:
         def winds(rows: slice) -> ArrayLike:
             return self.speedups.series(speed[rows], series.direction[rows], rotor=rotor).T
 
-        stamps = series.stamps or {"record": np.arange(len(speed)) + 1}
+        stamps: Any = series.stamps or {"record": np.arange(len(speed)) + 1}
         write_records(winds, self.turbines.names, stamps, path, digits=6)
 
 

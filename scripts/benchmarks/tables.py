@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from jaxibl.assessment.grid import MAX_NODE_SECTORS
-from jaxibl.assessment.run import MAX_POINT_SECTORS
+from jaxibl.assessment.sources import MAX_POINT_SECTORS
 from jaxibl.io.tables.headings import name_key
 from jaxibl.io.tables.numerals import is_number
 from jaxibl.io.tables.records import MAX_BYTES, MAX_LINES

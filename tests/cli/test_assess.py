@@ -76,7 +76,7 @@ def test_at_each_anemometer_the_output_is_the_measurement(out, full):
     turbines = pd.read_csv(out / "turbines.csv")
     assert list(turbines) == [
         *("name", "height", "mean_speed", "weibull_a", "weibull_k", "power_density", "shear"),
-        *("flags", "ti", "gross_yield"),
+        *("flags", "ti", "gross_yield", "speed_uncertainty", "yield_uncertainty", "warnings"),
     ]
     pd.testing.assert_frame_equal(printed(full), turbines)
     speeds = SOUND[["speed_40", "speed_80"]].to_numpy()
@@ -158,7 +158,7 @@ def test_the_report_stands_alone_and_names_stay_text(out):
     assert {*NAMES, *(f"{value:,.0f}" for value in turbines.gross_yield)} <= set(page.text)
     text = " ".join(page.text)
     assert "The ground is flat" in text and "300 records repeat" in text
-    assert str(EXAMPLE) not in text
+    assert str(EXAMPLE) not in text and "never measured" in text and "no design value" in text
     assert turbines.name[3] == "'" + NAMES[3]
 
 
@@ -190,7 +190,7 @@ def test_a_series_and_its_own_histogram_agree_in_neutral_air(inputs):
         maps.append(xarray.load_dataset(inputs / "neutral/map.nc", engine="scipy"))
     for name in ("mean_speed", "gross_yield"):
         assert_allclose(maps[0][name], maps[1][name], rtol=5e-3)
-    assert "11.1 km from the mast" in result.stderr
+    assert "11.1 km from where it is used" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -232,16 +232,17 @@ def test_the_users_turbines_are_not_overwritten_and_options_need_no_jax(tmp_path
     assert (result.returncode, result.stdout) == (2, "False\n") and "also uses it" in result.stderr
 
 
-def test_the_tutorial_runs_and_its_example_says_that_it_is_made_up(tmp_path):
+def test_the_tutorial_runs_without_a_warning_and_a_mast_narrows_its_error_bar(tmp_path):
     shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True)
     page = (Path(__file__).parents[2] / "docs/tutorials/yield.md").read_text("utf-8")
     commands = re.findall(r"```sh\njaxibl assess (.*?)```", page.replace("\\\n", ""), re.DOTALL)
-    result, spelled_out = (run(tmp_path, *command.split()) for command in commands)
-    assert_allclose(printed(spelled_out).gross_yield, printed(result).gross_yield, rtol=1e-4)
-    turbines = pd.read_csv(tmp_path / "out/turbines.csv", index_col="name")
-    assert turbines.gross_yield.idxmax() == "Shore" and turbines.gross_yield.idxmin() == "Woodside"
-    assert re.search("made up.*The vane is stuck", result.stderr, re.DOTALL)
-    assert "never measured" in (tmp_path / "out/report.html").read_text("utf-8")
+    atlas, mast = (run(tmp_path, *command.split()) for command in commands)
+    for result in (atlas, mast):
+        yields = printed(result).set_index("name").gross_yield
+        assert (yields.idxmax(), yields.idxmin()) == ("Shore", "Woodside")
+        assert "warning:" not in result.stderr
+    assert (printed(mast).speed_uncertainty < printed(atlas).speed_uncertainty).all()
+    assert "The vane is stuck in 24 records" in mast.stderr
 
 
 def test_a_baseline_a_few_records_and_empty_sectors(tmp_path):

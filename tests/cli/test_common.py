@@ -8,10 +8,12 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from jaxibl.cli import running
+from jaxibl.cli import app, running
 from jaxibl.cli.common import parse_list, parse_values
 from jaxibl.cli.running import Command, cache_folder
 from jaxibl.io.errors import InputError, Option
+
+COMMANDS = typer.main.get_command(app).commands
 
 
 @pytest.mark.parametrize(
@@ -48,9 +50,9 @@ def test_a_list_of_fixed_length():
 
 
 def test_each_message_is_shown_once_with_warnings_first_and_keywords_as_flags():
-    app, log = typer.Typer(), logging.getLogger("jaxibl.part")
+    own, log = typer.Typer(), logging.getLogger("jaxibl.part")
 
-    @app.command(cls=Command)
+    @own.command(cls=Command)
     def work():
         log.info("read")
         for _ in range(2):
@@ -58,9 +60,36 @@ def test_each_message_is_shown_once_with_warnings_first_and_keywords_as_flags():
         raise InputError("give ", Option("air_density"))
 
     for _ in range(2):
-        assert CliRunner().invoke(app).stderr == (
+        assert CliRunner().invoke(own).stderr == (
             "warning: try --unit a.csv:speed=mph\nnote: read\nerror: give --air-density\n"
         )
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_option_that_is_given_twice_is_kept_twice_or_refused(name):
+    single = [
+        p for p in COMMANDS[name].params if p.opts[0][0] == "-" and not (p.multiple or p.is_flag)
+    ]
+    assert single
+    for option in single:
+        result = CliRunner().invoke(app, [name, option.opts[0], "1", f"{option.opts[-1]}=2"])
+        assert result.exit_code == 2 and "is given twice" in result.stderr, option.name
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("profiles a.csv --smooth --rough", "--smooth/--rough is given twice"),
+        ("solve - --z01 1 --z02 2 --column x=a --column x=b", "--column"),
+        ("solve - --z01 1 --z02 2 --column x=a --unit x=km --unit x=m", "--unit"),
+        ("solve - --z01 1 --z02 2 --column x=a --decimal . --decimal ,", "--decimal"),
+        ("solve - --z01 1 --z02 2 --column x=a --block 1-2 --block 1-3", "--block"),
+        ("solve --device tpu", "cpu or gpu"),
+    ],
+)
+def test_options_that_contradict_each_other_are_refused(line, words):
+    result = CliRunner().invoke(app, line.split(), "a,b\n100,200\n300,400\n")
+    assert result.exit_code == 2 and words in result.stderr.splitlines()[-1]
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")

@@ -1,0 +1,147 @@
+"""What puts an assessment in doubt, how much, and at which turbines."""
+
+import logging
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxibl.assessment.study import Study
+from jaxibl.io.errors import quoted
+from jaxibl.io.maps.turbines import Turbines
+from jaxibl.resource import CarriedWind
+from jaxibl.resource.carried import Place
+
+Mask = NDArray[np.bool_]
+
+FAR = 10_000.0  # m from the mast
+
+_STEP, _HILLS, _NEAR = 20.0, 50.0, 2000.0  # m: between two places; around one; how far around
+_RULE_OF_THUMB = "as a rule of thumb, 100 m of elevation change the wind by 5 to 10 %"
+_WOODED = 0.5  # m of z0
+_DISPLACEMENT = 15.0  # m, that of a forest some 20 m tall
+
+_log = logging.getLogger(__name__)
+
+
+class Caution(NamedTuple):
+    """One word for the matter, a sentence about it, and the turbines concerned."""
+
+    kind: str
+    text: str
+    turbines: Mask | bool = True
+
+
+def cautions(study: Study, wind: CarriedWind | None, elevation: float | None) -> list[Caution]:
+    """All that apply. `wind` is that at the turbines, and `elevation` the ground's at the mast."""
+    found = list(_relief(study, elevation))
+    if wind and (turbines := study.layout.turbines):
+        found += _distance(study, turbines)
+        found += _forest(study, turbines, wind)
+        found += _one_curve(study, turbines)
+    for caution in found:  # The mast and the choice of stability have logged their own.
+        _log.warning(caution.text)
+    found += [Caution("mast", finding.text) for finding in study.mast.findings if finding.serious]
+    return found + [Caution("stability", text) for text in study.choice.warnings]
+
+
+def _relief(study: Study, at_mast: float | None) -> Iterator[Caution]:
+    relief, turbines = study.layout.map.relief, study.layout.turbines
+    if relief and (span := float(relief.span(*study.layout.mast, _NEAR))) > _HILLS:
+        yield Caution("relief", _among_hills("the mast" if study.measured else "the site", span))
+    elif (
+        relief and turbines and (spans := relief.span(turbines.x, turbines.y, _NEAR)).max() > _HILLS
+    ):
+        hilly = spans > _HILLS
+        yield Caution("relief", _among_hills(_named(turbines, hilly), spans.max()), hilly)
+    if not turbines:
+        return
+    elevation, reference = turbines.elevation, "the mast"
+    if relief and (elevation is None or at_mast is None):
+        elevation = relief.elevation(turbines.x, turbines.y)
+        at_mast = float(relief.elevation(*study.layout.mast))
+    if elevation is None or np.isnan(elevation).all():
+        return
+    if at_mast is None or not study.measured:
+        nearest = int(np.argmin(np.where(np.isnan(elevation), np.inf, _apart(study, turbines))))
+        at_mast, reference = elevation[nearest], quoted(turbines.names[nearest])
+    rise = np.nan_to_num(elevation - at_mast)
+    for side, verdict, steps in (("above", "low", rise), ("below", "high", -rise)):
+        if (concerned := steps > _STEP).any():
+            most = steps.max()
+            text = (
+                f"The ground at {_named(turbines, concerned)} lies up to {most:.0f} m {side} that "
+                f"at {reference}, but is taken as flat. The wind there may be {most / 20:.0f} to "
+                f"{most / 10:.0f} % too {verdict}, by a rule of thumb."
+            )
+            yield Caution("relief", text, concerned)
+
+
+def _among_hills(place: str, span: float) -> str:
+    return (
+        f"The elevation varies by {span:.0f} m within {_NEAR / 1000:g} km of {place}, but the "
+        f"ground is taken as flat; {_RULE_OF_THUMB}. Such relief needs a model of hills."
+    )
+
+
+def _distance(study: Study, turbines: Turbines) -> Iterator[Caution]:
+    apart = _apart(study, turbines)
+    if (far := apart > FAR).any():
+        origin = "the mast" if study.measured else "the middle of the site"
+        text = (
+            f"The distance from {origin} to {_named(turbines, far)} is up to "
+            f"{apart.max() / 1000:,.0f} km, and the regional wind is taken as the same. Beyond "
+            f"{FAR / 1000:g} km it can differ by several per cent, and over 100 km by ten or more."
+        )
+        yield Caution("distance", text, far)
+
+
+def _forest(study: Study, turbines: Turbines, wind: CarriedWind) -> Iterator[Caution]:
+    """The size is that of the log law with and without a usual displacement height."""
+    at_hubs = _excess(jax.device_get(wind.places))
+    cup = np.searchsorted(study.mast.z, np.asarray(wind.reference) - 1e-3)
+    at_mast = (
+        _excess(jax.device_get(wind.origin.anemometers))[cup] if study.measured else 0 * at_hubs
+    )
+    if (concerned := (at_hubs > 0) | (at_mast > 0)).any():
+        error = 100 * np.expm1(at_hubs - at_mast)
+        worst = error[np.argmax(np.abs(error))]
+        where = ["the mast"] * bool(at_mast.any())
+        where += [_named(turbines, at_hubs > 0)] * bool(at_hubs.any())
+        text = (
+            f"The forest or town around {' and '.join(where)} has no displacement height. If it is "
+            f"{_DISPLACEMENT:g} m, the wind at the hubs is up to {max(abs(worst), 1):.0f} % too "
+            f"{'high' if worst > 0 else 'low'}. Give it as d with the ground."
+        )
+        yield Caution("forest", text, concerned)
+
+
+def _excess(places: Place) -> NDArray[np.float64]:
+    """The ln of the factor by which the wind is too high; 0 unless most sectors are wooded."""
+    z0 = np.maximum(places.local_z0, places.upwind.land_z0 * (places.upwind.land_share > 0.5))
+    wooded = (z0 >= _WOODED) & (places.upwind.displacement < _WOODED)
+    z, z0 = np.asarray(places.height)[:, None], np.maximum(z0, _WOODED)
+    above = np.log(np.maximum([z, z - _DISPLACEMENT], 2 * z0) / z0)
+    return np.where(wooded.mean(-1) > 0.5, (wooded * np.log(above[0] / above[1])).mean(-1), 0)
+
+
+def _one_curve(study: Study, turbines: Turbines) -> Iterator[Caution]:
+    rotors = set() if turbines.diameter is None else set(turbines.diameter) - {0}
+    types = set(turbines.types or ()) - {""}
+    if len(study.curves) == 1 and (count := max(len(types), len(rotors))) > 1:
+        text = (
+            f"The layout has {count} types or sizes of turbine, but one power curve serves all. A "
+            "yield can be wrong by the ratio of two rotors' areas; give a curve for each type."
+        )
+        yield Caution("curve", text)
+
+
+def _apart(study: Study, turbines: Turbines) -> NDArray[np.float64]:
+    return np.hypot(turbines.x - study.layout.mast[0], turbines.y - study.layout.mast[1])
+
+
+def _named(turbines: Turbines, concerned: Mask) -> str:
+    names = [quoted(turbines.names[i]) for i in np.flatnonzero(concerned)]
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
