@@ -57,7 +57,7 @@ def write_atlas() -> None:
     z0s, heights = [0, 0.03, 0.1, 0.4, 1.5], [10, 50, 100, 150, 200]
     westerly = np.cos(np.deg2rad(np.arange(12) * 30 - 250))
     frequency, geostrophic = 100 / 12 * (1 + 0.6 * westerly), 11.5 + 2 * westerly
-    rows = [[5, 5, 12], z0s, heights]
+    rows: list = [[5, 5, 12], z0s, heights]
     for z0 in np.maximum(z0s, 0.0002):
         u_star = geostrophic / 25
         for _ in range(20):

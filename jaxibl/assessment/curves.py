@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from jaxibl.io.errors import InputError, Option, quoted
@@ -12,7 +14,7 @@ from jaxibl.io.wind.power_curves import read_power_curve
 from jaxibl.resource import PowerCurve
 from jaxibl.resource.climate import AIR_DENSITY
 
-CurveSource = PowerCurve | str | Path
+CurveSource: TypeAlias = PowerCurve | pd.DataFrame | str | Path
 
 
 def assign_curves(

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxibl.assessment import sources, tables
-from jaxibl.assessment.cautions import Caution, cautions
+from jaxibl.assessment.cautions import cautions
 from jaxibl.assessment.curves import CurveSource, assign_curves, load_curve
 from jaxibl.assessment.grid import HALF_SIDE, Grid
 from jaxibl.assessment.result import Assessment
@@ -109,7 +109,7 @@ def assess(
     settings |= {"classes": classes, "crs": crs, "latitude": latitude}
     given = None if position is None else as_position(position)
 
-    with jax.enable_x64(), refusing(), _logged_warnings() as logged:
+    with jax.enable_x64(), refusing(), logged_warnings() as logged:
         points = None
         if turbines is not None:
             points = sources.load_turbines(
@@ -138,11 +138,9 @@ def assess(
         )
         result = _computed(study, grid, wakes)
         found = cautions(study, result.wind, mast_elevation)
-    known = [caution.text for caution in found]
-    found += [Caution("input", text, False) for text in dict.fromkeys(logged) if text not in known]
     if (table := result.turbines) is not None:
         table["warnings"] = tables.marks(found, len(table))
-    return replace(result, cautions=found)
+    return replace(result, cautions=found).warned(logged)
 
 
 def _sectors(mast: WindSource, sectors: int | None) -> int:
@@ -183,7 +181,7 @@ def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
 
 
 @contextmanager
-def _logged_warnings() -> Iterator[list[str]]:
+def logged_warnings() -> Iterator[list[str]]:
     """Give a list, which holds the library's warnings when the block ends."""
     logger, kept, texts = logging.getLogger("jaxibl"), BufferingHandler(10_000), list[str]()
     kept.setLevel(logging.WARNING)

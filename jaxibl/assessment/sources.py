@@ -6,9 +6,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import jax
 import numpy as np
+import pandas as pd
 
 from jaxibl.io.errors import InputError, Option
 from jaxibl.io.maps.positions import Position
@@ -21,7 +23,7 @@ from jaxibl.workflows.ground import WindFarm
 from jaxibl.workflows.speedups import TurbineSource
 
 Wind = Mast | Series | GeneralisedClimate | list[Observed]
-WindSource = Wind | Observed | str | Path | Sequence[str | Path]
+WindSource: TypeAlias = Wind | Observed | pd.DataFrame | str | Path | Sequence[str | Path]
 
 MAX_POINT_SECTORS = 60_000
 
@@ -38,6 +40,8 @@ def load_turbines(
     if not isinstance(source, Turbines):
         with _height_as("hub_height"):
             source = read_turbines(source, prefer_degrees, height=hub_height)
+    if hub_height is not None and np.any(source.height != hub_height):
+        raise InputError("the layout has its own heights, so leave out ", Option("hub_height"))
     if len(source.names) > (most := MAX_POINT_SECTORS // max(sectors, 12)):
         raise InputError(f"the points can have at most {most:,} rows; use ", Option("grid"))
     return source
@@ -47,10 +51,11 @@ def load_wind(source: WindSource, height: float | None, turbines: Turbines | Non
     """Read any files. A table that states no height is taken at the hubs, if they share one."""
     if isinstance(source, Mast | Series | GeneralisedClimate):
         return source
-    items: list = [source] if isinstance(source, Observed | str | Path) else list(source)
+    single = isinstance(source, Observed | str | Path | pd.DataFrame)
+    items: list = [source] if single else list(source)  # type: ignore[arg-type]
     if all(isinstance(item, Observed) for item in items):
         return items
-    if any(map(is_generalised, items)):
+    if any(isinstance(item, str | Path) and is_generalised(item) for item in items):
         if len(items) > 1:
             raise InputError("a generalised climate holds all heights, so give only that file")
         return read_generalised(items[0])
@@ -72,13 +77,13 @@ def _height_as(keyword: str) -> Iterator[None]:
 
 def reference_position(wind: Wind, z0: float | None, turbines: Turbines | None) -> Position:
     """The mast's own position; for a wind that belongs to no place, the middle turbine's."""
-    z0 = wind.z0 if isinstance(wind, Mast | GeneralisedClimate) else z0
-    if z0 is not None and turbines:
+    measured = (wind.z0 if isinstance(wind, Mast | GeneralisedClimate) else z0) is None
+    if not measured and turbines:
         apart = np.hypot(turbines.x - turbines.x.mean(), turbines.y - turbines.y.mean())
         return list(turbines.places.values())[np.argmin(apart)]
     if isinstance(wind, Mast):
         return Position(float(wind.x), float(wind.y))
-    what = "the mast's place" if z0 is None else "the middle of the site"
+    what = "the mast's place" if measured else "the middle of the site"
     raise InputError(f"give {what} as ", Option("position", "EAST,NORTH"))
 
 

@@ -59,7 +59,7 @@ class Study:
 
     def by_curve(self, compute: Callable[[PowerCurve | None], Any]) -> Any:
         """The arrays of `compute(curve)`, in which each turbine has the row of its own curve."""
-        results = [compute(_unnamed(curve)) for curve in self.curves or [None]]
+        results = [compute(_unnamed(curve)) for curve in self.curves] or [compute(None)]
         rows = self.curve_index, np.arange(len(self.curve_index))
         return jax.tree.map(lambda *arrays: np.stack(arrays)[rows], *results)
 

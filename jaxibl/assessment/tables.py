@@ -1,7 +1,8 @@
 """What an assessment has found, as tables."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,11 @@ class Results:
     def warnings(self) -> list[str]:
         """What a user must know before trusting the results, in sentences."""
         return [caution.text for caution in self.cautions]
+
+    def warned(self, texts: Iterable[str]) -> Self:
+        """The same results with further warnings, such as those from reading their inputs."""
+        new = [text for text in dict.fromkeys(texts) if text not in self.warnings]
+        return replace(self, cautions=[*self.cautions, *(Caution("input", t, False) for t in new)])
 
 
 def turbine_table(names: list[str], height: ArrayLike, found: Figures) -> pd.DataFrame:

@@ -106,9 +106,11 @@ def assess(
     from jaxibl.io.export.output import write_table
 
     with tables.reading():
+        with run.logged_warnings() as doubts:
+            source = wind.read()
         result = run.assess(
             ground.source(),
-            wind.read(),
+            source,
             points,
             curves.get("") or curves or None,
             position=position,
@@ -123,7 +125,7 @@ def assess(
             neutral=neutral,
             sectors=sectors,
             **ground.keywords,
-        )
+        ).warned(doubts)
     result.write(output, title=title, series=write_series, overwrite=overwrite, keep=inputs)
     if result.turbines is not None:
         write_table(result.turbines, digits=DIGITS)

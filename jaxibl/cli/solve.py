@@ -70,6 +70,7 @@ def solve(
     z0: Annotated[
         str | None, option("LIST", "The roughness before, between and behind the --edges.")
     ] = None,
+    d: Annotated[str | None, option("LIST", "The displacement height of each --z0.")] = None,
     params: ParamsOption = None,
     case: CaseOption = None,
     beta: Annotated[str | None, option("NUMBER", "Use this beta, not the closure's.")] = None,
@@ -96,7 +97,7 @@ def solve(
     flags = {"x": x, "z01": z01, "z02": z02, "z": z, "u_star1": u_star1, "u_ref": u_ref}
     flags |= {"z_ref": z_ref, "x_ref": x_ref, "beta": beta, "a1": a1, "delta0": delta0}
     flags |= {"d1": d1, "d2": d2, "obukhov1": obukhov1, "obukhov2": obukhov2, "z_top": z_top}
-    flags |= {"edges": edges, "z0": z0}
+    flags |= {"edges": edges, "z0": z0, "d": d}
     given = {name: _parse(name, text) for name, text in flags.items() if text is not None}
     start_jax(device)
     from jaxibl.io.export.output import write_table
@@ -112,7 +113,7 @@ def solve(
 
 def _parse(name: str, text: str) -> Any:
     flag = "--" + name.replace("_", "-")
-    if name in ("x", "z", "edges", "z0"):
+    if name in ("x", "z", "edges", "z0", "d"):
         return common.parse_values(text, flag)
     unbounded = text.lower() in ("inf", "+inf", "infinity")
     return math.inf if unbounded else common.parse_number(text, flag)

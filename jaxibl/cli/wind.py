@@ -75,6 +75,8 @@ class WindOptions:
         for name in ("speed", "direction", "std", "temperature", "obukhov", "time"):
             if getattr(self, name) and not self.series:
                 raise InputError(f"--{name} names a column, so it needs --series")
+        if self.series and self.climate_height is not None:
+            raise InputError("--climate-height needs --climate; --speed gives a series its heights")
         speed, std, temperature = sensors = self._sensors()
         if self.series and not speed:
             raise InputError("--series needs each anemometer as --speed HEIGHT:COLUMN")

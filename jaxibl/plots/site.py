@@ -110,7 +110,7 @@ def draw_points(
     """Mark the mast and the points, given in metres, on axes in km, and name those that fit."""
     at, crowded = np.c_[x, y] / _KM, len(names) > 30
     size = 9 if crowded else 24
-    axes.scatter(*at.T, size, colours or "0.1", edgecolors="white", lw=0.5, zorder=3)
+    axes.scatter(at[:, 0], at[:, 1], size, colours or "0.1", edgecolors="white", lw=0.5, zorder=3)
     texts = list(map(_label, names)) if len(names) <= _MOST_NAMES else []
     if mast is not None:
         at, texts = np.r_[[np.divide(mast[:2], _KM)], at], ["mast", *texts]

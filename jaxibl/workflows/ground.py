@@ -53,12 +53,15 @@ def as_position(place: PlaceSource) -> Position:
     """A position from (x, y), or from text such as "56.441N,8.151E"."""
     if isinstance(place, str):
         return parse_position(place.split(","), "the mast")
-    return place if isinstance(place, Position) else Position(*map(float, place))
+    if isinstance(place, Position):
+        return place
+    x, y = map(float, place)
+    return Position(x, y)
 
 
 def map_files(ground: GroundSource) -> list[Path]:
     """The tiles, if the ground is a map."""
-    if isinstance(ground, Site | Real | StraightEdge | RoseFile):
+    if isinstance(ground, Site | float | Real | StraightEdge | RoseFile):
         return []
     return [Path(ground)] if isinstance(ground, str | Path) else list(map(Path, ground))
 
@@ -136,11 +139,16 @@ def _model_settings(
 def _without_map(
     ground: Any, places: dict[str, Position], crs: Any, true_north: bool, settings: dict[str, Any]
 ) -> Map:
-    crs = ground.crs or crs if isinstance(ground, Site) else crs
-    frame = Georeference.around(*next(iter(places.items())), parse_crs(crs))
+    given = parse_crs(crs)
     if isinstance(ground, Site):
-        frame = Georeference(frame.given, frame.given, frame.centre)
+        plane = parse_crs(ground.crs) or given
+        if plane and not plane.is_projected:
+            raise InputError(
+                "a site in degrees cannot be used; give it the projection of its metres"
+            )
+        frame = Georeference(given or plane, plane)
         return Map(ground.replace(crs=frame.crs, **settings), frame, {})
+    frame = Georeference.around(*next(iter(places.items())), given)
     settings = frame.settings(places, true_north) | settings
     if "latitude" not in settings:
         _log.info("without %s, the latitude is taken as %g°", Option("latitude"), Site.latitude)

@@ -48,7 +48,7 @@ class Runner:
     outputs: tuple[str, ...]
     required: tuple[str, ...]  # The inputs that each row must have, besides x.
     optional: tuple[str, ...] = ()
-    transect: Arrays = field(default_factory=dict)  # Its `edges` and `z0`.
+    transect: Arrays = field(default_factory=dict)  # Its `edges`, `z0` and any `d`.
 
     @property
     def edges(self) -> NDArray[np.float64]:
@@ -89,13 +89,13 @@ class Runner:
 
 
 @partial(jax.jit, static_argnums=0)
-def _outputs(wanted: tuple[str, ...], batch: Arrays, model: StepModel, ground: Arrays) -> Arrays:
+def _outputs(wanted: tuple[str, ...], batch: Arrays, model: StepModel, ground: Any) -> Arrays:
     values: dict[str, Any] = dict(batch)
     x, z, u_star1 = values.pop("x"), values.pop("z", None), values.pop("u_star1")
     flow: Any
     if ground:
         model = model.replace(**values).frozen()
-        flow = transect(x, edges=ground["edges"], z0=ground["z0"], u_star1=u_star1, model=model)
+        flow = transect(x, **ground, u_star1=u_star1, model=model)
     else:
         flow = evaluate(model, x, u_star1=u_star1, **values)
     names = (*wanted, "status", *(["displacement"] if {"d1", "d2"} & set(batch) else []))
@@ -106,10 +106,15 @@ def _outputs(wanted: tuple[str, ...], batch: Arrays, model: StepModel, ground: A
 
 
 def choose_runner(
-    model: StepModel, edges: ArrayLike | None, z0: ArrayLike | None, solver: str | None
+    model: StepModel,
+    edges: ArrayLike | None,
+    z0: ArrayLike | None,
+    d: ArrayLike | None,
+    solver: str | None,
 ) -> Runner:
     """The runner for a model over one change, or over `edges`."""
-    about, ground = model.description, {} if edges is None and z0 is None else _ground(edges, z0)
+    about = model.description
+    ground = {} if edges is None and z0 is None and d is None else _ground(edges, z0, d)
     if solver not in (None, "newton", "jaxopt"):
         raise InputError(Option("solver"), f" is newton or jaxopt; found {quoted(str(solver))}")
     if solver and (ground or about.name != "jaxibl"):
@@ -128,7 +133,7 @@ def choose_runner(
     return Runner(model, ("local_z0", "u_star2", "stress_ratio", "u"), required, transect=ground)
 
 
-def _ground(edges: ArrayLike | None, z0: ArrayLike | None) -> Arrays:
+def _ground(edges: ArrayLike | None, z0: ArrayLike | None, d: ArrayLike | None) -> Arrays:
     if edges is None or z0 is None:
         single = " go together; for one change, use ", Option("z01"), " and ", Option("z02")
         raise InputError(Option("edges"), " and ", Option("z0"), *single)
@@ -145,4 +150,8 @@ def _ground(edges: ArrayLike | None, z0: ArrayLike | None) -> Arrays:
         raise InputError(Option("edges"), " must ascend downwind")
     if (bad := lengths[~ROUGHNESS.holds(lengths)]).size:
         raise InputError(Option("z0"), f" {ROUGHNESS.rule}; found {bad[0]:g}")
-    return {"edges": positions, "z0": lengths}
+    if d is None:
+        return {"edges": positions, "z0": lengths}
+    if (heights := np.asarray(d, float).ravel()).size != count + 1 or not np.all(heights >= 0):
+        raise InputError(Option("d"), f" needs {count + 1} displacement heights of 0 or more")
+    return {"edges": positions, "z0": lengths, "d": heights}

@@ -57,6 +57,7 @@ def solve_table(
     case: str | None = None,
     edges: ArrayLike | None = None,
     z0: ArrayLike | None = None,
+    d: ArrayLike | None = None,
     solver: str | None = None,
     **inputs: ArrayLike | None,
 ) -> SolvedTable:
@@ -69,12 +70,13 @@ def solve_table(
         case: The case of a calibration, whose fitted values stand in for missing inputs.
         edges: The positions of successive changes, in place of `z01` and `z02`.
         z0: The roughness lengths before, between and behind the `edges`.
+        d: Their displacement heights.
         solver: "newton" or "jaxopt".
         **inputs: The other inputs, named like the command's options, such as `z01` or `u_ref`.
             Each row is paired with each value of `x`, and with each of `z`.
     """
     chosen, fitted = load_model(model, params, case)
-    runner = choose_runner(chosen, edges, z0, solver)
+    runner = choose_runner(chosen, edges, z0, d, solver)
     if runner.transect and fitted.keys() & {"beta", "a1"}:
         raise InputError(
             f"{params} holds beta or a1 for one change, which cannot serve several; "

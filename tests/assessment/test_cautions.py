@@ -100,6 +100,13 @@ def test_a_maps_contours_give_the_relief_and_the_report_starts_with_it(tmp_path)
     assert order == sorted(order) and "A&nbsp;<sup" not in page and str(tmp_path) not in page
 
 
+def test_tables_in_memory_serve_as_files_do():
+    sectors = pd.DataFrame({"direction": range(0, 360, 30), "frequency": 100 / 12, "A": 9, "k": 2})
+    curve = pd.DataFrame({"speed [m/s]": CURVE.speed, "power [W]": CURVE.power})
+    result = jaxibl.assess(0.03, sectors, LAYOUT, curve, position=(0, 0), climate_height=100)
+    np.testing.assert_allclose(result.turbines.mean_speed, 9 * np.sqrt(np.pi) / 2, rtol=1e-3)
+
+
 def test_a_reanalysis_gives_the_same_wind_wherever_it_is_put():
     coast = jaxibl.Site.from_edge((-500, 0), 270, z0_beyond=0.0002, z0=0.1)
     winds = [

@@ -115,10 +115,14 @@ def test_an_awkward_file_gives_what_a_sound_one_gives(line, sound, tolerance):
         (f"{S} daily_means.csv", "apart"),
         (f"{S} january_missing.csv", "January"),
         (f"{T} lower_dead.csv.gz", "60 m"),
+        (f"{own('100:u100,v100')} era5.csv", "looks like a reanalysis"),
         (f"{C} curve.csv".replace("at_mast", "two_types"), "one power curve serves all"),
     ],
 )
 def test_a_doubt_is_a_warning_that_names_its_cause(line, cause):
+    good = pd.read_csv("good.csv.gz")
+    east, north = -good.ws * np.sin(np.deg2rad(good.dir)), -good.ws * np.cos(np.deg2rad(good.dir))
+    good[["time"]].assign(u100=east, v100=north).to_csv("era5.csv", index=False)
     assert cause in warnings(line) and cause in " ".join(last["result"].warnings)
     assert last["result"].turbines.mean_speed.between(4, 10).all()
 
@@ -137,6 +141,7 @@ def test_a_doubt_is_a_warning_that_names_its_cause(line, cause):
             f"{M} --map water_kept.tif {SHORE}".replace("water_zero_classes", "classes_wasp"),
             "class",
         ),
+        (f"{C} curve.csv --hub-height 100", "leave out --hub-height"),
         (f"{C} curve.pow", ".wtg"),
     ],
 )

@@ -173,6 +173,11 @@ def test_a_transect_of_one_edge_is_a_single_change():
     assert numbers(result, "u")[0] == pytest.approx(8)
 
 
+def test_a_transect_takes_displacement_heights():
+    result = run("--edges 0 --z0 1,0.03 --d 10,0 --x -1 --z 30 --u-star1 0.41")
+    assert numbers(result, "u") == pytest.approx([np.log(20)])
+
+
 def test_a_baseline_over_one_edge_is_its_single_change():
     single = run(f"--model wasp {COAST} --x 1000 --z 20")
     transect = run("--model wasp --edges 0 --z0 0.0002,0.03 --x 1000 --z 20")
@@ -266,6 +271,8 @@ def test_a_baseline():
         ("--x 100 --z01 0.1", "--z02 is missing"),
         ("--x 100 --z01 0,1 --z02 1", "decimal point"),
         (f"{COAST} --x 1:2:10000 --z 1:2:10000", "the limit is 10,000,000"),
+        ("--x 100 --edges 0 --z0 1,2 --d1 5", "--d1 cannot be used with a transect"),
+        ("--x 100 --edges 0 --z0 1,2 --d 5", "--d needs 2 displacement heights"),
         ("--x 100 --edges 0", "go together"),
         ("--x 100 --edges 0,5 --z0 1,2", "needs 3 roughness lengths"),
         ("--x 100 --edges 5,0 --z0 1,2,3", "must ascend"),
