@@ -13,6 +13,8 @@ import jaxibl
 from jaxibl import Params, baselines
 from jaxibl.core.inputs import INPUTS
 
+pytestmark = pytest.mark.slow
+
 COUNT = 2  # as many as the transect has edges, so that a wrong axis would broadcast
 CONSTANTS = vars(jaxibl.DEEP) | {"beta_scale": 0.005}
 STEP = {"z": 9.0, "z01": 0.01, "z02": 0.2}

@@ -6,6 +6,8 @@ from scipy.integrate import cumulative_simpson
 from jaxibl import Status
 from jaxibl.baselines import predict
 
+pytestmark = pytest.mark.slow
+
 # Lengths are over δ0. The steps are rough to smooth, none, and smooth to rough.
 Z01, Z02 = np.array([[6e-4], [1e-4], [1e-5]]), np.array([[3e-5], [1e-4], [2e-4]])
 X = np.concatenate([[0], np.geomspace(1e-4, 300, 400)])

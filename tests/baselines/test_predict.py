@@ -42,6 +42,7 @@ def outputs(name, points):
 
 
 @pytest.mark.parametrize("name", names())
+@pytest.mark.slow
 def test_flags_values_and_gradients_element_by_element(name):
     def total(points):
         values, status = outputs(name, points)
@@ -78,6 +79,7 @@ def test_flags_values_and_gradients_element_by_element(name):
 
 
 @pytest.mark.parametrize("name", ["diffusion", "ghaisas", "wasp"])
+@pytest.mark.slow
 def test_float32_stays_float32(name):
     single, _ = outputs(name, POINTS[:, good].astype(np.float32))
     assert single.dtype == np.float32

@@ -39,6 +39,7 @@ def test_the_twelve_cases_come_back_from_far_off(start):
 
 
 @pytest.mark.parametrize("noise", ["stated", "proportional", "constant"])
+@pytest.mark.slow
 def test_the_intervals_cover_the_truth(noise):
     truth = {"beta": 0.2, "a1": 0.8}
     clean = synthetic.observations(1e-3, 2e-5, **truth)
@@ -59,6 +60,7 @@ def test_the_intervals_cover_the_truth(noise):
     assert ((coverage >= 0.9) & (coverage <= 0.99)).all(), coverage
 
 
+@pytest.mark.slow
 def test_scipy_on_the_public_residuals_finds_the_same_minimum(obs):
     data = noisy(obs, 0)
     result = fit(data)
@@ -78,6 +80,7 @@ def test_scipy_on_the_public_residuals_finds_the_same_minimum(obs):
     assert abs(result.correlation[0, 1]) < 1e-9 < abs(result.correlation[0, 3])
 
 
+@pytest.mark.slow
 def test_many_cases_at_the_bound_converge_in_few_steps():
     z02 = np.geomspace(2e-3, 5e-3, 60)
     data = noisy(synthetic.observations(1e-4, z02, beta=np.zeros(60), a1=np.full(60, 0.5)), 0)
@@ -102,6 +105,7 @@ def test_beta_reaches_zero_and_stops():
     assert (result.path["beta"] >= 0).all() and (result.path["a1"] > 0).all()
 
 
+@pytest.mark.slow
 def test_shared_constants_are_fitted_end_to_end():
     truth = Params(
         beta_scale=0.01, beta_power=1.2, a1_intercept=0.4, a1_slope=0.004, alpha=0.05, n=0.7
@@ -170,6 +174,7 @@ def test_a_height_alone_is_fitted_to_the_heights(obs):
         fit(replace(obs, delta0=np.full(3, np.nan)), model="finite_thickness")
 
 
+@pytest.mark.slow
 def test_stratification_is_used_and_can_be_fitted(obs, tmp_path):
     air = {"inv_obukhov1": np.array([0, 0.5, -1]), "inv_obukhov2": np.array([-2.0, 2, 1])}
     air["z_top"] = np.array([0.6, np.inf, 2])
@@ -264,6 +269,7 @@ def test_u_star1_is_never_assumed(obs):
         fit(replace(obs, u_star1=np.full(3, np.nan)))
 
 
+@pytest.mark.slow
 def test_on_the_tunnel_data_the_descent_beats_a_sweep(shared):
     obs = jaxibl.read_observations(shared / "data" / "li2021")
     grid = calibration.sweep(obs, np.linspace(0, 0.5, 50), np.linspace(0.1, 2, 50))

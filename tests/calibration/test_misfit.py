@@ -31,6 +31,7 @@ def test_residuals_are_differences_over_sigma():
     np.testing.assert_allclose((balanced / plain) ** 2, 1.25 / np.array([1, 1, 1, 2, 2]))
 
 
+@pytest.mark.slow
 def test_residuals_are_pure():
     def residuals(a1):
         return jaxibl.residuals(OBS, beta=0.07, a1=a1)
@@ -40,6 +41,7 @@ def test_residuals_are_pure():
     np.testing.assert_allclose(found[0], slope, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_observations_are_a_pytree():
     def total(obs):
         return jaxibl.residuals(obs, beta=0.07, a1=0.5, balance=False).sum()
@@ -77,6 +79,7 @@ def test_the_papers_norms():
     assert np.isnan(calibration.error_norms(OBS, [1, 1, 1, np.nan, np.nan])["u"]).all()
 
 
+@pytest.mark.slow
 def test_the_composite_error_has_its_minimum_at_the_truth():
     obs = synthetic.observations(1e-3, [1e-5, 1e-4], beta=[0.06, 0.02], a1=[1.1, 0.6])
     grid = calibration.sweep(obs, [0, 0.02, 0.04, 0.06], [0.6, 0.8, 1.1])

@@ -24,6 +24,7 @@ def central_differences(function, at):
     return np.stack([(function(at + h) - function(at - h)) / 2e-5 for h in steps], axis=-1)
 
 
+@pytest.mark.slow
 def test_first_and_second_derivatives_in_every_input_and_constant():
     points = [
         {"x": 700.0, "z": 8.0, "z01": 2e-4, "z02": 0.03, "u_star1": 0.3},
@@ -57,6 +58,7 @@ def test_first_and_second_derivatives_in_every_input_and_constant():
         (jax.jacrev, jax.jacfwd, "jaxopt"),
     ],
 )
+@pytest.mark.slow
 def test_modes_compose_for_beta_and_a1(outer, inner, solver):
     def wind(p):
         return solve(500.0, **COAST, beta=p[0], a1=p[1], solver=solver).velocity(5.0)
@@ -76,6 +78,7 @@ def test_modes_compose_for_beta_and_a1(outer, inner, solver):
         )
 
 
+@pytest.mark.slow
 def test_first_derivatives_are_finite_at_the_kinks():
     edge = solve(1000.0, **COAST)
     changes = [{"z02": 2e-4}, {"x": 0.0}, {"x": -1.0}, {"x": 1e-9}, {"u_star1": 0.0}]
@@ -110,6 +113,7 @@ def test_a_bad_element_harms_no_other_value_or_gradient():
     np.testing.assert_array_equal(visible(good | {"x": np.array([900, 1e60])}), expected)
 
 
+@pytest.mark.slow
 def test_a_solution_out_of_vmap_or_scan_keeps_its_methods():
     x, alphas = np.array([100.0, 400.0, 900.0]), np.array([0.02, 0.04])
 

@@ -22,6 +22,7 @@ NEUTRAL = {name: np.full(COUNT, np.inf if name == "z_top" else 0) for name in AI
 
 
 @pytest.mark.parametrize("params", [DEFAULT, DEEP])
+@pytest.mark.slow
 def test_stratified_points_meet_quadrature_or_are_flagged(params):
     sol = solve(**STEP, **AIR, params=params)
     status, height, v = map(np.asarray, (sol.status, sol.delta_i, sol.u_star2))
@@ -39,6 +40,7 @@ def test_stratified_points_meet_quadrature_or_are_flagged(params):
         assert_allclose([STEP["x"][i], v[i], u[i]], expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_zero_inverse_lengths_are_neutral():
     plain, zero = solve(**STEP), solve(**STEP, **NEUTRAL)
     assert_array_equal(zero.status, plain.status)
@@ -56,6 +58,7 @@ def test_no_change_of_surface_gives_the_monin_obukhov_profile():
     assert_allclose(sol.eddy_viscosity(10.0), [4.1 / oracle.phi_m(10 * a) for a in s], rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_derivatives_are_right_and_continuous_through_neutral():
     def wind(s):
         sol = solve(800.0, z01=2e-4, z02=0.1, inv_obukhov1=s[0], inv_obukhov2=s[1])
@@ -69,6 +72,7 @@ def test_derivatives_are_right_and_continuous_through_neutral():
         assert_allclose(run(near)[1], run(np.zeros(2))[1], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_stratified_inverse_returns_the_fetch():
     sol = solve(**STEP, **AIR)
     case = {"z01": STEP["z01"], "z02": STEP["z02"], **AIR}
@@ -107,6 +111,7 @@ def test_turbulence_intensity_near_the_ground_aloft_and_upstream():
     assert_allclose(found, [[0.1, low], [0.1, 0.1], [0.1, np.nan]], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_stratified_air_from_rough_to_smooth_is_flagged():
     sol = jaxibl.solve(
         2000.0,

@@ -29,6 +29,7 @@ def test_fetch_inverts_solve_over_the_whole_range(dtype, rtol):
     np.testing.assert_allclose(fetch_for_height(height, z01=1, z02=z02), x, rtol=rtol)
 
 
+@pytest.mark.slow
 def test_derivatives_are_those_of_the_inverse_function():
     def round_trip(p):
         x, z02, u_star1 = p
@@ -40,6 +41,7 @@ def test_derivatives_are_those_of_the_inverse_function():
     np.testing.assert_allclose(slopes, [1, 0, 7], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_no_answer_is_nan_and_harms_no_gradient():
     z = np.array([50.0, 0.5, -1.0, np.nan])
 

@@ -10,6 +10,8 @@ import pytest
 import jaxibl
 from jaxibl import Status, solve
 
+pytestmark = pytest.mark.slow
+
 COUNT = int(os.environ.get("JAXIBL_TEST_POINTS", 20_000))
 
 

@@ -54,6 +54,7 @@ def test_matches_the_32_digit_reference(params, solver, dtype):
     assert_allclose([sol.u_star2, sol.delta_i, sol.velocity(z)], expected, rtol=TOLERANCE[dtype])
 
 
+@pytest.mark.slow
 def test_the_inverses_and_transects_follow_the_deeper_layer():
     given, z, (v, delta_i, u), gamma = reference(DEEP)
     x, case = given["x"], {"z01": given["z01"], "z02": given["z02"], "params": DEEP}
@@ -89,6 +90,7 @@ def test_the_tabulated_guess_holds_for_absurd_steps_too(params):
     )
 
 
+@pytest.mark.slow
 def test_the_script_makes_the_shipped_guesses():
     for made, shipped in zip(make_guesses.tables(), guesses.TABLES, strict=True):
         assert made["constants"] == shipped["constants"]

@@ -16,7 +16,7 @@ RMS_TOLERANCE = {
     "sites": 0.003,  # 9c6bb24 sampled the ground in another way
     "several_edges": 0.03,  # a corrected result
 }
-QUICK = ("model", "own_model", "readers")
+QUICK = ("own_model", "readers")
 
 
 @pytest.mark.parametrize(

@@ -27,11 +27,13 @@ def run_together(*argument_lists):
             process.kill()
 
 
+@pytest.mark.slow
 def test_sharding_over_four_devices():
     (output,) = run_together([])
     assert "passed on 4 devices in 1" in output, output
 
 
+@pytest.mark.slow
 def test_sharding_over_two_processes():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -41,6 +43,7 @@ def test_sharding_over_two_processes():
 
 
 @pytest.mark.parametrize("by_hand", [False, True])
+@pytest.mark.slow
 def test_a_mesh_of_one_device_is_a_mesh_too(by_hand):
     mesh = jax.make_mesh((1,), ("rows",), axis_types=(jax.sharding.AxisType.Explicit,))
     x = jax.device_put(np.geomspace(100, 1e4, FEWEST), jax.NamedSharding(mesh, jax.P("rows")))
@@ -60,6 +63,7 @@ def wind(x, z02):
 
 
 @pytest.mark.parametrize(("platform", "dtype"), [("cuda", np.float64), ("tpu", np.float32)])
+@pytest.mark.slow
 def test_accelerators_get_a_plain_program(platform, dtype):
     array = jax.ShapeDtypeStruct((10**6,), dtype)
     for function in (wind, jax.value_and_grad(wind, (0, 1))):
