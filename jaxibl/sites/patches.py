@@ -113,8 +113,9 @@ def patches_on_grid(
         >>> cover = np.tile(axis // 100 % 2, (40, 1))
         >>> site = Site.from_classes(cover, {0: 0.03, 1: 1.0}, x=axis, y=axis)
         >>> cells = patches_on_grid(site, x=[600, 1400], y=[600, 1400], direction=270)
-        >>> print(cells.fraction[0, 0].values, cells.length[0, 0].values.round())
-        [0.5 0.5] [100. 100.]
+        >>> forest = cells.sel(x=600, y=600, patch=1)
+        >>> print(f"{float(forest.fraction):.0%} of the cell, {float(forest.length):.0f} m long")
+        50% of the cell, 100 m long
     """
     import xarray
 
