@@ -28,7 +28,8 @@ nav:
       - Baselines: model/baselines.md
       - Stability and turbulence: model/stability.md
       - Our LES: model/les.md
-  - Accuracy: accuracy.md
+  - Accuracy:
+      - What to trust: accuracy.md
   - Reference:
       - Python API: reference/api.md
       - Commands and options: reference/commands.md
@@ -64,7 +65,8 @@ markdown_extensions:
       generic: true
   - pymdownx.betterem:
       smart_enable: all # The stars of u*1 and u*2 are no emphasis.
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.superfences
 
 hooks: [scripts/manual.py]
@@ -79,6 +81,7 @@ plugins:
             docstring_options:
               warn_missing_types: false
               warn_unknown_params: false # Arguments may share a line, as in "z01, z02: ...".
+            extensions: [scripts/manual.py:FenceDoctests]
             heading_level: 3
             inherited_members: true
             members_order: source

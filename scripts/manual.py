@@ -13,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import griffe
 import typer
 from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
@@ -61,9 +62,19 @@ def on_page_content(content: str, **_: Any) -> str:
 
     def typeset(match: re.Match[str]) -> str:
         display = "block" if match[1] == "[" else "inline"
-        return convert(html.unescape(match[2]), display=display)
+        latex = re.sub(r"\\ln(?= )", r"\\ln\\,", html.unescape(match[2]))  # It would get no space.
+        return convert(latex, display=display)
 
     return re.sub(r'(?s)(?<=class="arithmatex">)\\([(\[])(.*?)\\[)\]](?=</)', typeset, content)
+
+
+class FenceDoctests(griffe.Extension):
+    """Show the docstrings' examples as code. To Markdown, `>>>` starts a quotation."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        if obj.docstring:
+            doctest = r"(?m)^( *)>>> .*(?:\n.+)*"
+            obj.docstring.value = re.sub(doctest, r"\1```pycon\n\g<0>\n\1```", obj.docstring.value)
 
 
 def resolve(page: str, link: str) -> str:
