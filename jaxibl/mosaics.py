@@ -149,8 +149,8 @@ def _along_patches(
         stress = jnp.where(jnp.isnan(flow.stress_ratio), 1, flow.stress_ratio)
         return 2 * root_x * jnp.stack([stress, *(flow.status & bit > 0 for bit in bits)])
 
-    like = sum((step["z01"], *patches, *model.coefficients.values())).astype(z0.dtype)
-    zeros = jnp.stack([jnp.zeros_like(like)] * (1 + len(bits)))
+    like = sum((*patches, *model.coefficients.values()), start=z0[..., None])
+    zeros = jnp.stack([jnp.zeros_like(like, z0.dtype)] * (1 + len(bits)))
     stress, *shares = integral(at, zeros, _NODES)
     return stress, dict(zip(bits, shares, strict=True))
 

@@ -110,5 +110,7 @@ def test_coefficients_broadcast_over_a_transects_points_not_its_edges():
         params = Params(a1_intercept=np.array(a1_intercept))
         return jaxibl.transect(x, edges=[0, 300], z0=[0.01, 0.5, 0.1], params=params).velocity(10)
 
-    assert_allclose(wind([700, 700], [0.4, 0.6]), [15.337, 14.952], atol=5e-4)
-    assert_allclose(wind(700, [[0.4], [0.6]]), [[15.337], [14.952]], atol=5e-4)
+    one_by_one = [wind(700, 0.4), wind(700, 0.6)]
+    assert one_by_one[0] > 1.02 * one_by_one[1]
+    assert_allclose(wind([700, 700], [0.4, 0.6]), one_by_one, rtol=1e-9)
+    assert_allclose(wind(700, [[0.4], [0.6]])[:, 0], one_by_one, rtol=1e-9)

@@ -32,4 +32,5 @@ def baseline(*parts: Any, **options: Any) -> Description:
     a `Profile`. `ranges` bounds the coefficients, and `at_depth(step, depth, **coefficients)` gives
     the `Layer` of a given depth, which makes transects consistent. `StepModel.of` takes the result.
     """
-    return Description(*parts, **{"advice": _ADVICE} | options)
+    options.setdefault("advice", _ADVICE)
+    return Description(*parts, **options)

@@ -33,7 +33,7 @@ def x_of(v, given, beta, a1, gamma=1, alpha=0.027, a2=0.5, n=0.8):
     return np.exp(height) * growth / (a1 * 1.25 * 0.41 * v), height
 
 
-@pytest.mark.parametrize("closure", ["DEFAULT", "DEEP", None])
+@pytest.mark.parametrize("closure", ["DEFAULT", "DEEP", "TUNED", None])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_the_physical_root_is_found_everywhere(dtype, closure):
     given, fetch = points(dtype, closure)
@@ -48,14 +48,16 @@ def test_the_physical_root_is_found_everywhere(dtype, closure):
     slopes, sol = jax.jit(jax.grad(total, has_aux=True))(given)
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((slopes, sol)))
     assert not (sol.status & Status.NOT_CONVERGED).any()
-    assert not closure or sol.ok[fetch > {"DEFAULT": 83, "DEEP": 121}[closure]].all()  # x_c
+    assert (
+        not closure or sol.ok[fetch > {"DEFAULT": 83, "DEEP": 121, "TUNED": 160}[closure]].all()
+    )  # x_c
 
     # On the physical branch u*2 tends to u*1 downstream: a v nearer to 1 lies at a larger x.
     v = np.asarray(sol.u_star2, float)
     clear = np.abs(v - 1) > 0.05
     v = np.where(clear, v, 2)
-    x, height = x_of(v, given, **used)
-    assert (x_of(v + 1e-3 * (1 - v), given, **used)[0] > x)[clear].all()
+    x, height = x_of(v, given, alpha=params.alpha, **used)
+    assert (x_of(v + 1e-3 * (1 - v), given, alpha=params.alpha, **used)[0] > x)[clear].all()
     tolerance = 1e-8 if dtype == np.float64 else 1e-3  # x(v) magnifies the error of v
     np.testing.assert_allclose(height[clear], np.log(sol.delta_i)[clear], atol=tolerance)
     solved = clear & np.asarray(sol.ok)

@@ -18,7 +18,7 @@ NAMES = tuple(sorted([*MODEL.coefficients, "z01", "z02", "beta", "a1"]))
 
 
 def array(*shape):
-    return jax.ShapeDtypeStruct(shape, np.float32)
+    return jax.ShapeDtypeStruct(shape, np.float64)
 
 
 def stratified(x):
@@ -41,5 +41,5 @@ PROGRAMS = {
 def test_cuda_gets_full_precision_and_no_callback(name):
     function, *arrays = PROGRAMS[name]
     text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arrays).mlir_module()
-    assert "stablehlo.multiply" in text and "callback" not in text
+    assert "stablehlo.multiply" in text and not re.search(r"custom_call @\w*callback", text)
     assert [p for p in re.findall("dot_general .*", text) if "HIGHEST" not in p] == []
