@@ -126,7 +126,7 @@ def _charts(mast: Mast, height: float) -> dict[str, Any]:
 
 def _mast_rose(climate: Climate) -> dict[str, Any]:
     """Layers from the outermost, which is all the wind, to the lightest class of speed."""
-    share = 100 * np.cumsum(climate.histogram(_SPEED_CLASSES), axis=1)
+    share = 100 * np.asarray(climate.histogram(_SPEED_CLASSES)).cumsum(axis=1)
     step = next(step for step in (1, 2, 5, 10, 25) if share.max() <= 4.001 * step)
     rings = step * np.arange(1, math.ceil(share.max() / step - 1e-6) + 1)
     return {
