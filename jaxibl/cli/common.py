@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _LONGEST_RANGE = 10_000_000
 
 note = logging.getLogger(__name__).info
+warn = logging.getLogger(__name__).warning
 
 
 def option(metavar: str, text: str, *names: str, **limits: Any) -> Any:

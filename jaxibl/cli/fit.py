@@ -210,9 +210,11 @@ def _error_columns(errors: dict[str, Any], suffix: str = "") -> dict[str, Any]:
 
 def _explain(obs: "Observations", result: "FitResult") -> None:
     from jaxibl.model import Status
+    from jaxibl.workflows.flags import HARMLESS
 
     for name, count in result.flagged.items():
-        note(f"{name} in {count} of the rows after the fit: {result.model.explain(Status[name])}")
+        say = note if Status[name] & HARMLESS else common.warn
+        say(f"{name} in {count} of the rows after the fit: {result.model.explain(Status[name])}")
     if (~(obs.delta0 > 0) & (result.errors["delta_i"] >= 0)).any():
         note("without delta0, eps_delta is the relative error of delta_i")
     note(

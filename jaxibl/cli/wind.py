@@ -1,6 +1,5 @@
 """The options of `jaxibl assess` that describe the wind."""
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 
 from jaxibl.assessment.grid import HIGHEST
-from jaxibl.cli.common import option
+from jaxibl.cli.common import option, warn
 from jaxibl.cli.ground import example_file
 from jaxibl.io.errors import InputError, quoted
 
@@ -19,8 +18,6 @@ _SENSOR = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*m?\s*:(.*\S.*)", re.ASCII)
 _REANALYSIS = re.compile(r"(?i)u(10|50|100)m?, ?v\1m?")  # as ERA5 and MERRA-2 name the wind
 _Files = list[Path] | None
 _Sensors = list[str] | None
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -99,7 +96,7 @@ class WindOptions:
             return self.climate or []
         speed, std, temperature = self._sensors()
         if self.climate_z0 is None and any(map(_REANALYSIS.fullmatch, speed.values())):
-            _log.warning(
+            warn(
                 "the series looks like a reanalysis, but counts as a mast, so the yield can move "
                 "by a third with its place; give the roughness that it stands for as --climate-z0"
             )

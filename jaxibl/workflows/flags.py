@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.status import Status
 
+HARMLESS = Status.UPSTREAM | Status.EXTRAPOLATED
+
 _AT_A_SITE = {
     Status.NEAR_FIELD: (
         "The wind at the point or the mast depends on a change whose equilibrium layer is still "
@@ -42,7 +44,7 @@ def explain_flags(
     status: ArrayLike,
     what: str,
     explain: Callable[[Status], str],
-    harmless: int = Status.UPSTREAM | Status.EXTRAPOLATED,
+    harmless: int = HARMLESS,
 ) -> None:
     """Log each flag that occurs, and in how many of `what`: as a warning, unless `harmless`."""
     codes = np.asarray(status)

@@ -9,8 +9,6 @@ import pytest
 import jaxibl
 from jaxibl.resource import Mast, PowerCurve
 
-pytestmark = pytest.mark.slow
-
 RNG = np.random.default_rng(0)
 TIME = pd.date_range("2030-01-01", "2031-01-01", freq="3h", inclusive="left")
 SPEED, DIRECTION = 9 * RNG.weibull(2, TIME.size), RNG.uniform(0, 360, TIME.size)
@@ -58,6 +56,7 @@ def test_a_plain_site_gets_none_and_an_error_bar_that_grows_with_distance():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_doubt_is_logged_listed_and_marked(options, words, marks, caplog):
     result = assess(**options)
     assert any(words in text for text in result.warnings), result.warnings
@@ -67,12 +66,14 @@ def test_a_doubt_is_logged_listed_and_marked(options, words, marks, caplog):
     }
 
 
+@pytest.mark.slow
 def test_an_absurd_fit_is_not_trusted():
     result = assess(wind=series(z60=0.72 * SPEED), turbines=LAYOUT.assign(height=160))
     assert result.warnings and all(result.turbines.warnings)
     assert (result.turbines.mean_speed < SPEED.mean() * 2**0.6).all()
 
 
+@pytest.mark.slow
 def test_a_forest_without_displacement_is_said_with_its_size():
     def forest(d):
         return jaxibl.Site.from_edge((1500, 0), 90, z0_beyond=1.0, z0=0.03, d_beyond=d)
@@ -84,6 +85,7 @@ def test_a_forest_without_displacement_is_said_with_its_size():
     assert excess / 2 < stated < 2 * excess
 
 
+@pytest.mark.slow
 def test_a_maps_contours_give_the_relief_and_the_report_starts_with_it(tmp_path):
     lines = ["0.03 0.1 2", "-9000 -9000 -9000 9000", "0.1 0.1 2", "9000 -9000 9000 9000"]
     for east, elevation in ((-2500, 200), (2100, 200), (2900, 50), (6000, 50)):
@@ -100,6 +102,7 @@ def test_a_maps_contours_give_the_relief_and_the_report_starts_with_it(tmp_path)
     assert order == sorted(order) and "A&nbsp;<sup" not in page and str(tmp_path) not in page
 
 
+@pytest.mark.slow
 def test_tables_in_memory_serve_as_files_do():
     sectors = pd.DataFrame({"direction": range(0, 360, 30), "frequency": 100 / 12, "A": 9, "k": 2})
     curve = pd.DataFrame({"speed [m/s]": CURVE.speed, "power [W]": CURVE.power})
@@ -107,6 +110,7 @@ def test_tables_in_memory_serve_as_files_do():
     np.testing.assert_allclose(result.turbines.mean_speed, 9 * np.sqrt(np.pi) / 2, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_reanalysis_gives_the_same_wind_wherever_it_is_put():
     coast = jaxibl.Site.from_edge((-500, 0), 270, z0_beyond=0.0002, z0=0.1)
     winds = [
@@ -118,6 +122,7 @@ def test_a_reanalysis_gives_the_same_wind_wherever_it_is_put():
 
 
 @pytest.mark.filterwarnings("ignore")  # PyWake's own
+@pytest.mark.slow
 def test_only_the_turbine_downwind_loses_to_a_wake():
     pytest.importorskip("py_wake")
     westerly = series()._replace(direction=RNG.uniform(256, 284, TIME.size))

@@ -93,6 +93,7 @@ def test_options_that_contradict_each_other_are_refused(line, words):
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.slow
 def test_a_full_disk_behind_standard_output_is_a_plain_error():
     call = [sys.executable, "-m", "jaxibl", "classes", "corine"]
     with Path("/dev/full").open("w") as full:

@@ -41,6 +41,7 @@ def test_errors_are_those_worked_by_hand(compare):
     assert means.eps_delta[1] == pytest.approx(table.eps_delta[1::2].mean(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_rows_without_a_prediction_are_counted(compare):
     rows = ["delta_i,1,,0.5", "delta_i,900,,50", "u,900,400,9", "u,900,10,7", "u_star2,8,,0.7"]
     data = "z01,z02,u_star1,delta0,quantity,x,z,value\n"
@@ -58,6 +59,7 @@ def test_rows_without_a_prediction_are_counted(compare):
     assert list(table.rows) == [2]
 
 
+@pytest.mark.slow
 def test_each_case_takes_its_own_calibration(compare, tmp_path):
     fitted = {"a": {"a1": 0.4, "z02": 0.1}, "b": {"a1": 0.9, "z02": 0.05}}
     fitted |= {"elsewhere": {"a1": 0.4, "z02": 0.002}}
@@ -80,12 +82,14 @@ def test_each_case_takes_its_own_calibration(compare, tmp_path):
     assert "pick one with --case" in compare(*arguments, code=2)[1]
 
 
+@pytest.mark.slow
 def test_a_shipped_data_set_gives_a_table_and_a_figure(compare, tmp_path):
     compare("gul2022", "--case", "P60-P24", "--model", "wood", "-o", "e.json", "--plot", "e.svg")
     assert "P60-P24" in (tmp_path / "e.json").read_text()
     assert "Wood (1982)" in (tmp_path / "e.svg").read_text()
 
 
+@pytest.mark.slow
 def test_the_deep_closure_stands_beside_the_default(compare):
     height = float(jaxibl.solve(900.0, z01=0.001, z02=0.1, params=jaxibl.DEEP).delta_i)
     data = f"z01,z02,x,delta_i\n0.001,0.1,900,{height!r}\n"
@@ -102,6 +106,7 @@ def test_a_preset_is_named_in_the_legend_and_python_scores_the_same(compare, tmp
     assert list(scores.eps_delta["tuned"]) == pytest.approx(list(table.eps_delta[::2]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_case_names_stay_text(compare, tmp_path):
     compare("obs.csv", "--model", "wood", "-o", "e.csv", "--plot", "e.svg")
     assert "\n=field" not in (tmp_path / "e.csv").read_text()

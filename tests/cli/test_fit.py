@@ -28,6 +28,7 @@ def data(tmp_path, monkeypatch):
     return obs
 
 
+@pytest.mark.slow
 def test_a_saved_fit_reproduces_the_data_in_solve(data, tmp_path):
     fitted = table(
         run("fit", "obs.csv", "-o", "fit.json", "--plot", "fit.png", "--sweep", "--trace")
@@ -43,6 +44,7 @@ def test_a_saved_fit_reproduces_the_data_in_solve(data, tmp_path):
     assert solved["delta_i"][0] == pytest.approx(data.value[0])
 
 
+@pytest.mark.slow
 def test_a_baseline_is_fitted_saved_and_compared(tmp_path):
     x = np.geomspace(0.5, 8, 6)
     truth = baselines.predict("ghaisas", x, z01=1e-3, z02=1e-5, alpha=0.04, beta=0.3)
@@ -61,6 +63,7 @@ def test_a_baseline_is_fitted_saved_and_compared(tmp_path):
     assert scores["eps_tau"][1] < 1e-6 < scores["eps_tau"][0]
 
 
+@pytest.mark.slow
 def test_a_table_needs_no_columns_for_what_is_free():
     obs = synthetic.observations(2e-4, 0.03, 0.35, np.array([300.0, 1500]), (2, 5, 10, 40, 160))
     winds = pd.DataFrame(obs.columns()).query("quantity == 'u'").rename(columns={"value": "cup"})
@@ -72,6 +75,7 @@ def test_a_table_needs_no_columns_for_what_is_free():
     assert refused.exit_code == 2 and "has no z02" in refused.stderr
 
 
+@pytest.mark.slow
 def test_shared_constants_with_unseen_cases(tmp_path):
     free = ("--free", "beta_scale,A1_intercept")
     unseen = table(run("fit", "gul2022", *free, "--leave-one-out"))
@@ -81,6 +85,7 @@ def test_shared_constants_with_unseen_cases(tmp_path):
     assert "P60-S (held out)" in (tmp_path / "fit.svg").read_text()
 
 
+@pytest.mark.slow
 def test_an_undetermined_value_is_named_and_not_printed():
     result = run("fit", "obs.csv", "--free", "beta,a1,c", "--window", "1,16")
     assert table(result)[["a1", "c"]].isna().all(axis=None)
@@ -100,7 +105,10 @@ def test_an_undetermined_value_is_named_and_not_printed():
         (["obs.csv", "--model", "wood"], "nothing is free; wood has z01"),
         (["obs.csv", "--model", "ghaisas", "--free", "a1"], "cannot fit 'a1'"),
         (["obs.csv", "--model", "ghaisas", "--a1", "1"], "ghaisas does not take a1"),
-        (["obs.csv", "--model", "ghaisas", "--params", "deep"], "--params is for jaxibl"),
+        (
+            ["obs.csv", "--model", "ghaisas", "--params", "deep"],
+            "--params cannot be used with --model",
+        ),
         (["obs.csv", "--model", "ghaisas", "--sweep"], "not a baseline"),
         (["obs.csv", "--model", "wasp", "--free", "decay_length"], "finite value to start"),
         (["obs.csv", "--trace"], "need --plot"),

@@ -107,6 +107,7 @@ def test_a_poor_log_law_is_pointed_out(profiles):
     assert "in doubt" in profiles(made_up().assign(z=lambda t: t.z + 2), "--log-layer", "0,90")[1]
 
 
+@pytest.mark.slow
 def test_cases_keep_their_names_in_the_table_and_the_figure(profiles, tmp_path):
     table = pd.concat([made_up().assign(case=name) for name in ("b", r"$\bad{$")])
     profiles(table, "-o", "obs.csv", "--plot", "fits.svg")
@@ -150,6 +151,7 @@ def tunnel_table(folder):
     return pd.concat(parts).assign(case=folder.name)
 
 
+@pytest.mark.slow
 def test_the_tunnels_profiles_as_one_table_score_as_their_folder_does(profiles, shared):
     folder = shared / "data" / "li2021" / "Re21ks16"
     profiles(tunnel_table(folder), "-o", "obs.csv")

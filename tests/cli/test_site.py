@@ -50,6 +50,7 @@ def table(result):
     return pd.read_csv(io.StringIO(result.stdout))
 
 
+@pytest.mark.slow
 def test_the_example_runs_and_plots(folder):
     result = run("--example", "--plot", "site.svg")
     rows = table(result).set_index(["name", "direction"])
@@ -59,6 +60,7 @@ def test_the_example_runs_and_plots(folder):
     assert "A made-up site" in (folder / "site.svg").read_text()
 
 
+@pytest.mark.slow
 def test_far_inland_is_the_log_law(folder):
     rows = table(run(*COAST, "--points", "points.csv", "--plot", "coast.png"))
     assert list(rows.direction[:12]) == list(range(0, 360, 30))
@@ -77,6 +79,7 @@ def test_python_gives_the_commands_table():
     assert_allclose(result.table.speedup, INLAND)
 
 
+@pytest.mark.slow
 def test_a_rose_carries_the_mast_upwards(folder):
     (folder / "rose.csv").write_text("direction,distance,z0\n90,0,0.03\n270,0,0.1\n")
     result = run(
@@ -86,6 +89,7 @@ def test_a_rose_carries_the_mast_upwards(folder):
     assert "share its view" in result.stderr
 
 
+@pytest.mark.slow
 def test_series_with_gaps(monkeypatch):
     monkeypatch.setattr(speedups, "_CHUNK_VALUES", 6)
     result = run(*COAST, "--points", "points.csv", "--series", "mast.csv")
@@ -96,12 +100,14 @@ def test_series_with_gaps(monkeypatch):
     assert rows.Shore[0] == rows.Shore[7] > rows.Shore[5] == rows.Shore[6]
 
 
+@pytest.mark.slow
 def test_rotor_equivalent_series():
     sectors = table(run(*COAST, "--points", "points.csv"))
     series = table(run(*COAST, "--points", "points.csv", "--series", "mast.csv", "--rotor"))
     assert series.Shore[0] == pytest.approx(8 * sectors.rotor_speedup[9], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_params_reach_the_model_unless_they_belong_to_one_step(monkeypatch):
     Path("fit.json").touch()
 
@@ -115,6 +121,7 @@ def test_params_reach_the_model_unless_they_belong_to_one_step(monkeypatch):
     assert "fits beta to one change" in with_fit(code=2, beta=0.1).stderr
 
 
+@pytest.mark.slow
 def test_netcdf():
     run(*COAST, "--points", "points.csv", "-o", "out.nc")
     assert_allclose(xarray.load_dataset("out.nc", engine="scipy").speedup[1], INLAND)
@@ -141,6 +148,7 @@ def test_netcdf():
         (["--edge", "0,0,270,0,0.03", "--mast", "0,0,9", "--points", "points.csv"], "open water"),
     ],
 )
+@pytest.mark.slow
 def test_refusals_leave_the_output_alone(folder, arguments, message):
     (folder / "out.csv").write_text("kept")
     assert message in run(*arguments, "-o", "out.csv", code=2).stderr
@@ -155,6 +163,7 @@ def test_refusals_leave_the_output_alone(folder, arguments, message):
         ("formats/osterild_z0.grd", 492767, 6322834, "mast_demo_1000.csv"),
     ],
 )
+@pytest.mark.slow
 def test_public_maps_and_mast_files(shared, folder, raster, x, y, series):
     (folder / "points.csv").write_text(f"name,x,y,height,d\nsame,{x},{y},80,50\nup,{x},{y},120,\n")
     rows = table(
@@ -168,6 +177,7 @@ def test_public_maps_and_mast_files(shared, folder, raster, x, y, series):
     assert len(rows) > 100 and (rows.up / rows.same).between(1.02, 1.15).all()
 
 
+@pytest.mark.slow
 def test_decay_and_model_reach_the_site():
     """With next to no decay, only the ground under each place counts."""
     Path("points.csv").write_text("x,y,height,d\n3000,0,100,120\n40000,0,100,")
@@ -189,6 +199,7 @@ def test_uniform_ground_in_degrees(folder):
     assert "latitude is taken" not in result.stderr
 
 
+@pytest.mark.slow
 def test_an_edge_in_degrees_faces_true_west(folder):
     """At 60°N, 6.01°E the UTM grid is turned by 2.6°. The coast runs along the meridian."""
     east = 6.01 + np.array([500, 40_000, 50_000]) / 55_800
@@ -220,6 +231,7 @@ REPORTED = Path(__file__).parents[1] / "inputs" / "maps"
         ),
     ],
 )
+@pytest.mark.slow
 def test_reported_maps(folder, options, expected):
     (folder / "points.csv").write_text("name,x,y,height\nT1,447000,6257000,60\n")
     place = "--mast", "445000,6253000,10", "--points", "points.csv", "--sectors", 4

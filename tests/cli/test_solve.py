@@ -139,12 +139,14 @@ def test_a_name_stays_text_in_a_spreadsheet():
     assert (cell.value, cell.data_type) == ("=1+1", "s")
 
 
+@pytest.mark.slow
 def test_the_paper_as_printed_does_not_cap_a1():
     forest_to_sea = "--z01 1 --z02 0.0002 --x 1000"
     assert numbers(run(forest_to_sea), "a1") == pytest.approx([0.51 + 0.0066 * 125])
     assert numbers(run(f"{forest_to_sea} --params paper"), "a1") == pytest.approx([33.51])
 
 
+@pytest.mark.slow
 def test_a_calibration_fills_in_what_the_flags_leave_open():
     cases = {"A": {"z01": 2e-4, "z02": 0.03, "beta": 0.2, "a1": 0.9}, "B": {"a1": 2}}
     Path("fit.json").write_text(json.dumps({"format_version": 1, "params": {}, "cases": cases}))
@@ -155,6 +157,7 @@ def test_a_calibration_fills_in_what_the_flags_leave_open():
     assert "replace the calibration's for a1" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_calibration_of_a_baseline_brings_its_model():
     saved = {"format_version": 2, "model": "wasp", "params": {"kappa": 0.4}, "cases": {}}
     Path("fit.json").write_text(json.dumps(saved))
@@ -163,21 +166,25 @@ def test_a_calibration_of_a_baseline_brings_its_model():
     assert "coefficients of wasp" in run("--params fit.json --model wood --x 1", code=2).stderr
 
 
+@pytest.mark.slow
 def test_the_other_root_finder():
     assert numbers(run("clean.csv --solver jaxopt"), "delta_i") == pytest.approx(DELTA_I, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_transect_of_one_edge_is_a_single_change():
     result = run("--edges 50 --z0 0.0002,0.03 --x 50,150 --z 10 --u-ref 8 --z-ref 10")
     assert numbers(result, "stress_ratio") == pytest.approx([1, U_STAR2[0] ** 2])
     assert numbers(result, "u")[0] == pytest.approx(8)
 
 
+@pytest.mark.slow
 def test_a_transect_takes_displacement_heights():
     result = run("--edges 0 --z0 1,0.03 --d 10,0 --x -1 --z 30 --u-star1 0.41")
     assert numbers(result, "u") == pytest.approx([np.log(20)])
 
 
+@pytest.mark.slow
 def test_a_baseline_over_one_edge_is_its_single_change():
     single = run(f"--model wasp {COAST} --x 1000 --z 20")
     transect = run("--model wasp --edges 0 --z0 0.0002,0.03 --x 1000 --z 20")
@@ -185,12 +192,14 @@ def test_a_baseline_over_one_edge_is_its_single_change():
 
 
 @pytest.mark.parametrize("name", ["deep", "tuned"])
+@pytest.mark.slow
 def test_the_presets_are_the_librarys(name):
     flow = jaxibl.solve(1000.0, z01=2e-4, z02=0.03, params=getattr(jaxibl, name.upper()))
     found = numbers(run(f"{COAST} --x 1000 --params {name}"), "u_star2")
     assert found == pytest.approx([float(flow.u_star2)])
 
 
+@pytest.mark.slow
 def test_upwind_air_has_the_displaced_log_linear_law():
     table = "x,z,obukhov1 [km],d1\n-1,30,0.2,10\n-1,30,,10\n-1,30,inf,0\n"
     result = run("- --z01 1 --z02 0.03 --u-star1 0.41", table)
@@ -288,6 +297,7 @@ def test_bad_input_exits_with_2_and_leaves_the_output_alone(arguments, message):
 
 
 @pytest.mark.parametrize("example", EXAMPLES.replace("\\\n", "").split("jaxibl solve")[1:])
+@pytest.mark.slow
 def test_the_examples_in_the_help_run(example):
     Path("clean.csv").rename("cases.csv")
     before = set(Path().iterdir())

@@ -27,6 +27,7 @@ def labels_drawn(monkeypatch, tmp_path, x, y, names):
 
 
 @pytest.mark.parametrize("count", [12, 100])
+@pytest.mark.slow
 def test_every_turbine_is_named_and_no_names_touch(monkeypatch, tmp_path, count):
     row, column = np.divmod(np.arange(count), 10)
     names = [f"T{i}" for i in range(count)]
@@ -34,6 +35,7 @@ def test_every_turbine_is_named_and_no_names_touch(monkeypatch, tmp_path, count)
     assert drawn == {"mast", *names}
 
 
+@pytest.mark.slow
 def test_names_without_room_are_counted(monkeypatch, tmp_path):
     drawn = labels_drawn(monkeypatch, tmp_path, np.zeros(12), np.zeros(12), list("ABCDEFGHIJKL"))
     assert f"no room for {14 - len(drawn)} of the names" in drawn

@@ -22,6 +22,7 @@ def test_one_setting_shows_its_layers_and_profiles():
     np.testing.assert_array_equal(u < np.log(z / 2e-4) - 1e-9, z < 5.97661064)
 
 
+@pytest.mark.slow
 def test_several_settings_get_a_curve_each(tmp_path):
     (tmp_path / "a.csv").write_text("x,z01\n100,0.0002\n2000,0.25\n")
     drawn = curves(solve_table(tmp_path / "a.csv", z02=0.03).plot())
@@ -42,6 +43,7 @@ def test_several_settings_get_a_curve_each(tmp_path):
         ({"x": 700, "edges": [0, 500], "z0": [0.03, 0.8, 0.03]}, "linear"),
     ],
 )
+@pytest.mark.slow
 def test_unusual_requests_still_draw(tmp_path, inputs, scale):
     figure = solve_table(**inputs).plot()
     save_figure(figure, tmp_path / "a.svg")
