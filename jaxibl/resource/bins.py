@@ -82,8 +82,8 @@ def _bins(
         classes = np.nan_to_num(np.floor(level / 0.6), nan=-16).astype(np.intp) + 16
         cells = speed.astype(np.intp) * 32 + classes
     index, shape = _packed(sector, cells, sectors)
-    climates = [Climate.from_bins(*row, shape, weight) for row in zip(speed, index, strict=True)]
-    bins = Bins(_stacked(climates))
+    cups = zip(speed, index, strict=True)
+    bins = Bins(_stacked([Climate.from_bins(*cup, shape, weight=weight) for cup in cups]))
 
     def means(values: Floats) -> Floats:
         """The mean of the known values in each bin, and their weight."""

@@ -92,7 +92,6 @@ class CarriedWind:
         x, y, height: The points, all with one shape.
         origin: The mast as the model sees it, with what was fitted to it.
         grid_north: The site's: the direction of the y axis, from the north of the directions.
-        stability: What was given to `carry`.
     """
 
     x: Array | Floats
@@ -103,7 +102,7 @@ class CarriedWind:
     _places: Place = field(repr=False)  # one row for each point
     _inv_obukhov: Any = field(repr=False)  # of the mast's bins
     grid_north: float = 0.0
-    stability: Stability = NEUTRAL
+    _source: str = field(default="neutral", repr=False, metadata={"static": True})
 
     @property
     def reference(self) -> Array:
@@ -118,8 +117,7 @@ class CarriedWind:
 
     @property
     def places(self) -> Place:
-        """The neutral flow at each point, and the ground upwind of it: (*points, sectors)."""
-        return self._shaped(self._places)
+        return places_of(self)
 
     @property
     def shear(self) -> Array:
@@ -228,7 +226,14 @@ def carry(
     strength = numpy_for(stability).asarray(stability.strength, float)  # one type, one program
     found = _origin(on_mast, mast.bins, mast.deciles, replace(stability, strength=strength))
     origin, stabilities = found if is_traced(found) else jax.device_get(found)
-    return CarriedWind(x, y, height, mast, origin, points, stabilities, site.grid_north, stability)
+    return CarriedWind(
+        x, y, height, mast, origin, points, stabilities, site.grid_north, stability.source
+    )
+
+
+def places_of(wind: CarriedWind) -> Place:
+    """The neutral flow at each point, and the ground upwind of it: (*points, sectors)."""
+    return wind._shaped(wind._places)
 
 
 def _on_mast(xp: Any, z: Any, fitted: bool) -> tuple[Any, np.ndarray]:

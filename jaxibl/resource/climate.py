@@ -95,7 +95,8 @@ class Climate:
         if speed.ndim != 1 or speed.shape != direction.shape:
             raise ValueError("speed and direction need one value for each record")
         rows, direction, share = shared_out(direction, sectors)
-        return cls.from_bins(speed[rows], *bin_records(speed[rows], direction, sectors), share)
+        index, shape = bin_records(speed[rows], direction, sectors)
+        return cls.from_bins(speed[rows], index, shape, weight=share)
 
     @classmethod
     def from_bins(
@@ -103,6 +104,7 @@ class Climate:
         speed: NDArray[Any],
         index: NDArray[Any],
         shape: tuple[int, int],
+        *,
         weight: NDArray[Any] | None = None,
     ) -> Self:
         """From records that `bin_records` has sorted. By default they weigh alike."""

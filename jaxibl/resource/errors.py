@@ -56,7 +56,7 @@ def uncertainty(wind: CarriedWind, curve: PowerCurve | None = None) -> Uncertain
     distance = np.hypot(np.asarray(wind.x) - mast.x, np.asarray(wind.y) - mast.y)
     exposure = np.sqrt(((height / 10) ** -0.6 + (start / 10) ** -0.6) / 2)
     parts = {
-        "height": BY_HEIGHT[wind.stability.source] * np.abs(np.log(height / start)),
+        "height": BY_HEIGHT[wind._source] * np.abs(np.log(height / start)),
         "place": BETWEEN_STATIONS * exposure * np.sqrt(distance / STATIONS_APART),
     }
     left_out = _LEFT_OUT

@@ -227,9 +227,7 @@ class Mast:
         return replace(mast, findings=self.findings)
 
     def without_turbulence(self) -> Self:
-        """The mast without its standard deviations, for a model that predicts no stress."""
-        records = self.records and self.records._replace(std=None)
-        return replace(self, bins=Bins(*self.bins[:2]), records=records)
+        return without_turbulence(self)  # type: ignore[return-value]
 
     def _check_shared_records(self) -> list[Finding]:
         """`check_profile`, with each two heights over the records that both have measured."""
@@ -251,6 +249,12 @@ class Mast:
             found = ", ".join(f"{z:g}" for z in self.heights)
             raise ValueError(f"the mast has no anemometer at {height:g} m, only at {found} m")
         return self.heights.index(height)
+
+
+def without_turbulence(mast: Mast) -> Mast:
+    """The mast without its standard deviations, for a model that predicts no stress."""
+    records = mast.records and mast.records._replace(std=None)
+    return replace(mast, bins=Bins(*mast.bins[:2]), records=records)
 
 
 def _tell(findings: Iterable[Finding]) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from jaxibl.resource import Stability, carry
+from jaxibl.resource.carried import places_of
 from jaxibl.resource.climate import sector_means
 from jaxibl.resource.crosscheck import check_height
 from jaxibl.resource.errors import BY_HEIGHT
@@ -64,7 +65,7 @@ def all_means(data: Path) -> dict[str, Means]:
     for name, case in cases(data).items():
         mast = case.mast
         places = jax.device_get(
-            carry(case.site, mast, mast.x, mast.y, [*mast.z, USUAL_HEIGHT]).places
+            places_of(carry(case.site, mast, mast.x, mast.y, [*mast.z, USUAL_HEIGHT]))
         )
         measured, frequency = sector_means(mast.bins.climate)
         counts = np.zeros(mast.sectors, bool)
