@@ -76,18 +76,18 @@ DEEP = Params(
     gamma=1.79,
     gamma_rate=0.0166,
 )
-"""Our closure, in which the wind changes up to about 1.8 δi. Fitted to our LES and two tunnels."""
+"""Our first closure, fitted to two tunnels and to an earlier LES that no longer ships."""
 
 TUNED = Params(
     beta_scale=0.0,
-    alpha=0.059,
-    a1_intercept=0.501,
-    a1_slope=0.0033,
-    a1_rate=-0.0216,
-    gamma=1.90,
-    gamma_rate=0.022,
+    alpha=0.0485,
+    a1_intercept=0.503,
+    a1_slope=0.00847,
+    a1_rate=-0.0493,
+    gamma=1.93,
+    gamma_rate=0.00275,
 )
-"""Our current best closure. Its constants may improve from one release to the next."""
+"""Our current best closure, fitted to our LES and two tunnels. Its constants may yet improve."""
 
 PRESETS = {"default": DEFAULT, "paper": PAPER, "deep": DEEP, "tuned": TUNED}
 

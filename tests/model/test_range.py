@@ -49,7 +49,7 @@ def test_the_physical_root_is_found_everywhere(dtype, closure):
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((slopes, sol)))
     assert not (sol.status & Status.NOT_CONVERGED).any()
     assert (
-        not closure or sol.ok[fetch > {"DEFAULT": 83, "DEEP": 121, "TUNED": 160}[closure]].all()
+        not closure or sol.ok[fetch > {"DEFAULT": 83, "DEEP": 121, "TUNED": 103}[closure]].all()
     )  # x_c
 
     # On the physical branch u*2 tends to u*1 downstream: a v nearer to 1 lies at a larger x.
