@@ -25,8 +25,8 @@ def draw() -> None:
         classes=example / "classes.csv",
         grid=jaxibl.Grid(88, 88, 90, (-800, -5250, 8000, 3550)),
     )
-    site, _, points, _ = result.study.layout
-    assert points and result.grid and result.turbines is not None
+    site, points = result.site, jaxibl.read_turbines(example / "turbines.csv")
+    assert result.grid and result.turbines is not None
 
     figure = new_figure(7.6, 3.3)
     left, right = figure.subplots(1, 2)

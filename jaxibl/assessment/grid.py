@@ -29,40 +29,43 @@ class Grid:
     extent: tuple[float, ...] | None = None
     exact: bool = False
 
-    def check(self, sectors: int) -> None:
-        """Refuse a grid that is empty, or too large for this many sectors."""
-        if min(self.columns, self.rows) < 2:
-            raise InputError(Option("grid"), " needs at least 2 columns and 2 rows")
-        if self.columns * self.rows > (most := MAX_NODE_SECTORS // max(sectors, 12)):
-            limit = f" can have at most {most:,} nodes with {sectors} sectors"
-            raise InputError(Option("grid"), limit)
-        if not 0 < self.height <= HIGHEST:
-            raise InputError(Option("height"), f" must be above 0 and at most {HIGHEST:g} m")
-        west, south, east, north = self.box((0, 0))
-        if not (self.columns <= east - west <= 1e6 and self.rows <= north - south <= 1e6):
-            raise InputError(
-                Option("extent"),
-                " is west, south, east and north in the map's metres, not in degrees, with at "
-                "least 1 m for each cell and at most 1000 km a side",
-            )
 
-    def box(self, mast: Sequence[float]) -> tuple[float, ...]:
-        """The west, south, east and north that the grid must cover."""
-        return self.extent or tuple(at + side * HALF_SIDE for side in (-1, 1) for at in mast)
+def check_grid(grid: Grid, sectors: int) -> None:
+    """Refuse a grid that is empty, or too large for this many sectors."""
+    if min(grid.columns, grid.rows) < 2:
+        raise InputError(Option("grid"), " needs at least 2 columns and 2 rows")
+    if grid.columns * grid.rows > (most := MAX_NODE_SECTORS // max(sectors, 12)):
+        limit = f" can have at most {most:,} nodes with {sectors} sectors"
+        raise InputError(Option("grid"), limit)
+    if not 0 < grid.height <= HIGHEST:
+        raise InputError(Option("height"), f" must be above 0 and at most {HIGHEST:g} m")
+    west, south, east, north = grid_box(grid, (0, 0))
+    if not (grid.columns <= east - west <= 1e6 and grid.rows <= north - south <= 1e6):
+        raise InputError(
+            Option("extent"),
+            " is west, south, east and north in the map's metres, not in degrees, with at "
+            "least 1 m for each cell and at most 1000 km a side",
+        )
 
-    def nodes(self, mast: Sequence[float]) -> tuple[range, range]:
-        """The centres of the smallest square cells that cover the extent.
 
-        Cells and centres are whole metres, as the readers of .wrg files demand.
+def grid_box(grid: Grid, mast: Sequence[float]) -> tuple[float, ...]:
+    """The west, south, east and north that the grid must cover."""
+    return grid.extent or tuple(at + side * HALF_SIDE for side in (-1, 1) for at in mast)
 
-        >>> Grid(4, 2, 100, (0, 0, 400, 200)).nodes((0, 0))
-        (range(50, 450, 100), range(50, 250, 100))
-        """
-        west, south, east, north = self.box(mast)
-        cell = math.ceil(max((east - west) / self.columns, (north - south) / self.rows) - 1e-6)
 
-        def axis(middle: float, count: int) -> range:
-            first = round(middle - (count - 1) / 2 * cell)
-            return range(first, first + count * cell, cell)
+def grid_nodes(grid: Grid, mast: Sequence[float]) -> tuple[range, range]:
+    """The centres of the smallest square cells that cover the extent.
 
-        return axis((west + east) / 2, self.columns), axis((south + north) / 2, self.rows)
+    Cells and centres are whole metres, as the readers of .wrg files demand.
+
+    >>> grid_nodes(Grid(4, 2, 100, (0, 0, 400, 200)), (0, 0))
+    (range(50, 450, 100), range(50, 250, 100))
+    """
+    west, south, east, north = grid_box(grid, mast)
+    cell = math.ceil(max((east - west) / grid.columns, (north - south) / grid.rows) - 1e-6)
+
+    def axis(middle: float, count: int) -> range:
+        first = round(middle - (count - 1) / 2 * cell)
+        return range(first, first + count * cell, cell)
+
+    return axis((west + east) / 2, grid.columns), axis((south + north) / 2, grid.rows)

@@ -39,8 +39,8 @@ _DPI = 170
 
 def write_report(result: Results, title: str, path: Path) -> None:
     """Fill the template, which escapes all text."""
-    mast = result.study.mast
-    height = mast.heights[-1 if result.study.measured else np.argmin(np.abs(mast.z - 100))]
+    mast = result._study.mast
+    height = mast.heights[-1 if result._study.measured else np.argmin(np.abs(mast.z - 100))]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -48,10 +48,10 @@ def write_report(result: Results, title: str, path: Path) -> None:
     template = files("jaxibl.assessment").joinpath("report.html").read_text("utf-8")
     page = environment.from_string(template).render(
         result=result,
-        study=result.study,
-        site=result.study.layout.site,
-        model=_model_in_words(result.study.layout.site),
-        made_up=data_path("example_site") in (file.parent for file in result.study.maps),
+        study=result._study,
+        site=result._study.layout.site,
+        model=_model_in_words(result._study.layout.site),
+        made_up=data_path("example_site") in (file.parent for file in result._study.maps),
         title=title,
         date=datetime.date.today().isoformat(),
         charts=_charts(mast, height),
@@ -91,12 +91,12 @@ def _sentence(notice: str) -> str:
 
 
 def _turbines(result: Results) -> dict[str, Any]:
-    study, placed = result.study, result.study.layout.turbines
+    study, placed = result._study, result._study.layout.turbines
     if result.turbines is None or placed is None:
         return {"turbines": []}
     assert result.sensitivity is not None and result.uncertainty is not None
     table = result.turbines.assign(east=placed.x, north=placed.y)
-    masks = [np.broadcast_to(caution.turbines, len(table)) for caution in result.cautions]
+    masks = [np.broadcast_to(caution.turbines, len(table)) for caution in result._cautions]
     table["marks"] = [[n + 1 for n, mask in enumerate(masks) if mask[i]] for i in table.index]
     figure = "gross_yield_percent" if study.curves else "mean_speed_percent"
     changes = result.sensitivity.pivot(index="name", columns=["input", "change"], values=figure)
@@ -154,7 +154,7 @@ def _pictures(result: Results) -> dict[str, str]:
 
 def _panels(result: Results) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     """Each picture's name, and a function that draws it."""
-    study, ground, grid = result.study, result.study.layout, result.grid
+    study, ground, grid = result._study, result._study.layout, result.grid
     names, x, y = ground.turbines[:3] if ground.turbines else ([], np.empty(0), np.empty(0))
     places = x, y, names, ground.mast if study.measured else None
 

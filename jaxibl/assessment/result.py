@@ -24,16 +24,13 @@ class Assessment(Results):
 
     Attributes:
         warnings: What a user must know before trusting the results, in sentences.
-        cautions: The same, each with its `kind`, its `text` and the `turbines` concerned.
         turbines: A row for each turbine, with the columns of turbines.csv.
         sectors: A row for each turbine and sector, with those of sectors.csv.
         sensitivity: A row for each turbine and input, with those of sensitivity.csv.
         uncertainty: The parts of each turbine's `speed_uncertainty`, which add in squares.
-        left_out: What the uncertainty does not cover.
         wind: The wind at the turbines, which `to_pywake` and `to_floris` take.
         grid: The resource map.
         checks: Each of the mast's heights, predicted without it.
-        study: The inputs as they were used, such as `study.mast` and `study.layout.site`.
     """
 
     def write(
@@ -56,7 +53,7 @@ class Assessment(Results):
         """
         from jaxibl.assessment.report import write_report
 
-        inputs = [*self.study.maps, *self.study.files, *keep]
+        inputs = [*self._study.maps, *self._study.files, *keep]
         with jax.enable_x64(), results_folder(Path(folder), inputs, overwrite) as temporary:
             if series:
                 self._write_series(temporary / "series.csv")
@@ -74,18 +71,18 @@ class Assessment(Results):
             write_report(self, title, temporary / "report.html")
 
     def _write_series(self, path: Path) -> None:
-        mast, turbines = self.study.mast, self.study.layout.turbines
+        mast, turbines = self._study.mast, self._study.layout.turbines
         if not (self.wind and turbines and mast.records):
             raise InputError("a series needs turbines, and a mast with records")
         numbers: Any = {"record": np.arange(len(mast.records.direction)) + 1}
-        stamps: Any = self.study.stamps or (numbers if mast.time is None else {"time": mast.time})
+        stamps: Any = self._study.stamps or (numbers if mast.time is None else {"time": mast.time})
         write_records(self.wind.series, turbines.names, stamps, path, digits=5)
 
     def _write_tabs(self, folder: Path) -> None:
         """Positions are in degrees, as the format asks, wherever the projection is known."""
         assert self.wind and self.turbines is not None
         (folder / "tab").mkdir()
-        crs, rows = parse_crs(self.study.layout.site.crs), self.turbines
+        crs, rows = parse_crs(self._study.layout.site.crs), self.turbines
         east, north = transform(crs, WGS84, self.wind.x, self.wind.y)
         climates, files = jax.device_get(self.wind.climate()), tab_names(rows.name)
         for i in np.flatnonzero(np.isfinite(rows.mean_speed)):

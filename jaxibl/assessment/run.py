@@ -1,7 +1,7 @@
 """`assess`: from a map and a mast to each turbine's wind climate and yield."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from logging.handlers import BufferingHandler
@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from jaxibl.assessment import sources, tables
-from jaxibl.assessment.cautions import cautions
+from jaxibl.assessment.cautions import Caution, cautions
 from jaxibl.assessment.curves import CurveSource, assign_curves, load_curve
-from jaxibl.assessment.grid import HALF_SIDE, Grid
+from jaxibl.assessment.grid import HALF_SIDE, Grid, check_grid
 from jaxibl.assessment.result import Assessment
 from jaxibl.assessment.sources import WindSource
 from jaxibl.assessment.study import Study
@@ -101,7 +101,7 @@ def assess(
     if air_density is not None and not 0.6 <= air_density <= 1.6:
         raise InputError(Option("air_density"), f" is from 0.6 to 1.6 kg/m³; found {air_density:g}")
     if grid:
-        grid.check(sectors)
+        check_grid(grid, sectors)
         settings |= {"extent": grid.extent, "margin": 0.0 if grid.extent else HALF_SIDE}
     if not isinstance(ground, Site):
         params = "tuned" if params is None and model in (None, "jaxibl") else params
@@ -140,7 +140,17 @@ def assess(
         found = cautions(study, result.wind, mast_elevation)
     if (table := result.turbines) is not None:
         table["warnings"] = tables.marks(found, len(table))
-    return replace(result, cautions=found).warned(logged)
+    return warned(replace(result, _cautions=found), logged)
+
+
+def warned(result: Assessment, texts: Iterable[str]) -> Assessment:
+    """The same results with further warnings, such as those from reading their inputs."""
+    new = [
+        Caution("input", text, False)
+        for text in dict.fromkeys(texts)
+        if text not in result.warnings
+    ]
+    return replace(result, _cautions=[*result._cautions, *new])
 
 
 def _sectors(mast: WindSource, sectors: int | None) -> int:
@@ -155,7 +165,7 @@ def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     site, turbines = study.layout.site.replace(crs=None), study.layout.turbines
     diameters = rotor_diameters(study) if wakes else None
     checks = cross_check(site, study.mast, study.choice.stability)
-    result = Assessment(grid=study.resource(grid) if grid else None, checks=checks, study=study)
+    result = Assessment(grid=study.resource(grid) if grid else None, checks=checks, _study=study)
     if not turbines:
         return result
     wind = study.wind_at(turbines.x, turbines.y, turbines.height)
@@ -175,7 +185,7 @@ def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
         sectors=tables.sector_table(turbines.names, by_sector),
         sensitivity=study.sensitivity(),
         uncertainty=pd.DataFrame({"name": turbines.names} | error.parts),
-        left_out=error.left_out,
+        _left_out=error.left_out,
         wind=wind,
     )
 

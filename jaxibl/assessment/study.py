@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.assessment.grid import Grid
+from jaxibl.assessment.grid import Grid, grid_box, grid_nodes
 from jaxibl.io.errors import InputError, Option
 from jaxibl.io.export.resource_maps import ResourceGrid
 from jaxibl.io.progress import progress_bar
@@ -79,9 +79,9 @@ class Study:
 
     def resource(self, grid: Grid) -> ResourceGrid:
         """The figures at a grid's nodes."""
-        east, north = grid.nodes(self.layout.mast)
+        east, north = grid_nodes(grid, self.layout.mast)
         width, depth = len(east) * east.step, len(north) * north.step
-        asked = np.ptp(np.reshape(grid.box(self.layout.mast), (2, 2)), axis=0)
+        asked = np.ptp(np.reshape(grid_box(grid, self.layout.mast), (2, 2)), axis=0)
         if width * depth > 1.02 * asked.prod():
             size = f"{width:,} by {depth:,} m"
             _log.info(f"cells are square and in whole metres, so the grid grows to {size}")

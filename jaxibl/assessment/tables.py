@@ -1,8 +1,7 @@
 """What an assessment has found, as tables."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,8 @@ from numpy.typing import ArrayLike
 from jaxibl.assessment.cautions import Caution
 from jaxibl.assessment.study import Figures, Study
 from jaxibl.io.export.resource_maps import ResourceGrid
-from jaxibl.resource import CarriedWind, Check
+from jaxibl.resource import CarriedWind, Check, Mast
+from jaxibl.sites import Site
 from jaxibl.workflows.flags import flag_names
 
 PREDICTIONS = ("jaxibl", "log_law", "power_law")
@@ -31,26 +31,31 @@ _OPTIONAL = (
 class Results:
     """The data of an `Assessment`, which describes them."""
 
-    cautions: Sequence[Caution] = field(default=(), repr=False)
+    _cautions: Sequence[Caution] = field(default=(), repr=False)
     turbines: pd.DataFrame | None = None
     sectors: pd.DataFrame | None = field(default=None, repr=False)
     sensitivity: pd.DataFrame | None = field(default=None, repr=False)
     uncertainty: pd.DataFrame | None = field(default=None, repr=False)
-    left_out: str = field(default="", repr=False)
+    _left_out: str = field(default="", repr=False)
     wind: CarriedWind | None = field(default=None, repr=False)
     grid: ResourceGrid | None = field(default=None, repr=False)
     checks: Sequence[Check] = field(default=(), repr=False)
-    study: Study = field(kw_only=True, repr=False)
+    _study: Study = field(kw_only=True, repr=False)
 
     @property
     def warnings(self) -> list[str]:
         """What a user must know before trusting the results, in sentences."""
-        return [caution.text for caution in self.cautions]
+        return [caution.text for caution in self._cautions]
 
-    def warned(self, texts: Iterable[str]) -> Self:
-        """The same results with further warnings, such as those from reading their inputs."""
-        new = [text for text in dict.fromkeys(texts) if text not in self.warnings]
-        return replace(self, cautions=[*self.cautions, *(Caution("input", t, False) for t in new)])
+    @property
+    def site(self) -> Site:
+        """The ground, with its model."""
+        return self._study.layout.site
+
+    @property
+    def mast(self) -> Mast:
+        """The wind that was carried, after its checks."""
+        return self._study.mast
 
 
 def turbine_table(names: list[str], height: ArrayLike, found: Figures) -> pd.DataFrame:

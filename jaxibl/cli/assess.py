@@ -125,7 +125,8 @@ def assess(
             neutral=neutral,
             sectors=sectors,
             **ground.keywords,
-        ).warned(doubts)
+        )
+    result = run.warned(result, doubts)
     result.write(output, title=title, series=write_series, overwrite=overwrite, keep=inputs)
     if result.turbines is not None:
         write_table(result.turbines, digits=DIGITS)

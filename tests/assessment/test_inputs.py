@@ -159,7 +159,12 @@ def test_thousands_in_a_curve_are_read_or_asked_for():
     if done.exit_code:
         assert "--decimal" in done.stderr
         run(f"{C} curve_thousands.tsv --decimal ,")
-    assert last["result"].study.curves[0].power.max() == 3e6
+    speed, power = np.loadtxt(
+        io.StringIO(Path("curve_thousands.tsv").read_text().replace(".", "")), skiprows=1
+    ).T
+    winds = 9 * np.sqrt(-np.log((np.arange(10_000) + 0.5) / 10_000))  # the mast's: A = 9, k = 2
+    expected = 8.766 * np.interp(winds, speed, power, left=0, right=0).mean()
+    assert last["result"].turbines.gross_yield[0] == pytest.approx(expected, rel=0.003)
 
 
 def test_a_deviation_takes_its_speeds_unit():
