@@ -12,7 +12,7 @@ from jaxibl.assessment.study import Study
 from jaxibl.io.errors import quoted
 from jaxibl.io.maps.turbines import Turbines
 from jaxibl.resource import CarriedWind
-from jaxibl.resource.carried import Place
+from jaxibl.resource.carried import Place, places_of
 
 Mask = NDArray[np.bool_]
 
@@ -100,7 +100,7 @@ def _distance(study: Study, turbines: Turbines) -> Iterator[Caution]:
 
 def _forest(study: Study, turbines: Turbines, wind: CarriedWind) -> Iterator[Caution]:
     """The size is that of the log law with and without a usual displacement height."""
-    at_hubs = _excess(jax.device_get(wind.places))
+    at_hubs = _excess(jax.device_get(places_of(wind)))
     cup = np.searchsorted(study.mast.z, np.asarray(wind.reference) - 1e-3)
     at_mast = (
         _excess(jax.device_get(wind.origin.anemometers))[cup] if study.measured else 0 * at_hubs

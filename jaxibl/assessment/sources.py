@@ -19,6 +19,7 @@ from jaxibl.io.maps.turbines import Turbines, read_turbines
 from jaxibl.io.wind.climates import Observed, read_climates
 from jaxibl.io.wind.generalised import is_generalised, read_generalised
 from jaxibl.resource import GeneralisedClimate, Mast, Series
+from jaxibl.resource.mast import without_turbulence
 from jaxibl.workflows.ground import WindFarm
 from jaxibl.workflows.speedups import TurbineSource
 
@@ -107,7 +108,7 @@ def checked_mast(wind: Wind, layout: WindFarm, sectors: int, z0: float | None) -
         site.check(x, y, mast.z, names=[f"the anemometer at {z:g} m" for z in mast.heights])
     if mast.bins.intensity is not None and not _predicts_stress(layout):
         _log.info("this model has no profile of stress, so turbulence is left out")
-        return mast.without_turbulence()
+        return without_turbulence(mast)
     return mast
 
 
