@@ -186,7 +186,7 @@ def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
         sensitivity=study.sensitivity(),
         uncertainty=pd.DataFrame({"name": turbines.names} | error.parts),
         _left_out=error.left_out,
-        wind=wind,
+        wind=jax.device_get(wind),  # NumPy arrays also serve a caller who computes in float32.
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -50,7 +51,7 @@ class Results:
     @property
     def site(self) -> Site:
         """The ground, with its model."""
-        return self._study.layout.site
+        return jax.device_get(self._study.layout.site)
 
     @property
     def mast(self) -> Mast:

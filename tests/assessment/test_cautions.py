@@ -2,6 +2,7 @@
 
 import logging
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,6 +101,18 @@ def test_a_maps_contours_give_the_relief_and_the_report_starts_with_it(tmp_path)
     parts = "Hill &lt;farm&gt;", "150 m below", "GWh", "B&nbsp;<sup"
     order = [page.index(text) for text in parts]
     assert order == sorted(order) and "A&nbsp;<sup" not in page and str(tmp_path) not in page
+
+
+@pytest.mark.slow
+def test_the_results_serve_a_caller_in_single_precision(tmp_path):
+    with jax.enable_x64(False):
+        result = assess()
+        means, z0 = result.wind.climate().mean_speed(), result.site.roughness(0, 0)
+        result.write(tmp_path, series=True)
+    np.testing.assert_allclose([*means, z0], [*result.turbines.mean_speed, 0.03], rtol=1e-5)
+    records = pd.read_csv(tmp_path / "series.csv", index_col="time", parse_dates=True)
+    assert (records.index == TIME).all()
+    np.testing.assert_allclose(records.mean(), result.turbines.mean_speed, rtol=1e-3)
 
 
 @pytest.mark.slow
