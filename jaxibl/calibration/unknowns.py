@@ -48,6 +48,7 @@ def free_names(free: str | Iterable[str], model: StepModel) -> tuple[str, ...]:
             f"{f'cannot fit {unknown[0]!r}' if unknown else 'nothing is free'}; {about.name} has "
             f"{', '.join(name for name in known if name in PER_CASE)} (per case) and "
             f"{', '.join(name for name in known if name not in PER_CASE)} (shared)"
+            + ("" if about.defaults else ", and its published constants are fixed")
         )
     return tuple(each for name in names for each in (weights if name == "closure" else [name]))
 
