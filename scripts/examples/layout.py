@@ -20,12 +20,11 @@ from jaxibl.resource import Climate, Mast, PowerCurve, carry, gross_yield
 HUB, SPACING = 60.0, 400.0  # metres
 START = np.array([[2500.0, 0], [2600, 150], [3000, -100], [3500, 50]])  # east, north
 
-EDGES = np.arange(31.0)  # m/s
-WEIBULL = -np.diff(np.exp(-((EDGES / 7.5) ** 2)))
 ROSE = np.array([4, 4, 5, 6, 7, 7, 8, 11, 14, 15, 12, 7])  # per cent, clockwise from north
+CLIMATE = Climate.from_weibull(ROSE, a=np.full(12, 7.5), k=np.full(12, 2.0))
 
 SITE = jaxibl.Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.1, params=jaxibl.DEEP)
-MAST = Mast.from_climates(2000, 0, {40: Climate.from_histogram(EDGES, np.outer(ROSE, WEIBULL))})
+MAST = Mast.from_climates(2000, 0, {40.0: CLIMATE})
 CURVE = PowerCurve.from_table([3, 6, 9, 12, 25], [0, 3e5, 1.2e6, 2e6, 2e6])
 
 

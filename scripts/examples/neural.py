@@ -75,6 +75,7 @@ def show(result: Result) -> Figure:
     training.set(xlabel="Step of the descent", ylabel="Loss", ylim=0)
 
     strength = np.linspace(-5, 5, 101)
+    assert result.model.closure
     learned = result.model.closure(strength)
     for name, label in {"gamma": r"$\gamma$", "a1": "$A_1$", "beta": r"$\beta$"}.items():
         closure.plot(strength, learned[name], label=label)
