@@ -116,10 +116,6 @@ class CarriedWind:
         return self._shaped(self._places.status | at_mast)
 
     @property
-    def places(self) -> Place:
-        return places_of(self)
-
-    @property
     def shear(self) -> Array:
         """The power-law exponent of the mean wind, from 10 % below to 10 % above each point."""
         return self._over_bins(_shear)
@@ -296,7 +292,7 @@ def _origin(
             jnp.append(anemometers.height, levels.height[-_ALOFT:]),
             jnp.vstack([anemometers.speed, levels.speed[-_ALOFT:]]),
         )
-        fit = Fitted.at_mast(top.upwind, neutral, _response(levels, shifted), mean, deciles)
+        fit = Fitted.at_mast(top.upwind, neutral, _response(levels, shifted), deciles)
         origin = origin._replace(measured=fit)
     return origin, None
 

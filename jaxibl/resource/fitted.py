@@ -9,16 +9,16 @@ from jax import Array
 
 from jaxibl.core.batches import numpy_for
 from jaxibl.resource.bins import Deciles
-from jaxibl.resource.stability import LIGHTEST_WIND, MeanCorrection, Sample, Upwind
+from jaxibl.resource.stability import LIGHTEST_WIND, Sample, Upwind
 
 LEAST_HEIGHT_RATIO = 1.25  # Closer anemometers show their own errors, rather than the shear.
 ROUGHNESS_LIMIT = 30.0  # on the fitted factor on z0, and on its inverse
 EXTRA_SHEAR_LIMITS = (-0.15, 0.6)
 SHEAR_LIMITS = (-0.05, 0.65)  # of a measured exponent
 
-# Above the top anemometer, ln(mean wind) is a weighted mean of three predictions: those of a log
-# law through the anemometers, of the mean correction, and of the fit, which has the rest.
-LOG_LAW_WEIGHT, MEAN_WEIGHT = 0.58, 0.12
+# Above the top anemometer, ln(mean wind) is a weighted mean of the fit and of a log law through the
+# anemometers. At masts, that does better than either.
+LOG_LAW_WEIGHT = 0.7
 
 
 class SectorProfile(NamedTuple):
@@ -42,7 +42,7 @@ class Fitted(NamedTuple):
         extra_shear: t, the peak of what stability adds to the shear exponent.
         response: J, the derivative of ln(neutral wind) at the mast in that shift.
         misfit: r, which gives each sector its measured mean at each anemometer, and above them
-            the weighted mean of three predictions.
+            moves it towards the log law through them.
     """
 
     roughness_shift: Any
@@ -64,7 +64,6 @@ class Fitted(NamedTuple):
         upwind: Upwind,
         neutral: SectorProfile,
         response: SectorProfile,
-        mean: MeanCorrection,
         deciles: Deciles,
     ) -> "Fitted":
         """Fit a and t to each lower anemometer beside the top one, by least squares with priors.
@@ -101,9 +100,7 @@ class Fitted(NamedTuple):
 
         fit = modelled[count:] - modelled[count - 1]
         law = _log_law(upwind, z, aloft, own.mean(-1) / top.mean(-1), weight, fit)
-        usual = rise[count:] + jax.vmap(mean.rise, (None, 0))(upwind, aloft)
-        beyond = LOG_LAW_WEIGHT * (law - fit) + MEAN_WEIGHT * (usual - fit)
-        misfit = SectorProfile(neutral.z, jnp.vstack([left, beyond]))
+        misfit = SectorProfile(neutral.z, jnp.vstack([left, LOG_LAW_WEIGHT * (law - fit)]))
         return cls(coefficients[0], coefficients[1], response, misfit)
 
 

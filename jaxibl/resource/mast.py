@@ -226,9 +226,6 @@ class Mast:
         mast = self._sorted(self.x, self.y, self.z[kept], records, self.sectors, self.z0)
         return replace(mast, findings=self.findings)
 
-    def without_turbulence(self) -> Self:
-        return without_turbulence(self)  # type: ignore[return-value]
-
     def _check_shared_records(self) -> list[Finding]:
         """`check_profile`, with each two heights over the records that both have measured."""
         assert self.records is not None

@@ -109,11 +109,8 @@ class MeanCorrection(NamedTuple):
 
     def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
         level = _between_places(upwind, self.top, self.geostrophic)
-        return (level + self.rise(upwind, z))[air.sector]
-
-    def rise(self, upwind: Upwind, z: Array) -> Array:
-        """Its change from the top anemometer's height to z, by sector."""
-        return with_height(upwind, z, self.wind) - with_height(upwind, self.top, self.wind)
+        rise = with_height(upwind, z, self.wind) - with_height(upwind, self.top, self.wind)
+        return (level + rise)[air.sector]
 
     @classmethod
     def at_mast(

@@ -21,7 +21,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import lsq_linear
 
 import jaxibl
 from jaxibl import Site, datasets
@@ -31,7 +30,7 @@ from jaxibl.model.params import PRESETS
 from jaxibl.resource import Climate, Mast, Stability, carry, choose_stability
 from jaxibl.resource.climate import sector_means, sector_of
 from jaxibl.resource.crosscheck import Check, check_height
-from jaxibl.resource.fitted import LOG_LAW_WEIGHT, MEAN_WEIGHT
+from jaxibl.resource.fitted import LOG_LAW_WEIGHT
 from scripts.validation.left_out import MAPPED, WITHIN, error_bar, one_height, sector_error
 from scripts.validation.mast_data import (
     HOVSORE,
@@ -104,7 +103,6 @@ def predictions(data: Path, test: Test) -> tuple[str, dict[str, np.ndarray]]:
     if ours.power_law is not None:
         slope = (high - low) / np.log(test.start[-1] / test.start[0])
         found |= {"Log law": high + slope * span, "Power law": ours.power_law}
-        found["mean correction"] = check(site, Stability("long-term")).jaxibl
     if test.mast in MAPPED:
         uniform = Site.from_uniform(float(site.roughness(mast.x, mast.y)), **SETTINGS)
         found["Uniform"] = check(uniform, stability).jaxibl
@@ -117,23 +115,19 @@ def predictions(data: Path, test: Test) -> tuple[str, dict[str, np.ndarray]]:
 
 
 def reweighted(found: dict[Test, dict[str, np.ndarray]], test: Test) -> np.ndarray:
-    """jaxibl's errors from two heights, with the three predictions weighted by the other masts."""
+    """jaxibl's errors from two heights, with the log law's weight fitted to the other masts."""
 
-    def parts(errors: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        others = np.c_[errors["Log law"], errors["mean correction"]]
-        weights = np.array([LOG_LAW_WEIGHT, MEAN_WEIGHT])
-        fit = (errors["jaxibl"] - others @ weights) / (1 - weights.sum())
-        return fit, others - fit[:, None]
+    def parts(test: Test) -> np.ndarray:
+        """The log law's errors, and what the fit alone would add to them."""
+        law, ours = found[test]["Log law"], found[test]["jaxibl"]
+        return np.array([law, (ours - law) / (1 - LOG_LAW_WEIGHT)])
 
-    rows = []
+    scaled = []
     for other in (other for other in TWO_HEIGHTS if other.mast != test.mast):
-        tests = sum(each.mast == other.mast for each in TWO_HEIGHTS)
-        scale = np.linalg.norm(found[other]["Log law"]) * np.sqrt(
-            tests
-        )  # so that masts count alike
-        rows.append(np.column_stack(parts(found[other])) / scale)
-    table, (fit, changes) = np.vstack(rows), parts(found[test])
-    return fit + changes @ lsq_linear(table[:, 1:], -table[:, 0], bounds=(0, 1)).x
+        tests = sum(each.mast == other.mast for each in TWO_HEIGHTS)  # Masts count alike.
+        scaled.append(parts(other) / np.linalg.norm(found[other]["Log law"]) / np.sqrt(tests))
+    law, change = np.hstack(scaled)
+    return np.array([1, np.clip(-(law @ change) / (change @ change), 0, 1)]) @ parts(test)
 
 
 def heights(data: Path) -> str:
