@@ -38,7 +38,7 @@ from jaxibl.model.params import DEFAULT, Params
 __all__ = ["Transect", "transect"]
 
 _INVALID = int(Status.INVALID)
-_FORGETTING = 0.75  # the ground beyond a distance r has the weight (r_j/r)^this in e_j
+_FORGETTING = 0.5  # the ground beyond a distance r has the weight (r_j/r)^this in e_j
 _FULL_BULGE = 0.25  # the |M| from which a given β counts in full
 
 
