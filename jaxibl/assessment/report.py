@@ -56,6 +56,7 @@ def write_report(result: Results, title: str, path: Path) -> None:
         date=datetime.date.today().isoformat(),
         charts=_charts(mast, height),
         height=height,
+        reference=_reference_ground(mast),
         version=__version__,
         predictions=PREDICTIONS,
         pictures=_pictures(result),
@@ -73,6 +74,13 @@ def _model_in_words(site: Site) -> str:
     name = next((name for name, params in PRESETS.items() if model == coupled(params)), None)
     own = {None: " with calibrated coefficients", "default": "", "paper": ""}
     return "The model of Mondal & Ghaisas" + own.get(name, f" with jaxibl’s own {name} closure")
+
+
+def _reference_ground(mast: Mast) -> str:
+    """What a wind that no mast measured stands for."""
+    if mast.z0 is None or np.ptp(mast.z0) > 0:
+        return "as rough as that far upwind in each direction"
+    return f"with z₀ = {np.max(mast.z0):g} m"
 
 
 def _number(value: float, form: str) -> str:

@@ -130,6 +130,7 @@ def assess(
     result.write(output, title=title, series=write_series, overwrite=overwrite, keep=inputs)
     if result.turbines is not None:
         write_table(result.turbines, digits=DIGITS)
+        note("winds are in m/s, yields in MWh a year, and uncertainties and losses in per cent")
     note(f"the ground is taken as flat; the results are in {output}, starting with report.html")
 
 

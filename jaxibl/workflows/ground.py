@@ -169,6 +169,7 @@ def _check_border(site: Site, x: np.ndarray, y: np.ndarray) -> None:
         if (gap := max(np.min([x - west, east - x, y - south, north - y]), 0)) < site.reach:
             _log.log(
                 logging.WARNING if gap < site.decay / 5 else logging.INFO,
-                f"the map ends {gap:.0f} m from the nearest point, and the ground counts up "
-                f"to {site.reach:.0f} m upwind; its border cells are continued outwards",
+                f"the map ends {gap / 1000:.1f} km from the nearest point, and its border cells "
+                "are continued outwards; a change in roughness beyond it would count at most "
+                f"{100 * np.exp(-gap / site.decay):.0f} % as much as one nearby",
             )
