@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jaxibl.io.errors import InputError
+from jaxibl.io.errors import InputError, Option
 from jaxibl.io.files import atomic_folder, check_folder
 
 CHECKSUMS = "jaxibl.sha256"
@@ -68,7 +68,8 @@ def check_results(
     if others and not overwrite:
         raise InputError(
             f"{folder} holds {_listed(others)}, which jaxibl did not write or which changed "
-            "since; choose another folder, or allow replacing with --overwrite"
+            "since; choose another folder, or allow replacing with ",
+            Option("overwrite"),
         )
     return ours
 
