@@ -236,12 +236,20 @@ def test_the_tutorial_runs_without_a_warning_and_a_mast_narrows_its_error_bar(tm
     shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True)
     page = (Path(__file__).parents[2] / "docs/tutorials/yield.md").read_text("utf-8")
     commands = re.findall(r"```sh\njaxibl assess (.*?)```", page.replace("\\\n", ""), re.DOTALL)
-    atlas, mast = (run(tmp_path, *command.split()) for command in commands)
+    atlas, mast = (run(tmp_path, *command.split()) for command in commands[:2])
     for result in (atlas, mast):
         yields = printed(result).set_index("name").gross_yield
         assert (yields.idxmax(), yields.idxmin()) == ("Shore", "Woodside")
         assert "warning:" not in result.stderr
     assert (printed(mast).speed_uncertainty < printed(atlas).speed_uncertainty).all()
+    shore = printed(atlas).iloc[0]
+    assert (
+        f"of {shore.mean_speed:.1f} m/s" in page and f"{round(shore.gross_yield, -2):,.0f}" in page
+    )
+    assert f"now {printed(mast).mean_speed[0]:.1f} m/s" in page
+    # The made-up atlas is neutral, and stability moves a wind little from one place to the next.
+    neutral = printed(run(tmp_path, *commands[0].split(), "--neutral"))
+    assert_allclose(printed(atlas).mean_speed, neutral.mean_speed, rtol=0.03)
     assert "The vane is stuck in 24 records" in mast.stderr
 
 
