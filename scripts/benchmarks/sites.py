@@ -138,7 +138,13 @@ def lattice_errors(data: Path, folder: Path) -> Iterator[list[str]]:
     measure([*assess_options(data, 200), "--exact-grid"], ROOT, folder)
     exact = xarray.load_dataset(folder / "out/map.nc")
     for name, values in exact.data_vars.items():
-        if values.ndim >= 2:
+        if name == "status":
+            yield [
+                "nodes with other flags, %",
+                "",
+                f"{100 * float((quick[name] != values).mean()):.2f}",
+            ]
+        elif values.ndim >= 2:
             error = 100 * np.abs(quick[name].values / values.values - 1)
             yield [str(name), f"{np.sqrt(np.mean(error**2)):.3f}", f"{error.max():.2f}"]
 
