@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 __all__ = ["load", "names", "table"]
 
 _LES_SOURCE = "jaxibl's own coarse LES (not the paper's)"
-_LES_KAPPA = 0.4
 _GUL_SOURCE = "the published fits of Gul & Ganapathisubramani 2022, J. Fluid Mech. 947, A6"
 _GUL_STATIONS = np.array([1, 3, 5.2, 7.2, 8.5, 9])
 
@@ -104,7 +103,6 @@ def _suggestion(name: str) -> str:
 
 def _les_case(name: str) -> "Observations":
     from jaxibl.calibration import Observations
-    from jaxibl.model import DEFAULT
 
     case = _les_cases().set_index("case").loc[name]
     folder = f"les/stratified/{name}" if case["set"] == "stratified" else f"les/{name}"
@@ -123,7 +121,7 @@ def _les_case(name: str) -> "Observations":
             sigma=rows[f"{quantity}_sigma"],
             z01=case["z01"],
             z02=case["z02"],
-            u_star1=DEFAULT.kappa / _LES_KAPPA,  # gives the model the LES's upstream log law
+            u_star1=1,
             delta0=1,
             inv_obukhov2=case["inv_obukhov2"],
             source=_LES_SOURCE,

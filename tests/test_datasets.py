@@ -19,7 +19,7 @@ def test_the_model_and_the_les_share_their_upstream_log_law():
     obs, inflow = datasets.load("les/KM-RS1"), datasets.table("les/KM-RS1/inflow")
     low = inflow[inflow["z"] < 0.1]
     upstream = solve(0.0, z01=obs.z01, z02=obs.z02, u_star1=obs.u_star1).velocity(low["z"])
-    np.testing.assert_allclose(upstream, np.log(low["z"] / 1.2e-3) / 0.4)
+    np.testing.assert_allclose(upstream, np.log(low["z"] / 1.2e-3) / 0.41)
     np.testing.assert_allclose(upstream, low["u"], atol=0.2)
 
 

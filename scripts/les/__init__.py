@@ -1,5 +1,5 @@
-"""jaxibl's own coarse large-eddy simulation (LES) of flow over changes in roughness.
+"""jaxibl's own large-eddy simulation of the flow behind changes of roughness, in JAX.
 
-Lengths are in units of the boundary-layer depth δ0, and speeds in units of the upstream friction
-velocity u*1. See docs/les.md.
+Lengths are in boundary-layer depths δ0, and speeds in upstream friction velocities u*1.
+docs/model/les.md gives the method and its checks.
 """

@@ -1,4 +1,4 @@
-"""The surfaces: the twelve of Mondal & Ghaisas, two strong steps, a patch and stripes.
+"""The surfaces: the twelve of Mondal & Ghaisas, two strong steps, a patch, stripes and checks.
 
 Two of the steps are also heated or cooled behind the edge.
 """
@@ -8,10 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .grid import FRINGE_LENGTH, LENGTH, Grid
-
-UPSTREAM = 1.0  # distance from the end of the fringe to the first edge, at x = 0
-FRINGE_START = LENGTH - UPSTREAM - FRINGE_LENGTH
+from .grid import Grid
 
 
 @dataclass(frozen=True)
@@ -30,20 +27,24 @@ class Case:
     neutral: str = ""
 
     def roughness(self, grid: Grid) -> NDArray:
-        """z0 under each cell. The fringe has the upstream roughness."""
-        x = centres(grid)
-        z0 = np.take(self.z0, np.searchsorted(self.edges, x))
-        return np.where(x < FRINGE_START, z0, self.z0[0])
+        """z0 along x."""
+        return np.exp(self._along(grid, np.log(self.z0)))
 
     def stability(self, grid: Grid) -> NDArray:
-        """δ0/L under each cell. The fringe is neutral."""
-        x = centres(grid)
-        return np.where((x > self.edges[0]) & (x < FRINGE_START), self.inv_obukhov, 0.0)
+        """δ0/L along x. Ground without an edge is heated or cooled throughout."""
+        ahead = 0 if self.edges else self.inv_obukhov
+        return self._along(grid, np.array([ahead] + [self.inv_obukhov] * len(self.edges)))
+
+    def _along(self, grid: Grid, values: NDArray) -> NDArray:
+        """The strips' values, and the first again in the fringe. Sharper edges would ring."""
+        edges = np.array([*self.edges, grid.x[-grid.fringe]])
+        passed = (1 + np.tanh((grid.x[:, None] - edges) / grid.dx)) / 2
+        return values[0] + passed @ np.diff(values, append=values[0])
 
 
-def centres(grid: Grid) -> NDArray:
-    """x of each cell's centre."""
-    return (np.arange(grid.nx) + 0.5) * grid.dx - UPSTREAM
+def uniform(name: str, z0: float, inv_obukhov: float = 0.0) -> Case:
+    """Ground without an edge."""
+    return Case(name, "uniform", (z0,), (), inv_obukhov)
 
 
 def _step(name: str, set_: str, z01: float, m: float) -> Case:
@@ -57,7 +58,6 @@ def _stratified(neutral: Case, inv_obukhov: float) -> Case:
     )
 
 
-NO_STEP = _step("no-step", "check", 3e-5, 1)
 CASES = {
     case.name: case
     for case in (
@@ -77,7 +77,8 @@ CASES = {
         _step("M5000", "strong", 1.2e-3, 5000),
         Case("patch", "successive", (3e-5, 1.2e-3, 3e-5), (0, 3)),
         Case("stripes", "successive", (3e-5, 1.2e-3) * 3, (0, 2, 4, 6, 8)),
-        NO_STEP,
+        _step("no-step", "check", 3e-5, 1),
+        _step("Re21ks16", "check", 1.94e-4, 21.8),  # the wind tunnel of Li et al. (2021)
     )
 }
 CASES |= {

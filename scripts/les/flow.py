@@ -1,165 +1,175 @@
-"""One domain of the LES and its time step.
+"""One domain and its time step.
 
-The fields hold u − U, in a frame that moves at a speed U near the bulk speed. A step lasts dx/U
-and ends by shifting the fields one cell, back onto the ground's grid. Only u − U then limits the
-step, and the errors of second-order advection shrink with it.
+A step is taken in a frame that moves with the wind, and ends by shifting the modes back onto the
+ground. Only the wind relative to that frame then limits the step.
 """
 
-from functools import cache, cached_property
+from functools import partial
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
 
-from . import kernels
-from .grid import FRINGE_LENGTH, KAPPA, Grid
-from .kernels import Vector
-from .pressure import Projection
+from . import closure
+from . import operators as op
+from .cases import Case
+from .closure import Fluxes, Ground
+from .grid import KAPPA, Grid
+from .operators import Fields
 
-AMD_CONSTANT = np.float32(0.15)
-MIXING = np.array([0.38, 0.17, 0.1])  # mixing length over κz on the lowest faces between cells
-FRINGE_RATE = 9.0  # peak rate of the nudging, per δ0 travelled
-
-
-def frame_speed(z01: float) -> float:
-    """The log law's speed at z = 0.3, raised over rough ground to keep the step short enough."""
-    return max(float(np.log(0.3 / z01)) / KAPPA, 16.0)
+COURANT = 2.5  # four Runge-Kutta stages are stable up to 2.83
+GUST = 2.2  # the speed across and upwards that the step allows for, where the wind is fastest
+FRINGE_RATE = 260.0  # the peak rate of the nudging
 
 
-class Workspace:
-    """Scratch arrays, which all flows on one grid share so that they stay in the CPU's cache."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.nu = np.zeros(grid.shape, np.float32)
-        self.shear, self.force, self.first, self.second = (
-            _vector(np.zeros((3, *grid.shape), np.float32)) for _ in range(4)
-        )
-        self.project = Projection(grid)
+def top_speed(z01: float) -> float:
+    """About the mean wind at the top of the boundary layer."""
+    return float(np.log(1 / z01)) / KAPPA + 1.5
 
 
-_workspace = cache(Workspace)
+def steps_per_unit(grid: Grid, z01: float) -> int:
+    """How many steps one δ0/u*1 takes."""
+    dx, dy = grid.resolution
+    return int(np.ceil((np.pi / dx * top_speed(z01) / 2 + (np.pi / dy + grid.nz) * GUST) / COURANT))
 
 
 class Flow:
-    """Flow over ground of roughness `z0`, one value a cell along x, driven as if over `z01`."""
+    """The flow over one case's ground, and the sums of its moments since they were last taken."""
 
-    MOMENTS = 5  # how many `step` returns
+    _sums: Array
+    _count: int
 
-    def __init__(self, grid: Grid, z01: float, z0: NDArray | float) -> None:
-        self.grid, self.work = grid, _workspace(grid)
-        self.frame_speed = frame_speed(z01)
-        self.dt = grid.dx / self.frame_speed
-        drag = np.broadcast_to((KAPPA / np.log(grid.z[0] / z0)) ** 2, grid.nx)
-        self.drag = drag.astype(np.float32)
-        self.mixing_length = (MIXING * KAPPA * grid.faces[1 : len(MIXING) + 1])[:, None]
-        self.state = np.zeros((4, *grid.shape), np.float32)  # u − U, v, w, p
-        self.velocity = _vector(self.state)
-        self.wall_stress = np.zeros(grid.nx)  # mean over y, in the last step
+    def __init__(self, grid: Grid, case: Case, fields: tuple[NDArray, ...], matched: int) -> None:
+        self.grid, self.case, self.matched = grid, case, matched
+        self.ground = closure.ground(grid, case.roughness(grid), case.stability(grid), matched)
+        self.frame = jnp.float32(0.55 * top_speed(case.z0[0]))
+        self.steps = steps_per_unit(grid, case.z0[0])
+        self.dt = jnp.float32(1 / self.steps)
+        self.set_fields(fields)
+        self._forget()
 
-    def step(
-        self, inflow: "Flow | None" = None, drive: float = 1.0, sample: bool = False
-    ) -> NDArray | None:
-        """Advance by `dt`, nudged towards `inflow`. With `sample`, return the moments before it."""
-        moments = self._find_forces(inflow, drive, sample)
-        self._advance()
-        return moments
+    def set_fields(self, fields: tuple[NDArray, ...]) -> None:
+        """Start from the resolved, divergence-free part of this wind over the ground."""
+        u, v, w = (np.asarray(field, np.float32) for field in fields[:3])
+        heat = (np.zeros_like(u),) if self.case.inv_obukhov else ()
+        self.modes = _admissible(self.grid, (u - float(self.frame), v, w, *heat))
 
-    def _find_forces(self, inflow: "Flow | None", drive: float, sample: bool) -> NDArray | None:
-        work, spacing, velocity, p = self.work, self.grid.spacing, self.velocity, self.state[3]
-        self._find_stresses()
-        moments = kernels.span_moments(velocity, work.shear[1]) if sample else None
-        kernels.stress_force(work.force, velocity, work.shear, work.nu, p, spacing)
-        work.force[0][1 : self.grid.nz + 1] += drive  # the mean pressure gradient, below z = 1
-        if inflow is not None:
-            self._nudge(inflow)
-        return moments
+    def fields(self, grid: Grid | None = None) -> NDArray:
+        """The wind over the ground, at the points in x and y of this grid or a finer one."""
+        grid = grid or self.grid
+        fields = np.array(_at_points(grid, self.modes[:3]))
+        fields *= grid.nx * grid.ny / (self.grid.nx * self.grid.ny)
+        fields[0] += float(self.frame)
+        return fields
 
-    def _advance(self) -> None:
-        """Advect in three Runge-Kutta stages, project, and shift the fields back onto the ground.
+    def step(self, inflow: Fields | None = None) -> Fields:
+        """Advance, nudged towards `inflow`. Returns the wind that was in the fringe's place."""
+        self.modes, self._sums, outflow = _step(
+            self.grid, self.modes, self._sums, self.ground, self.frame, self.dt, inflow
+        )
+        self._count += 1
+        return outflow
 
-        All other forces, the last step's pressure among them, are held fixed meanwhile, so that
-        one projection a step is enough.
+    def take_moments(self) -> NDArray:
+        """Means over y and the steps since the last call, as [moment, z, x].
+
+        They are u, its variance, w, its variance, and the resolved and the modelled stress; then,
+        in stratified air, b and its total flux. Those of w and the fluxes are on the lower faces.
         """
-        work, spacing, velocity, p = self.work, self.grid.spacing, self.velocity, self.state[3]
-        stage, level_mean = velocity, velocity[0].mean(axis=(1, 2))
-        for out, share in (work.first, 1 / 3), (work.second, 1 / 2), (work.first, 1):
-            dt = np.float32(share * self.dt)
-            kernels.advance(out, velocity, stage, work.force, level_mean, dt, spacing)
-            stage = out
-        new_p = work.project(stage)
-        new_p *= 1 / self.dt
-        new_p += p
-        for field, moved in zip(self.state[:4], (*stage, new_p), strict=True):
-            kernels.shift(field, moved)
-        for a in velocity[:2]:  # ghost levels, for the subgrid model and the fringe's target
-            a[0], a[-1] = 2 * a[1] - a[2], a[-2]
+        u, uu, w, ww, uw, modelled, *heat = np.asarray(self._sums, float) / self._count
+        self._forget()
 
-    def _find_stresses(self) -> None:
-        work, grid, (u, v, _) = self.work, self.grid, self.velocity
-        kernels.eddy_viscosity(work.nu, self.velocity, AMD_CONSTANT, grid.spacing)
-        kernels.shear_stress(work.shear, self.velocity, work.nu, grid.spacing)
-        _, xz, yz = work.shear
+        def carried(mean: NDArray) -> NDArray:  # by the mean w, which is zero on the ground
+            return w * (mean + np.roll(mean, 1, axis=0)) / 2
 
-        # The log law on the filtered velocity of the first level (Bou-Zeid et al. 2004).
-        u1, v1 = _test_filter(u[1]) + self.frame_speed, _test_filter(v[1])
-        friction = self.drag * np.sqrt(u1 * u1 + v1 * v1)
-        xz[1, 1:-1, 1:-1], yz[1, 1:-1, 1:-1] = friction * u1, friction * v1
-        self.wall_stress = xz[1, 1:-1, 1:-1].mean(axis=0)
+        moments = [u + float(self.frame), uu - u**2, w, ww - w**2, carried(u) - uw, -modelled]
+        return np.array(moments + ([heat[0], heat[1] - carried(heat[0])] if heat else []))
 
-        # The grid cannot hold the eddies that carry the stress between the lowest cells, and AMD
-        # ignores plain shear. A mixing length on the mean over y stands in for them.
-        shear = self._gradient_near_wall(u)
-        stress = self.mixing_length**2 * np.abs(shear) * shear
-        xz[2 : len(MIXING) + 2] += stress.astype(np.float32)[:, None]
-
-    def _gradient_near_wall(self, field: NDArray) -> NDArray:
-        """∂/∂z of the mean over y, on the faces that have a mixing length."""
-        n = len(MIXING)
-        return np.diff(field[1 : n + 2, 1:-1].mean(axis=1), axis=0) / np.diff(self.grid.z)[:n, None]
-
-    def _nudge(self, inflow: "Flow") -> None:
-        """Pull the last cells towards the precursor, whose top level extends into the padding."""
-        for force, own, target in zip(self.work.force, self.velocity, inflow.velocity, strict=True):
-            kernels.relax(force, own, target, self.fringe_rate)
-
-    @cached_property
-    def fringe_rate(self) -> NDArray:
-        """The rate of the nudging in each of the last cells along x."""
-        n = round(FRINGE_LENGTH / self.grid.dx)
-        ramp = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
-        return np.minimum(FRINGE_RATE * self.frame_speed * ramp, 0.5 / self.dt).astype(np.float32)
+    def _forget(self) -> None:
+        shape = 2 * len(self.modes), self.grid.z.size, self.grid.nx
+        self._sums, self._count = jnp.asarray(np.zeros(shape, np.float32)), 0
 
 
-def _vector(a: NDArray) -> Vector:
-    return a[0], a[1], a[2]
+@partial(jax.jit, static_argnums=0)
+def _admissible(grid: Grid, fields: Fields) -> Fields:
+    return op.project(grid, tuple(op.to_modes(grid, field) for field in fields))
 
 
-def _test_filter(plane: NDArray) -> NDArray:
-    """Smooth over two cells in x and y, and drop the ghost cells."""
-    plane = plane[:-2] + 2 * plane[1:-1] + plane[2:]
-    return (plane[:, :-2] + 2 * plane[:, 1:-1] + plane[:, 2:]) / 16
+@partial(jax.jit, static_argnums=0)
+def _at_points(grid: Grid, modes: Fields) -> Fields:
+    return tuple(op.to_points(grid, m) for m in modes)
 
 
-def start_precursor(grid: Grid, z01: float, seed: int = 0) -> Flow:
-    """The log law with random eddies a few cells wide."""
-    flow = Flow(grid, z01, z01)
-    noise = np.random.default_rng(seed).standard_normal(flow.state[:3, 1:-1, 1:-1, 1:-1].shape)
-    noise = gaussian_filter(noise, (0, 1.5, 1.5, 3), mode="wrap")
-    flow.state[:3, 1:-1, 1:-1, 1:-1] = 2 * noise / noise.std() * (1 - grid.z)[:, None, None]
-    u, _, w = flow.velocity
-    u[1:-1] += (np.log(grid.z / z01) / KAPPA - flow.frame_speed)[:, None, None]
-    w[1] = 0
-    for component in flow.velocity:
-        kernels.wrap(component)
-    flow.work.project(flow.velocity)
-    return flow
+@partial(jax.jit, static_argnums=0, donate_argnums=(1, 2))
+def _step(
+    grid: Grid,
+    modes: Fields,
+    sums: Array,
+    ground: Ground,
+    frame: Array,
+    dt: Array,
+    inflow: Fields | None,
+) -> tuple[Fields, Array, Fields]:
+    """Four Runge-Kutta stages, during which the modelled fluxes and the forcing are held."""
+    fields = _at_points(grid, modes)
+    modelled = closure.modelled_fluxes(grid, modes, fields, ground, frame, dt)
+    modelled = jax.lax.optimization_barrier(modelled)
+    sums += _moments(fields, modelled)
+    last = tuple(field[..., -grid.fringe :] for field in fields)
+    last = last[0] + frame, *last[1:]
+    forcing = _forcing(grid, last, inflow, dt)
+
+    stage = modes
+    for share in 1 / 4, 1 / 3, 1 / 2, 1:
+        change = zip(modes, rates(grid, stage, fields, modelled), forcing, strict=True)
+        stage = op.project(grid, tuple(m + share * dt * (r + f) for m, r, f in change))
+        fields = _at_points(grid, stage)
+    shift = jnp.exp(-1j * (grid.kx * frame * dt))
+    return tuple(m * shift for m in stage), sums, last
 
 
-def start_main(flow: Flow, precursor: Flow) -> Flow:
-    """Fill a new flow with two copies of the precursor end to end, under a uniform stream."""
-    grid = flow.grid
-    flow.state[:4, : grid.nz + 1, :, 1:-1] = np.tile(precursor.state[:, :-1, :, 1:-1], 2)
-    flow.state[0, grid.nz + 1 :] = precursor.state[0, -2].mean()
-    for field in flow.state:
-        kernels.wrap(field)
-    return flow
+def rates(grid: Grid, modes: Fields, fields: Fields, modelled: Fluxes) -> Fields:
+    """The modes' rates of change by advection, the modelled fluxes and buoyancy."""
+    u, v, w = fields[:3]
+    ww = op.to_centres(w) ** 2
+    resolved = u * u - ww, u * v, v * v - ww, op.to_faces(u) * w, op.to_faces(v) * w
+    xx, xy, yy, xz, yz = (
+        op.to_modes(grid, a + b) for a, b in zip(resolved, modelled[:5], strict=True)
+    )
+    du, dv = -op.divergence(grid, xx, xy, xz), -op.divergence(grid, xy, yy, yz)
+    aloft = (grid.z > grid.z[0])[:, None, None]
+    dw = jnp.where(aloft, -op.d_dx(grid, xz) - op.d_dy(grid, yz), 0)
+    if len(fields) == 3:
+        return du, dv, dw
+
+    b = fields[3]
+    carried = zip((u * b, v * b, w * op.to_faces(b)), modelled.heat, strict=True)
+    db = -op.divergence(grid, *(op.to_modes(grid, a + b) for a, b in carried))
+    return du, dv, dw + op.to_faces(modes[3]), db
+
+
+def _forcing(grid: Grid, last: Fields, inflow: Fields | None, dt: Array) -> list[Array]:
+    """The modes of the fringe's nudging, and of the mean pressure gradient below z = 1."""
+    forcing = [jnp.zeros((), jnp.complex64)] * len(last)
+    if inflow is not None:
+        ramp = np.sin(np.pi * (np.arange(grid.fringe) + 0.5) / grid.fringe) ** 2
+        rate = jnp.minimum(FRINGE_RATE * ramp.astype(np.float32), 0.5 / dt)
+        above, ahead = ((0, grid.padding), (0, 0), (0, 0)), (grid.nx - grid.fringe, 0)
+        u, v = (jnp.pad(field, above, "edge") for field in inflow[:2])
+        targets = u, v, jnp.pad(inflow[2], above), jnp.zeros(())
+        forcing = [
+            op.to_modes(grid, jnp.pad(rate * (target - own), ((0, 0), (0, 0), ahead)))
+            for own, target in zip(last, targets, strict=False)
+        ]
+    driven = jnp.asarray(grid.z < 1)[:, None, None] & (grid.ky == 0) & (grid.kx == 0)
+    return [forcing[0] + jnp.where(driven, np.float32(grid.nx * grid.ny), 0), *forcing[1:]]
+
+
+def _moments(fields: Fields, modelled: Fluxes) -> Array:
+    u, _, w, *heat = fields
+    products = [u, u * u, w, w * w, op.to_faces(u) * w, modelled.xz]
+    if heat:
+        products += [heat[0], op.to_faces(heat[0]) * w + modelled.heat[2]]
+    return jnp.stack([product.mean(1) for product in products])

@@ -1,78 +1,108 @@
-"""The staggered grid: periodic in x and y, stretched in z."""
+"""The grid: Fourier modes in x and y, staggered cells in z. Arrays are indexed [z, y, x].
 
-from dataclasses import dataclass
+u, v and the buoyancy lie at the cells' centres, and w on their lower faces.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-KAPPA = 0.4
-LENGTH, WIDTH, FRINGE_LENGTH = 12.8, 1.6, 1.4
-STRETCH = 1.9  # thickness of the cells at z = 1 over that of the cells at the ground
+KAPPA = 0.41
+UPSTREAM = 1.2  # from the end of the fringe to the first edge, at x = 0
+FRINGE = 1.2  # the length over which the flow is nudged back to the precursor's
+PRECURSOR = 6.4  # the precursor's length
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`nz` levels fill 0 < z < 1, and `padding` more, ever thicker, fill 1 < z < 2."""
+    """`nx` by `ny` points, which carry two thirds as many modes so that products do not alias.
 
-    nx: int = 256
-    ny: int = 32
-    nz: int = 36
-    padding: int = 8
-    length: float = LENGTH
+    `nz` equal cells fill the boundary layer, and `padding` stretched ones reach on to the `lid`.
+    The default resolves 0.12 by 0.06 by 0.025, and its lid is high enough to stand for open air.
+    """
+
+    nx: int = 160
+    ny: int = 40
+    nz: int = 40
+    padding: int = 9
+    length: float = 12.8
+    width: float = 1.6
+    lid: float = 8.0
 
     def __post_init__(self) -> None:
-        if self.nx % 2 or min(self.nx, self.ny, self.nz) < 4 or not 0 <= self.padding <= self.nz:
-            raise ValueError(
-                f"the grid {self} needs at least 4 cells each way, an even number along x, "
-                "and no more levels of padding than below it"
-            )
+        if min(self.nx, self.ny, self.nz) < 4 or self.padding < 0:
+            raise ValueError("the grid needs at least 4 points each way")
+        if not FRINGE < self.length < np.inf or not self.fringe:
+            raise ValueError("the length must exceed the fringe's, which needs a point or more")
+        if self.padding and not 1 + self.padding / self.nz <= self.lid < np.inf:
+            raise ValueError(f"the lid at {self.lid:g} leaves no room for the padding's cells")
 
     def __str__(self) -> str:
-        return f"{self.nx}x{self.ny}x{self.nz}+{self.padding}"
+        box = f"{self.length:g}x{self.width:g}x{self.faces[-1]:.3g}"
+        return f"{self.nx}x{self.ny}x{self.nz}+{self.padding} on {box}"
 
     @property
     def precursor(self) -> "Grid":
-        """The same cells, over half the length and with no padding."""
-        return Grid(self.nx // 2, self.ny, self.nz, 0, self.length / 2)
+        """The periodic half channel, with the same spacing, that supplies the inflow."""
+        length = min(PRECURSOR, self.length)
+        return replace(self, nx=round(length / self.dx), length=length, padding=0, lid=1.0)
 
-    @property
-    def refined(self) -> "Grid":
-        """Half as many cells again in each direction."""
-        return Grid(self.nx * 3 // 4 * 2, *(n * 3 // 2 for n in (self.ny, self.nz, self.padding)))
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """Of a field, indexed [z, y, x], with one ghost cell on every side."""
-        return self.nz + self.padding + 2, self.ny + 2, self.nx + 2
+    def scaled(self, factor: float) -> "Grid":
+        """The same box with `factor` times as many points each way, and a similar stretching."""
+        nx, ny, nz = (round(factor * n) for n in (self.nx, self.ny, self.nz))
+        padding = self.padding and max(self.padding + round(2 * np.log(factor)), 1)
+        return replace(self, nx=nx, ny=ny, nz=nz, padding=padding)
 
     @property
     def dx(self) -> float:
         return self.length / self.nx
 
     @property
-    def dy(self) -> float:
-        return WIDTH / self.ny
+    def resolution(self) -> tuple[float, float]:
+        """Half the shortest wavelength in x and in y."""
+        return 1.5 * self.dx, 1.5 * self.width / self.ny
+
+    @property
+    def fringe(self) -> int:
+        """How many of the last points along x are in the fringe."""
+        return round(FRINGE / self.dx)
+
+    @cached_property
+    def x(self) -> NDArray:
+        return np.arange(self.nx) * self.dx - UPSTREAM
 
     @cached_property
     def faces(self) -> NDArray:
-        """Heights of the cells' lower and upper faces."""
-        faces = (STRETCH ** np.linspace(0, 1, self.nz + 1) - 1) / (STRETCH - 1)
+        """The cells' boundaries, from the ground to the top."""
+        layer = np.linspace(0, 1, self.nz + 1)
         if not self.padding:
-            return faces
-        last, powers = faces[-1] - faces[-2], np.arange(1, self.padding + 1)
-        growth = brentq(lambda ratio: last * np.sum(ratio**powers) - 1, 0.1, 1 / last + 1)
-        return np.append(faces, 1 + last * np.cumsum(growth**powers))
+            return layer
+        powers = np.arange(1, self.padding + 1)
+        ratio = brentq(lambda r: np.sum(r**powers) / self.nz - (self.lid - 1), 0.1, 100)
+        return np.append(layer, 1 + np.cumsum(ratio**powers) / self.nz)
 
     @cached_property
     def z(self) -> NDArray:
-        """Heights of the cells' centres."""
         return (self.faces[1:] + self.faces[:-1]) / 2
 
     @cached_property
-    def spacing(self) -> tuple[np.float32, np.float32, NDArray, NDArray]:
-        """For the kernels: dx, dy, each level's thickness, and its distance from the one below."""
-        dz = np.pad(np.diff(self.faces), 1, mode="edge").astype(np.float32)
-        gap = (dz + np.roll(dz, 1)) / 2
-        return np.float32(self.dx), np.float32(self.dy), dz, gap
+    def dz(self) -> NDArray:
+        """The cells' heights, as a column."""
+        return np.diff(self.faces).astype(np.float32)[:, None, None]
+
+    @cached_property
+    def gap(self) -> NDArray:
+        """The distance between the centres on either side of each lower face, as a column."""
+        return np.diff(self.z, prepend=-self.z[0]).astype(np.float32)[:, None, None]
+
+    @cached_property
+    def kx(self) -> NDArray:
+        return (2 * np.pi / self.length * np.arange((self.nx + 2) // 3)).astype(np.float32)
+
+    @cached_property
+    def ky(self) -> NDArray:
+        last = (self.ny - 1) // 3
+        return (2 * np.pi / self.width * np.arange(-last, last + 1)).astype(np.float32)[:, None]
