@@ -1,1 +1,1 @@
-"""The parts of `scripts/validate.py`."""
+"""The figures of docs/accuracy.md, and the fits behind our own constants."""

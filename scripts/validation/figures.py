@@ -18,7 +18,7 @@ from jaxibl.io.files import atomic_write
 from jaxibl.plots.legends import add_legend, line_style, model_label
 from jaxibl.plots.panels import draw_panel
 from jaxibl.plots.style import COLOURS, label_panel, new_figure, styled
-from scripts.les import diagnostics
+from scripts.validation import assumptions
 from scripts.validation.study import (
     GUL,
     LES_A,
@@ -31,8 +31,12 @@ from scripts.validation.study import (
     score,
 )
 
-_SHOWN = (COUPLED, "deep", "finite_thickness", "wasp", "ghaisas", "savelyev_taylor", "wood")
+_SHOWN = (COUPLED, "tuned", "finite_thickness", "wasp", "ghaisas", "savelyev_taylor", "wood")
 _DATA = "jaxibl's own coarse LES"
+_FORMULAS = (
+    ("paper", "black", "against the paper’s formula"),
+    ("st", "none", "against Savelyev & Taylor’s"),
+)
 _AXES = {
     "eps_tau": r"stress, $\epsilon_\tau$ (%)",
     "eps_u": r"wind, $\epsilon_u$ (%)",
@@ -50,7 +54,7 @@ def make_figures(study: Study) -> Iterator[tuple[str, Figure]]:
     yield "stress", overlay(les, "stress_ratio")
     yield "height", overlay(les, "delta_i")
     yield "profiles", profiles(les)
-    yield "assumptions", assumptions()
+    yield "assumptions", growth_law()
     yield "closure", closure(study)
 
 
@@ -67,11 +71,11 @@ def save_small(figure: Figure, path: Path) -> None:
 
 @styled()
 def errors(study: Study) -> Figure:
-    """The headline: mean errors of a few models. `DEEP` is scored on each case left out."""
+    """The headline: mean errors of a few models. `TUNED` is scored on each case left out."""
 
     def means(label: str) -> pd.DataFrame:
         table = study.sets[label].means().set_index("model")[list(_AXES)]
-        table.loc["deep"] = score(study.sets[label].obs, study.deep_without)[list(_AXES)].mean()
+        table.loc["tuned"] = score(study.sets[label].obs, study.tuned_without)[list(_AXES)].mean()
         return table
 
     groups = {
@@ -148,16 +152,16 @@ def profiles(les: Comparison) -> Figure:
 
 
 @styled()
-def assumptions() -> Figure:
+def growth_law() -> Figure:
     """The paper's tests of its growth law on set A: σw, w and the growth ratio."""
-    points = diagnostics.standardised().query("set == 'A'")
-    found = diagnostics.correlations()
+    points = assumptions.standardised().query("set == 'A'")
+    found = assumptions.correlations()
     figure = new_figure(height=5.0)
     panels = figure.subplots(2, 3).ravel()
     scatters = (
-        ("u_star2", "sigma_w", r"$\tilde u_{*2}$", r"$\tilde\sigma_w$", "diffusion, the paper"),
-        ("w_paper", "w", r"$\tilde w$, model", r"$\tilde w$, LES", "updraught, the paper"),
-        ("w_st", "w", r"$\tilde w$, model", r"$\tilde w$, LES", "updraught, ST"),
+        ("u_star2", "sigma_w", r"$\tilde u_{*2}$", r"$\tilde\sigma_w$", "diffusion"),
+        ("w_paper", "w", r"$\tilde w$, model", r"$\tilde w$, LES", "by the paper’s formula"),
+        ("w_st", "w", r"$\tilde w$, model", r"$\tilde w$, LES", "by Savelyev & Taylor’s"),
     )
     for letter, axes, (x, y, xlabel, ylabel, title) in zip("abc", panels, scatters, strict=False):
         _by_case(axes, points, x, y)
@@ -167,7 +171,7 @@ def assumptions() -> Figure:
     for letter, axes, name, symbol in zip(
         "de", panels[3:], ("sigma_w", "w"), (r"\sigma", "w"), strict=False
     ):
-        for model, face, label in (("paper", "black", "the paper"), ("st", "none", "ST")):
+        for model, face, label in _FORMULAS:
             axes.plot(found.m, found[f"r_{name}_{model}"], "ko", mfc=face, mew=0.6, label=label)
         axes.set(xscale="log", xlabel="$m$", ylabel=f"$r_{symbol}$", ylim=(-1.1, 1.1))
         label_panel(axes, letter, "correlation, all steps")
@@ -183,19 +187,19 @@ def assumptions() -> Figure:
 @styled()
 def closure(study: Study) -> Figure:
     """The optima of β and A1 and the closures through them, the paper's and ours."""
-    paper = datasets.table("paper/optima").set_index("case").loc[list(study.per_case.cases)]
+    paper = datasets.table("paper/optima").set_index("case").loc[list(study.data[LES_A].cases)]
     size, m = np.linspace(0, 5.1, 100), np.linspace(0, 125, 2)
     curves: tuple[tuple[Params, str, str], ...] = (
         (DEFAULT, "black", "the paper's closure"),
-        (study.through_optima.params, COLOURS[1], "through our sweep's optima"),
-        (study.closure.params, COLOURS[0], "fitted to our LES end to end"),
+        (study.through_optima.params, COLOURS[1], "the closure through ours"),
     )
     figure = new_figure(height=3.4)
     left, right = figure.subplots(1, 2)
     for axes, name, x in ((left, "beta", np.abs(np.log(paper.m))), (right, "a1", paper.m)):
         axes.plot(x, paper[name], "ko", label="the paper's optima")
-        axes.plot(x, study.swept[name], "s", color=COLOURS[1], mfc="none", label="our LES, sweep")
-        axes.plot(x, study.per_case.values[name], "^", color=COLOURS[0], label="our LES, fit")
+        axes.plot(
+            x, study.swept[name], "s", color=COLOURS[1], mfc="none", label="the optima of our LES"
+        )
     for p, colour, label in curves:
         left.plot(size, p.beta_scale * size**p.beta_power, color=colour, linewidth=1, label=label)
         right.plot(m, p.a1_intercept + p.a1_slope * m, color=colour, linewidth=1)

@@ -1,17 +1,18 @@
-"""The fits that make our own constants: those of `DEEP`, and the buoyancy of the growth law."""
+"""The fits that make our own constants: those of `TUNED`, and the buoyancy of the growth law."""
 
+import argparse
 import dataclasses
 from pathlib import Path
 
 import numpy as np
 
-from jaxibl import DEEP, DEFAULT, datasets
+from jaxibl import DEFAULT, TUNED, datasets
 from jaxibl.calibration import FitResult, Observations, fit
 from jaxibl.io.errors import InputError
 from jaxibl.io.tables.li2021 import read_li2021
 
-DEEP_FREE = ("gamma", "gamma_rate", "a1_intercept", "a1_slope", "a1_rate")
-DEEP_START = DEFAULT.replace(beta_scale=0.0)
+FREE = ("alpha", "gamma", "gamma_rate", "a1_intercept", "a1_slope", "a1_rate")
+START = DEFAULT.replace(beta_scale=0.0)
 
 
 def read_tunnel(folder: Path) -> Observations:
@@ -30,8 +31,8 @@ def in_window(tunnel: Observations) -> Observations:
 def weighted(obs: Observations) -> Observations:
     """Set σ so that `fit` minimises the sum over cases of (ε_τ/2)² + (ε_u/1.5)² + (ε_δ/4)².
 
-    From smooth to rough the only stress is that of our coarse LES. It is doubtful, so 8 takes
-    the place of 2.
+    From smooth to rough the stress is up to four times the upstream one, and its error grows with
+    it, so 8 takes the place of 2.
     """
     z01, z02, u_star1, delta0 = (a[obs.case] for a in (obs.z01, obs.z02, obs.u_star1, obs.delta0))
     per_cent = {
@@ -43,15 +44,15 @@ def weighted(obs: Observations) -> Observations:
     return dataclasses.replace(obs, sigma=sigma)
 
 
-def deep_data(tunnel: Observations) -> Observations:
+def tuned_data(tunnel: Observations) -> Observations:
     """Our neutral LES steps and both tunnels. The patch and the stripes play no part."""
     parts = [datasets.load("les"), in_window(tunnel), datasets.load("gul2022")]
     return weighted(Observations.concatenate(parts))
 
 
-def fit_deep(tunnel: Observations) -> FitResult:
-    """The constants of `DEEP`, from the paper's with β = 0."""
-    return fit(deep_data(tunnel), DEEP_FREE, params=DEEP_START)
+def fit_tuned(tunnel: Observations) -> FitResult:
+    """The constants of `TUNED`, from the paper's with β = 0."""
+    return fit(tuned_data(tunnel), FREE, params=START)
 
 
 def stratified_data() -> Observations:
@@ -60,5 +61,25 @@ def stratified_data() -> Observations:
 
 
 def fit_buoyancy() -> FitResult:
-    """The one constant of the stratified growth law, with the rest held at `DEEP`."""
-    return fit(stratified_data(), "buoyancy", params=DEEP)
+    """The one constant of the stratified growth law, with the rest held at `TUNED`."""
+    return fit(stratified_data(), "buoyancy", params=TUNED)
+
+
+def main(argv: list[str] | None = None) -> None:
+    """Print each fitted constant beside the one that jaxibl ships."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--tunnel",
+        type=Path,
+        metavar="FOLDER",
+        help="the case folders of Li et al. 2021; without them, only the buoyancy is fitted",
+    )
+    args = parser.parse_args(argv)
+    try:
+        results = [fit_tuned(read_tunnel(args.tunnel))] if args.tunnel else []
+    except InputError as error:
+        parser.exit(2, f"error: {error}\n")
+    print("name,fitted,shipped")
+    for result in [*results, fit_buoyancy()]:
+        for name, value in result.values.items():
+            print(f"{name},{value:.3g},{getattr(TUNED, name):g}")

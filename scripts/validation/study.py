@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxibl import DEEP, Params, datasets
+from jaxibl import TUNED, Params, datasets
 from jaxibl.calibration import Closures, FitResult, Observations, fit, fit_closures, sweep
 from jaxibl.calibration.comparison import COUPLED, Comparison, applicable
 from jaxibl.model.coupled import coupled
@@ -18,7 +18,6 @@ LI, GUL = "Li 2021", "Gul 2022"
 LI_WINDOW, LI_ALL = f"{LI}, 0.4 < x/δ0 < 16", f"{LI}, all stations"
 TO_SMOOTH, TO_ROUGH = "Our LES, rough to smooth", "Our LES, smooth to rough"
 LES_A, LES_B, LES_STRONG = "Our LES, set A", "Our LES, set B", "Our LES, strong steps"
-CLOSURE = ("beta_scale", "beta_power", "a1_intercept", "a1_slope")
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,9 @@ class Study:
     Attributes:
         data: By label, the tunnels' data, and our LES in the paper's sets.
         sets: By label, every model on one data set, with our LES split by direction instead.
-        per_case: β and A1 fitted to each case of LES set A.
-        swept: The same by the paper's procedure, the least composite error on a grid.
+        swept: β and A1 of each case of LES set A, by the paper's least composite error on a grid.
         through_optima: The paper's two closures, fitted through `swept`.
-        closure: The closures' coefficients fitted to set A end to end.
-        deep_without: By case, the constants of `DEEP` fitted without it. They need the tunnel.
+        tuned_without: By case, the constants of `TUNED` fitted without it. They need the tunnel.
         stratified: Our LES with heated and cooled ground.
         buoyancy: The growth law's constant, fitted to those cases.
         buoyancy_without: By case, the same fitted without it.
@@ -40,11 +37,9 @@ class Study:
 
     data: dict[str, Observations]
     sets: dict[str, Comparison]
-    per_case: FitResult
     swept: dict[str, np.ndarray]
     through_optima: Closures
-    closure: FitResult
-    deep_without: dict[str, Params]
+    tuned_without: dict[str, Params]
     stratified: Observations
     buoyancy: FitResult
     buoyancy_without: dict[str, Params]
@@ -58,11 +53,11 @@ def score(obs: Observations, params: Params | Mapping[str, Params]) -> pd.DataFr
 
 def run_study(tunnel: Path | None) -> Study:
     """Score all models with their default coefficients, and refit ours."""
-    data, deep_without = {}, {}
+    data, tuned_without = {}, {}
     if tunnel is not None:
         li = presets.read_tunnel(tunnel)
         data = {LI_WINDOW: presets.in_window(li), LI_ALL: li}
-        deep_without = _without_each(presets.deep_data(li), presets.DEEP_FREE, presets.DEEP_START)
+        tuned_without = _without_each(presets.tuned_data(li), presets.FREE, presets.START)
     shipped = {GUL: "gul2022", LES_A: "les/A", LES_B: "les/B", LES_STRONG: "les/strong"}
     data |= {label: datasets.load(name) for label, name in shipped.items()}
     les = Observations.concatenate([data[LES_A], data[LES_B]])
@@ -82,14 +77,12 @@ def run_study(tunnel: Path | None) -> Study:
     return Study(
         data=data,
         sets=sets,
-        per_case=fit(obs),
         swept=swept,
         through_optima=fit_closures(obs.z01 / obs.z02, swept["beta"], swept["a1"]),
-        closure=fit(obs, CLOSURE),
-        deep_without=deep_without,
+        tuned_without=tuned_without,
         stratified=stratified,
         buoyancy=presets.fit_buoyancy(),
-        buoyancy_without=_without_each(stratified, ["buoyancy"], DEEP),
+        buoyancy_without=_without_each(stratified, ["buoyancy"], TUNED),
     )
 
 

@@ -5,16 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxibl import DEEP, DEFAULT, PAPER, datasets
+from jaxibl import DEEP, DEFAULT, PAPER, TUNED, datasets
 from jaxibl.baselines import describe, names
-from jaxibl.calibration import error_norms
+from jaxibl.calibration import Observations, error_norms
 from jaxibl.calibration.comparison import COUPLED, Comparison
 from jaxibl.calibration.norms import COLUMNS
-from scripts.les import diagnostics
+from scripts.validation import assumptions, momentum
 from scripts.validation.page import Table
-from scripts.validation.study import CLOSURE, LES_A, LES_STRONG, Study, score
+from scripts.validation.study import LES_A, LES_STRONG, TO_ROUGH, TO_SMOOTH, Study, score
 
 _NONE = "–"
+_PRESETS = {"`DEFAULT`": DEFAULT, "`DEEP`": DEEP, "`TUNED`": TUNED}
+_DOMAINS = {
+    "KM-SR4": {"lid-2": "lid at 2", "long": "twice as long"},
+    "EK-SR": {"lid-2": "lid at 2"},
+}
+_BALANCE_X = np.array([[1.0], [2.0], [4.0], [8.0]])
 
 
 def make_tables(study: Study) -> dict[str, Table]:
@@ -23,22 +29,55 @@ def make_tables(study: Study) -> dict[str, Table]:
         "claims": claims(study.sets),
         "flows": baselines(study.sets, flow=True),
         "heights": baselines(study.sets, flow=False),
+        "domains": domains(),
         "stratified": stratified(study),
-        "assumptions": assumptions(),
+        "momentum": momentum_balance(study),
+        "assumptions": growth_law(),
         "optima": optima(study),
-        "coefficients": coefficients(study),
-        "closure": closure(study),
         "cap": cap(study),
     }
-    return tables | ({"closures": closures(study)} if study.deep_without else {})
+    return tables | ({"closures": closures(study)} if study.tuned_without else {})
 
 
 def closures(study: Study) -> Table:
     """Mean errors with the paper's closure and with ours, seen and unseen."""
-    table = [["Data", "`DEFAULT`", "`DEEP`", "`DEEP`, case left out"]]
+    table = [["Data", *_PRESETS, "`TUNED`, case left out"]]
     for label, comparison in study.sets.items():
-        scores = (score(comparison.obs, p) for p in (DEFAULT, DEEP, study.deep_without))
+        scores = (score(comparison.obs, p) for p in (*_PRESETS.values(), study.tuned_without))
         table.append([label, *map(_mean, scores)])
+    return table
+
+
+def domains() -> Table:
+    """The closures against two smooth-to-rough steps, in open air and in other domains."""
+    table = [["Case", "Domain", *_PRESETS]]
+    for case, checks in _DOMAINS.items():
+        shipped = datasets.load(f"les/{case}")
+        for name, label in {"": "as shipped", **checks}.items():
+            obs = _as_in_check(shipped, f"{case}-{name}") if name else shipped
+            obs = obs.subset(obs.quantity != "delta_i")
+            cells = (score(obs, params).iloc[0] for params in _PRESETS.values())
+            table.append([case, label, *(f"{c.eps_tau:.1f}/{c.eps_u:.1f}" for c in cells)])
+    return table
+
+
+def _as_in_check(obs: Observations, check: str) -> Observations:
+    """The same rows, with the stress and the winds of one of the LES's checks."""
+    surface, profiles = (datasets.table(f"les/checks/{check}/{t}") for t in ("surface", "profiles"))
+    wind = profiles.set_index(["x", "z"]).u.reindex(list(zip(obs.x, obs.z, strict=True)))
+    stress = np.interp(obs.x, surface.x, surface.stress_ratio)
+    return replace(obs, value=np.where(obs.quantity == "u", wind, stress))
+
+
+def momentum_balance(study: Study) -> Table:
+    """Each closure's `momentum.closure_share` in per cent, over the paper's twelve steps."""
+    table = [["Steps", *_PRESETS]]
+    for label in TO_ROUGH, TO_SMOOTH:
+        obs = study.sets[label].obs
+        x, z01, z02 = (a.ravel() for a in np.broadcast_arrays(_BALANCE_X, obs.z01, obs.z02))
+        shares = (100 * momentum.closure_share(p, x, z01, z02) for p in _PRESETS.values())
+        cells = (f"{share.min():.0f} to {share.max():.0f} %" for share in shares)
+        table.append([label.removeprefix("Our LES, ").capitalize(), *cells])
     return table
 
 
@@ -46,12 +85,12 @@ def stratified(study: Study) -> Table:
     """Each stratified case by the neutral model, and by ours before and after its calibration."""
     obs, fitted = study.stratified, study.buoyancy.values["buoyancy"]
     scores = (
-        score(replace(obs, inv_obukhov2=None), DEEP),
-        score(obs, DEEP),
+        score(replace(obs, inv_obukhov2=None), TUNED),
+        score(obs, TUNED),
         score(obs, study.buoyancy.params),
         score(obs, study.buoyancy_without),
     )
-    how = (f"`buoyancy` {DEEP.buoyancy:g}", f"Fitted to all ({fitted:.2g})", "Case left out")
+    how = (f"`buoyancy` {TUNED.buoyancy:g}", f"Fitted to all ({fitted:.2g})", "Case left out")
     table = [["Case", "Neutral", *how]]
     for i, case in enumerate(obs.cases):
         *cells, unseen = (_triple(each.loc[i]) for each in scores)
@@ -98,9 +137,9 @@ def by_case(sets: dict[str, Comparison]) -> pd.DataFrame:
     return pd.concat(parts)[["data", "case", "m", "model", *COLUMNS, "rows", "failed"]]
 
 
-def assumptions() -> Table:
+def growth_law() -> Table:
     """The paper's correlations and growth ratio in our LES, by direction of the step."""
-    found = diagnostics.correlations().merge(diagnostics.growth_ratio())
+    found = assumptions.correlations().merge(assumptions.growth_ratio())
     rows = {
         "r(σw, u*2)": ("r_sigma_w_paper", "0.6 to 0.9"),
         "r(w, the paper's w)": ("r_w_paper", "near 1"),
@@ -116,45 +155,17 @@ def assumptions() -> Table:
 
 
 def optima(study: Study) -> Table:
-    """β and A1 of each case of set A: the paper's, ours by its sweep, and ours by `fit`."""
-    paper, result = datasets.table("paper/optima").set_index("case"), study.per_case
-    how = ("paper", "our sweep", "our fit")
-    table = [["Case", "m", *(f"{name}, {by}" for name in ("β", "A1") for by in how)]]
-    for i, case in enumerate(result.cases):
-        row = [case, _ratio(paper.m[case])]
-        for name, form in (("beta", ".4f"), ("a1", ".3f")):
-            fitted = f"{result.values[name][i]:{form}} ± {result.stderr[name][i]:{form}}"
-            row += [f"{paper[name][case]:g}", f"{study.swept[name][i]:.3g}", fitted]
-        table.append(row)
-    return table
-
-
-def coefficients(study: Study) -> Table:
-    """The closures' coefficients: the paper's, and ours by its procedure and end to end."""
-    through, result = study.through_optima, study.closure
-    return [
-        ["Coefficients", *(f"`{name}`" for name in CLOSURE), "R² of β, A1"],
-        ["The paper's, as printed", *(f"{getattr(DEFAULT, n):.3g}" for n in CLOSURE), "0.94, 0.96"],
-        [
-            "Through our sweep's optima",
-            *(f"{getattr(through.params, name):.3g}" for name in CLOSURE),
-            f"{through.r2_beta:.2f}, {through.r2_a1:.2f}",
-        ],
-        [
-            "Fitted to our set A end to end",
-            *(f"{result.values[name]:.3g} ± {result.stderr[name]:.1g}" for name in CLOSURE),
-            _NONE,
-        ],
-    ]
-
-
-def closure(study: Study) -> Table:
-    """Mean errors with the paper's coefficients, and with those fitted to set A end to end."""
-    table = [["Data", "Seen by our fit", "The paper's coefficients", "Fitted to our set A"]]
-    for label, obs in study.data.items():
-        means = (_mean(score(obs, params)) for params in (DEFAULT, study.closure.params))
-        table.append([label, "yes" if label == LES_A else "no", *means])
-    return table
+    """β and A1 of each case of set A, and the closures through them: the paper's and ours."""
+    paper, ours = datasets.table("paper/optima").set_index("case"), study.through_optima.params
+    table = [["Case", "m", "β, paper", "β, our LES", "A1, paper", "A1, our LES"]]
+    for i, case in enumerate(study.data[LES_A].cases):
+        pairs = ((paper[name][case], study.swept[name][i]) for name in ("beta", "a1"))
+        table.append([case, _ratio(paper.m[case]), *(f"{v:.3g}" for pair in pairs for v in pair)])
+    betas = (rf"{p.beta_scale:.2g} \|M\|^{p.beta_power:.3g}" for p in (DEFAULT, ours))
+    a1s = (f"{p.a1_intercept:.2f} + {p.a1_slope:.2g} m" for p in (DEFAULT, ours))
+    r2_beta, r2_a1 = study.through_optima.r2_beta, study.through_optima.r2_a1
+    r2 = ["R²", "", "0.94", f"{r2_beta:.2f}", "0.96", f"{r2_a1:.2f}"]
+    return [*table, ["Closure", "", *betas, *a1s], r2]
 
 
 def cap(study: Study) -> Table:

@@ -1,19 +1,19 @@
-"""Remake the tables and figures of docs/validation.md.
-
-python scripts/validate.py [--tunnel FOLDER]
-"""
+"""Remake the tables and figures of docs/accuracy.md that compare the models of one step."""
 
 import argparse
-import logging
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+from jaxibl.io.errors import InputError
+from scripts.validation import figures, page, tables
+from scripts.validation.study import LI, run_study
+
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "accuracy.md"
 
 
 def main(argv: list[str] | None = None) -> None:
     """Score every model on every data set, and rewrite the page between its markers."""
-    parser = argparse.ArgumentParser(description="Remake the validation tables and figures.")
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--tunnel",
         type=Path,
@@ -23,14 +23,10 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument(
         "--page",
         type=Path,
-        default=ROOT / "docs" / "validation.md",
+        default=PAGE,
         help="the page to rewrite; figures go to the folder 'figures' beside it",
     )
     args = parser.parse_args(argv)
-
-    from jaxibl.io.errors import InputError
-    from scripts.validation import figures, page, tables
-    from scripts.validation.study import LI, run_study
 
     try:
         old = page.read(args.page)
@@ -45,9 +41,3 @@ def main(argv: list[str] | None = None) -> None:
     except InputError as error:
         parser.exit(2, f"error: {error}\n")
     print(f"wrote {args.page} and its figures", file=sys.stderr)
-
-
-if __name__ == "__main__":
-    sys.path.insert(0, str(ROOT))
-    logging.getLogger("jaxibl").setLevel(logging.ERROR)  # the page itself gives the caveats
-    main()
