@@ -26,17 +26,12 @@ def wasp(step: Step, *, decay_length: Array) -> Layer:
     speed-up, and the decay with D = 10 km, were inferred from printed PyWAsP outputs. With a finite
     `decay_length` D, the outer log law and u*1 are those of the effective roughness ze.
     """
-    zm = jnp.maximum(_effective_roughness(step, decay_length), step.down.z0)
-    h, failed = plume_height(0.9 * step.x, zm)
-    layer = _at_depth(step, _HIGH * h, decay_length=decay_length)
-    return layer._replace(status=layer.status | failed)
-
-
-def _at_depth(step: Step, depth: Array, *, decay_length: Array) -> Layer:
     ze = _effective_roughness(step, decay_length)
-    z_low, held = clear_of_roughness(depth * _LOW / _HIGH, jnp.maximum(ze, step.down.z0))
+    zm = jnp.maximum(ze, step.down.z0)
+    h, failed = plume_height(0.9 * step.x, zm)
+    z_low, held = clear_of_roughness(_LOW * h, zm)
     h = z_low / _LOW
-    return Layer(_HIGH * h, held, log_law(h, ze) / log_law(h, step.down.z0))
+    return Layer(_HIGH * h, failed | held, log_law(h, ze) / log_law(h, step.down.z0))
 
 
 def _effective_roughness(step: Step, decay_length: Array) -> Array:
@@ -66,6 +61,5 @@ MODELS = (
         _profile,
         defaults={"decay_length": inf},
         ranges={"decay_length": POSITIVE_OR_INFINITE},
-        at_depth=_at_depth,
     ),
 )
