@@ -43,8 +43,8 @@ def closures(study: Study) -> Table:
     """Mean errors with the paper's closure and with ours, seen and unseen."""
     table = [["Data", *_PRESETS, "`TUNED`, case left out"]]
     for label, comparison in study.sets.items():
-        scores = (score(comparison.obs, p) for p in (*_PRESETS.values(), study.tuned_without))
-        table.append([label, *map(_mean, scores)])
+        seen = (_mean(score(comparison.obs, params)) for params in _PRESETS.values())
+        table.append([label, *seen, _mean(score(comparison.obs, study.tuned_without))])
     return table
 
 
