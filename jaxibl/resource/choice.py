@@ -142,7 +142,7 @@ def _fitted(choice: Choice, site: Site, mast: Mast, lower: int) -> Choice:
     choice = choice._saying(
         f"the change with height is fitted to the anemometers at {heights} and {top:g} m: "
         f"stability adds up to {shear:.2f} to the shear exponent, and the land's z0 is multiplied "
-        f"by {factor:.2g}{held}"
+        f"by {factor:.2f}{held}"
     )
     if not -0.07 < strong - neutral < 0.06 + 0.0006 * top:  # as at sound masts
         return choice._warning(

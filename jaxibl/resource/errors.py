@@ -32,8 +32,8 @@ class Uncertainty(NamedTuple):
     Attributes:
         speed: Of the mean wind.
         gross_yield: Of the yield, if there is a power curve.
-        parts: Those of `speed`, which add in squares: "height", "place", and "source" for a wind
-            that no mast measured.
+        parts: Those of `speed`, which add in squares: "height", and "place" or, for a wind that
+            no mast measured, "source".
         left_out: A sentence on what these figures do not cover.
     """
 
@@ -61,7 +61,7 @@ def uncertainty(wind: CarriedWind, curve: PowerCurve | None = None) -> Uncertain
     }
     left_out = _LEFT_OUT
     if mast.z0 is not None:
-        parts["source"] = np.where(known, WITHOUT_MAST, np.nan)
+        parts = {"height": parts["height"], "source": np.where(known, WITHOUT_MAST, np.nan)}
         left_out += f" The {WITHOUT_MAST:g} % for a wind that no mast measured is an assumption."
     speed = np.sqrt(sum(part**2 for part in parts.values()))
     if curve is None:

@@ -93,23 +93,24 @@ class MeanCorrection(NamedTuple):
         s · 3w/(1 + 2w) · χ/(1 + χ) / [1 + (U/U₀)⁶],    χ = (z / τU)³
 
     where w is the sector's share of land, and U its mean wind at 100 m. `NIGHTS` holds s, τ and U₀,
-    which were fitted to masts on flat land. Between places, at the top anemometer's height, it is
-    the factor
+    which were fitted to masts on flat land. Between places it is the factor F, at the height of the
+    top anemometer or at 100 m, whichever is lower:
 
         F = [1 + w z (1 − z/2h) / (Λ ln(z/z_far))] (1 − 0.1 w/q),    with z held at h above it
         Λ = 157 m (z_land / 1 m)^0.28 q,    q = max(G / 9.4 m/s, 1)²,    h = 400 m
 
     where G is the sector's mean geostrophic wind. Those constants were read from a generalised
-    climate that WAsP wrote, with its default stability.
+    climate that WAsP wrote, with its default stability. Its smoothest land had 0.03 m, so z_land is
+    held there.
     """
 
-    top: Array
+    height: Array
     geostrophic: Array
     wind: Array
 
     def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
-        level = _between_places(upwind, self.top, self.geostrophic)
-        rise = with_height(upwind, z, self.wind) - with_height(upwind, self.top, self.wind)
+        level = _between_places(upwind, self.height, self.geostrophic)
+        rise = with_height(upwind, z, self.wind) - with_height(upwind, self.height, self.wind)
         return (level + rise)[air.sector]
 
     @classmethod
@@ -120,7 +121,8 @@ class MeanCorrection(NamedTuple):
         geostrophic = start = GEOSTROPHIC_WIND * measured / neutral
         for _ in range(4):
             geostrophic = start * jnp.exp(-_between_places(upwind, z, geostrophic))
-        return cls(z, geostrophic, wind_at_100(upwind, z, measured * neutral_at_100 / neutral))
+        wind = wind_at_100(upwind, z, measured * neutral_at_100 / neutral)
+        return cls(jnp.minimum(z, USUAL_HEIGHT), geostrophic, wind)
 
 
 def with_height(upwind: Upwind, z: Any, wind: Any, constants: Nights = NIGHTS) -> Any:
@@ -144,7 +146,7 @@ def _between_places(upwind: Upwind, z: Array, geostrophic: Array) -> Array:
     z, w, top = upwind.above(z), upwind.land_share, 400.0
     q = jnp.maximum(geostrophic / 9.4, 1) ** 2
     held = jnp.minimum(z, top)
-    rise = held * (1 - held / (2 * top)) / (157 * upwind.land_z0**0.28 * q)
+    rise = held * (1 - held / (2 * top)) / (157 * jnp.maximum(upwind.land_z0, 0.03) ** 0.28 * q)
     return jnp.log((1 + w * rise / log_law(z, upwind.far_z0)) * (1 - 0.1 * w / q))
 
 

@@ -7,6 +7,7 @@ from jaxibl import Site
 from jaxibl.resource import (
     GeneralisedClimate,
     Mast,
+    Stability,
     carry,
     choose_stability,
     cross_check,
@@ -52,6 +53,17 @@ def test_ground_between_its_classes_follows_the_drag_law(z0):
     expected = neutral(HEIGHT, z0)[:, None] * np.linspace(0.8, 1.3, 12)
     np.testing.assert_allclose(wind.climate().weibull(by_sector=True)[0], expected, rtol=0.01)
     assert "assumption" in uncertainty(wind).left_out and np.all(uncertainty(wind).speed >= 10)
+
+
+@pytest.mark.slow
+def test_stability_hardly_moves_an_atlas_near_its_own_height_at_a_coast():
+    coast = Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.05)
+    mast = ATLAS.mast(coast, 3000, 0)
+    neutral, corrected = (
+        carry(coast, mast, [500, 3000, 6000], 0, 100, stability=stability).climate().mean_speed()
+        for stability in (Stability(), choose_stability(coast, mast).stability)
+    )
+    np.testing.assert_allclose(corrected, neutral, rtol=0.02)
 
 
 def test_a_reanalysis_does_not_depend_on_where_it_is_put():
