@@ -12,7 +12,7 @@ nav:
   - Tutorials:
       - Fit the model: tutorials/fitting.md
       - Embed it, and run batches: tutorials/embedding.md
-      - From a map to a yield: tutorials/yield.md
+      - From an atlas to a yield: tutorials/yield.md
       - Gallery: gallery.md
   - How-to:
       - Calibration: how-to/calibration.md
