@@ -16,7 +16,7 @@ from jaxibl.core.roots import find_root
 ADJUSTMENT = 10.0
 """ℓ/d: the distance over which the flow adjusts to a new displacement height, over that height."""
 
-_LARGE_EDDIES = 0.3  # their share of the variance; fitted to our LES and to Li et al. (2021)
+_LARGE_EDDIES = 0.3  # their share of the variance; fitted to an earlier LES and to Li et al. (2021)
 _B, _C, _D = 2 / 3, 5.0, 0.35  # Beljaars & Holtslag's constants
 _DRAG_A, _DRAG_B = 1.8, 4.5  # the European Wind Atlas's, for neutral air
 _EARTH_ROTATION = 7.2921e-5  # rad/s
