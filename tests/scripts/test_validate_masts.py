@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import jaxibl
 from jaxibl.resource import Stability
 from jaxibl.resource.crosscheck import check_height
 from jaxibl.resource.stability import NIGHTS
@@ -10,8 +9,7 @@ from scripts.validation import left_out, mast_data, masts, sites
 
 
 @pytest.mark.slow
-def test_turbulence_is_within_seven_per_cent_of_the_les(monkeypatch):
-    monkeypatch.setitem(mast_data.SETTINGS, "params", jaxibl.DEEP)  # its constant was fitted so
+def test_turbulence_is_within_seven_per_cent_of_the_les():
     for model, unchanged in masts.les_intensity().values():
         assert sites.rms(model) < 0.07 < sites.rms(unchanged)
 
