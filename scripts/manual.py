@@ -51,7 +51,7 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
             lambda link: posixpath.relpath(site_path(resolve(origin, link[0])), folder), markdown
         )
     if here == "reference/api.md":
-        markdown = "\n\n".join([markdown, *api_reference(jaxibl)])
+        markdown = "\n\n".join([markdown, *api_reference()])
     if here == "reference/commands.md":
         markdown = "\n\n".join([markdown, *command_reference()])
     return re.sub(r"(?ms)^```math\n(.*?)^```", r"$$\n\1$$", markdown)
@@ -96,16 +96,36 @@ def as_page(path: str) -> str:
     return text if file.suffix == ".md" else f"# {path}\n\n````{file.suffix[1:]}\n{text}````\n"
 
 
-def api_reference(module: ModuleType) -> Iterator[str]:
-    """A heading for a module, an entry for each public name, and then its public submodules."""
-    members = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
-    yield f"## {module.__name__}"
-    yield inspect.getdoc(module) or ""
-    for name, member in members.items():
-        if not inspect.ismodule(member):
-            yield f"::: {module.__name__}.{name}"
-    for submodule in filter(inspect.ismodule, members.values()):
-        yield from api_reference(submodule)
+def api_reference() -> Iterator[str]:
+    """An entry for each public name, and for each class that only comes back from a call."""
+    public = []
+    for module in public_modules(jaxibl):
+        yield f"## {module.__name__}"
+        yield inspect.getdoc(module) or ""
+        for name in sorted(module.__all__, key=str.lower):
+            if not inspect.ismodule(member := getattr(module, name)):
+                public.append(member)
+                yield f"::: {module.__name__}.{name}"
+    results = {cls for member in public for cls in returned_classes(member)}
+    yield "## Other results"
+    for cls in sorted(results - set(filter(inspect.isclass, public)), key=lambda c: c.__name__):
+        yield f"::: {cls.__module__}.{cls.__name__}"
+
+
+def public_modules(module: ModuleType) -> Iterator[ModuleType]:
+    yield module
+    for name in module.__all__:
+        if inspect.ismodule(member := getattr(module, name)):
+            yield from public_modules(member)
+
+
+def returned_classes(member: Any) -> Iterator[type]:
+    """The classes of jaxibl that a function, or the public methods of a class, return."""
+    methods = [f for name, f in inspect.getmembers(member, inspect.isroutine) if name[0] != "_"]
+    for function in methods if inspect.isclass(member) else [member]:
+        result = getattr(function, "__annotations__", {}).get("return")
+        if inspect.isclass(result) and result.__module__.startswith("jaxibl."):
+            yield result
 
 
 def command_reference() -> Iterator[str]:
