@@ -134,6 +134,7 @@ def test_a_given_beta_keeps_one_edge_and_uniform_ground():
     assert_allclose(uniform.velocity(Z)[3], np.log(10 / GRASS) / 0.41, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_displacement_is_that_of_the_single_step_and_ignores_a_patch_of_no_width():
     single = solve(X, z01=GRASS, z02=FOREST, d1=0.2, d2=13.0)
     for edges, z0, d in [

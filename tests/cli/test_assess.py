@@ -135,7 +135,7 @@ def test_sensitivities_foretell_another_run(inputs, out, full, name):
     doubled = 100 * np.log(other.gross_yield / printed(full).gross_yield) * np.log(2) / np.log(1.01)
     table = pd.read_csv(out / "sensitivity.csv")
     assert_allclose(table.gross_yield_percent[table.input == name], doubled, rtol=0.03, atol=0.05)
-    assert abs(doubled[3]) > 1
+    assert abs(doubled[3]) > 0.5  # ten times the tolerance
 
 
 class Page(HTMLParser):

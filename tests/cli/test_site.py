@@ -208,7 +208,7 @@ def test_an_edge_in_degrees_faces_true_west(folder):
     )
     options = "--edge", "60N,6.01E,270,0.0002,0.03", "--mast", f"60N,{east[2]}E,10"
     found = table(run(*options, "--points", "degrees.csv"))
-    expected = table(run(*COAST, "--latitude", "60", "--points", "points.csv"))
+    expected = table(run(*COAST[:2], *COAST[4:], "--latitude", "60", "--points", "points.csv"))
     assert_allclose(found.speedup, expected.speedup, rtol=1e-3)
 
 

@@ -72,6 +72,7 @@ def test_uniform_ground_gives_the_log_law():
     assert not result.status.any()
 
 
+@pytest.mark.slow
 def test_shear_without_a_rotor_is_the_local_slope():
     result = speedups(coast(), 50_000, 0, 90)
     assert_allclose(result.shear, 1 / np.log(90 / GRASS), rtol=1e-3)
@@ -181,6 +182,7 @@ def test_a_map_of_a_coast_agrees_with_the_edge():
     assert np.sqrt(np.mean((on_map / exact - 1) ** 2)) < 0.003
 
 
+@pytest.mark.slow
 def test_grid_north_turns_the_directions():
     turned, straight = raster(grid_north=30), raster()
     expected = np.roll(speedups(straight, 700, -1300, 80).speedup, 1)
