@@ -91,11 +91,14 @@ def test_wrg_fields_keep_their_columns_and_a_space(tmp_path):
         write_wrg(tmp_path / "map.wrg", GRID._replace(y=Y * 2))
 
 
-@pytest.mark.parametrize(("code", "named"), [(32632, True), (28992, False), (2056, False)])
+# Only newer versions of pyproj can put the Swiss grid into CF's terms.
+@pytest.mark.parametrize(
+    ("code", "named"), [(32632, [True]), (28992, [False]), (2056, [True, False])]
+)
 def test_netcdf_claims_cf_only_for_a_projection_that_cf_can_name(tmp_path, code, named):
     write_netcdf(tmp_path / "map.nc", GRID._replace(crs=f"EPSG:{code}"))
     table = xarray.load_dataset(tmp_path / "map.nc", engine="scipy")
-    assert ("Conventions" in table.attrs) == ("grid_mapping_name" in table.crs.attrs) == named
+    assert ("Conventions" in table.attrs) == ("grid_mapping_name" in table.crs.attrs) in named
     with rasterio.open(f"netcdf:{tmp_path / 'map.nc'}:mean_speed") as dataset:
         assert dataset.crs.to_epsg() == CRS.from_cf(table.crs.attrs).to_epsg() == code
 

@@ -26,7 +26,10 @@ def read_features(path: Path, positions: Collection[str]) -> pd.DataFrame:
         raise InputError(f'{path} needs pyogrio: install the extra "gis" of jaxibl') from None
     try:
         names = pyogrio.list_layers(path.resolve())[:, 0]
-        layers = [pyogrio.raw.read(path.resolve(), name, force_2d=True) for name in names]
+        layers = [
+            pyogrio.raw.read(path.resolve(), name, force_2d=True, datetime_as_string=True)
+            for name in names
+        ]
     except RuntimeError as error:
         raise InputError(f"cannot read {path} as a GIS file: {error}") from None
     count = sum(len(layer[2]) for layer in layers if layer[2] is not None)
