@@ -176,6 +176,7 @@ def test_the_wind_is_zero_in_the_roughness_and_positive_above():
         ([0, 500, 600], [GRASS] * 4, {"params": DEFAULT.replace(alpha=2.0)}),
     ],
 )
+@pytest.mark.slow
 def test_bad_values_are_flagged(edges, z0, options):
     bad = flow(edges, z0, **options)
     assert_array_equal(bad.status, Status.INVALID)

@@ -29,6 +29,7 @@ def assess(ground=0.03, wind=None, turbines=LAYOUT, **options):
     return jaxibl.assess(ground, mast, turbines, CURVE, 55, **options)
 
 
+@pytest.mark.slow
 def test_a_plain_site_gets_none_and_an_error_bar_that_grows_with_distance():
     result = assess(turbines=LAYOUT.assign(elevation=[500, 510]))
     assert result.warnings == [] and list(result.turbines.warnings) == ["", ""]

@@ -36,6 +36,7 @@ def test_a_baseline_has_only_what_it_predicts():
     assert not {"velocity", "u_star2", "delta_e"} & set(table)
 
 
+@pytest.mark.slow
 def test_a_transect_keeps_its_edges_and_patches():
     flow = transect(X - 500, edges=[0, 800], z0=[0.03, 0.8, 0.1])
     table = to_xarray(flow, z=[10])
@@ -49,6 +50,7 @@ def test_other_things_are_refused():
         to_xarray({})
 
 
+@pytest.mark.slow
 def test_a_transects_displacement_runs_along_its_patches():
     flow = transect(X - 500, edges=[0, 800], z0=[0.03, 0.8, 0.1], d=[0, 10, 0])
     table = to_xarray(flow)

@@ -22,6 +22,7 @@ def large():
     return x, z02, np.r_[:20, SIZE - 20 : SIZE]
 
 
+@pytest.mark.slow
 def test_blocks_give_the_same_solution(large):
     x, z02, few = large
     whole = jaxibl.solve(x[:, None], z01=np.array([0.01, 0.3]), z02=z02[:, None])

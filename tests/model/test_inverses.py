@@ -21,6 +21,7 @@ def test_inverses_return_the_oracles_inputs(u2, z01, z02, beta, a1):
 
 
 @pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-10), (np.float32, 2e-5)])
+@pytest.mark.slow
 def test_fetch_inverts_solve_over_the_whole_range(dtype, rtol):
     rng = np.random.default_rng(0)
     z02 = np.r_[1, 10 ** rng.uniform(-4, 4, 999)].astype(dtype)

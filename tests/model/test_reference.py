@@ -79,6 +79,7 @@ def test_two_solutions_that_were_found_by_bracketing():
 
 
 @pytest.mark.parametrize("params", [DEFAULT, DEEP, jaxibl.TUNED])
+@pytest.mark.slow
 def test_the_tabulated_guess_holds_for_absurd_steps_too(params):
     z02 = np.geomspace(1e-25, 1e25, COUNT)
     x = np.maximum(z02, 1) * np.resize([1e-3, 1e3, 1e10], COUNT)

@@ -143,6 +143,7 @@ def test_too_close_holds_the_values_at_x_c():
 
 @pytest.mark.parametrize("dtype", TOLERANCE)
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
+@pytest.mark.slow
 def test_the_unit_of_length_does_not_matter(scale, dtype):
     x, z01, z02 = np.array([oracle.flow(*row).x for row in STATIONS]), *STATIONS.T[1:3]
 
@@ -154,6 +155,7 @@ def test_the_unit_of_length_does_not_matter(scale, dtype):
     np.testing.assert_allclose(run(scale), run(1), rtol=TOLERANCE[dtype])
 
 
+@pytest.mark.slow
 def test_inputs_broadcast_and_take_lists_and_integers():
     sol = solve([[100], [1000]], z01=1, z02=[0.1, 1, 2], u_star1=np.ones((4, 1, 1)))
     for name in ("delta_i", "delta_e", "u_star2", "stress_ratio", "beta", "a1", "status", "ok"):

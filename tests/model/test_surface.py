@@ -19,6 +19,7 @@ def test_psi_is_the_integral_of_phi():
     assert_allclose(psi_h(ZETA[:3]), heat, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_neutral_air_is_exact_and_the_slope_is_continuous_there():
     assert psi_m(0.0) == psi_h(0.0) == 0 and phi_m(0.0) == 1
     assert log_law(10.0, 0.1, 0.0) == log_law(10.0, 0.1) == pytest.approx(np.log(100))

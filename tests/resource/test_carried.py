@@ -11,6 +11,8 @@ from jaxibl import Site, Status
 from jaxibl.resource import Climate, Mast, PowerCurve, Stability, carry, sensitivities, uncertainty
 from jaxibl.resource.stability import NIGHTS, SOURCES, Obukhov, Sample, Upwind, inv_obukhov
 
+pytestmark = pytest.mark.slow
+
 WEATHER = Weather()
 GRASS = Site.from_uniform(Z0)
 COAST = Site.from_edge((-2000, 0), 270, z0_beyond=0.0002, z0=Z0)
@@ -103,7 +105,6 @@ def test_thermometers_on_land_say_nothing_far_out_at_sea():
     np.testing.assert_allclose(own, long_term, rtol=1e-9)
 
 
-@pytest.mark.slow
 def test_the_fit_finds_a_roughness_that_the_map_has_wrong():
     speed = {z: (WEATHER.u_star + 1) * 4 * np.log(z / (4 * Z0)) for z in (40, 80, 140)}
     mast = WEATHER.mast(speed={z: speed[z] for z in (40, 80)}, std={40: STD})
@@ -136,7 +137,6 @@ def test_the_sea_is_less_turbulent_by_its_friction_velocity():
     assert sea[0] / land[0] == pytest.approx(np.log(40 / Z0) / np.log(40 / 0.0002))
 
 
-@pytest.mark.slow
 def test_histograms_carry_like_their_records():
     edges = np.arange(41)
     climates = {
@@ -179,7 +179,6 @@ def test_the_uncertainty_grows_with_height_and_distance():
     np.testing.assert_allclose([found.speed, found.gross_yield], [height + place] * 2, rtol=1e-3)
 
 
-@pytest.mark.slow
 def test_sensitivities_are_the_slopes_of_the_log_law():
     slopes = sensitivities(GRASS, FULL, 0, 0, [80, 140, 200])
     expected = 1 / np.log(80 / Z0) - 1 / np.log(np.array([80, 140, 200]) / Z0)
@@ -207,7 +206,6 @@ def patchy():
     return WEATHER.mast(speed=speed, direction=direction, temperature=temperature, std={40: STD})
 
 
-@pytest.mark.slow
 def test_gradients_reach_position_height_roughness_and_strength_through_the_fit(patchy):
     def total(v):
         site = COAST.replace(land_shift=v[2])
@@ -222,7 +220,6 @@ def test_gradients_reach_position_height_roughness_and_strength_through_the_fit(
     np.testing.assert_allclose(both(start)[1], differences, rtol=2e-3)
 
 
-@pytest.mark.slow
 def test_stability_by_record_has_the_right_gradient(patchy):
     """In z0, which also moves each record's Obukhov length, unless that is at a limit."""
     sector = np.maximum(patchy.records.sector[-1], 0)

@@ -78,6 +78,7 @@ def test_doubtful_thermometers_are_not_used(temperature, reason):
 
 
 @pytest.mark.parametrize("factor", [1.25, 0.6])
+@pytest.mark.slow
 def test_an_absurd_shear_is_not_fitted(factor, caplog):
     mast = WEATHER.mast(speed={40: factor * WEATHER.speed(40), 80: WEATHER.speed(80)})
     choice = choose_stability(GRASS, mast)

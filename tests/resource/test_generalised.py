@@ -41,6 +41,7 @@ def over(z0):
 
 
 @pytest.mark.parametrize("row", range(4))
+@pytest.mark.slow
 def test_its_own_ground_gives_its_own_sectors(row):
     climate = over(max(Z0[row], 2e-4)).climate()
     np.testing.assert_allclose(climate.weibull(by_sector=True), [A[row], K[row]], rtol=2e-3)

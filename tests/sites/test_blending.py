@@ -9,6 +9,8 @@ from jaxibl import Site, Status
 from jaxibl.sites import Tile
 from jaxibl.sites.blending import blending_height
 
+pytestmark = pytest.mark.slow
+
 GRASS, FOREST = 0.03, 1.0
 AXIS = np.arange(-4975.0, 5000, 50)
 WEST = 9
@@ -52,7 +54,6 @@ def test_the_shares_of_a_cell_blend_by_their_drag():
     assert_allclose(site.replace(blending="log").roughness(50, 50), GRASS**0.75 * FOREST**0.25)
 
 
-@pytest.mark.slow
 def test_a_map_is_too_close_to_an_edge_where_the_edge_itself_is():
     edge = Site.from_edge((0, 0), 270, z0_beyond=FOREST, z0=GRASS)
     for site in (edge, by_column(np.where(AXIS < 0, FOREST, GRASS))):

@@ -13,6 +13,8 @@ from scipy.optimize import brentq
 import jaxibl
 from jaxibl import Site, Status
 
+pytestmark = pytest.mark.slow
+
 SEA, GRASS, FOREST, KAPPA = 2e-4, 0.03, 0.8, 0.41
 AXIS = np.arange(-1950.0, 2000, 100)
 STRETCH = 1 / np.cos(np.deg2rad(np.arange(-14, 15, 2)))  # of the fetch, along a sector's rays
@@ -54,7 +56,6 @@ def test_the_profiles_behind_a_coast_are_the_single_steps():
     assert winds.equilibrium_height[EAST] == np.inf
 
 
-@pytest.mark.slow
 def test_beta_and_a1_replace_the_closures():
     given = {"beta": 0.0, "a1": 0.9}
     winds = coast(decay=np.inf, **given).winds(2000, 0, 30, only="speed")
@@ -130,7 +131,6 @@ def test_bad_options_are_refused(options, message):
         coast().winds(0, 0, 30, **options)
 
 
-@pytest.mark.slow
 def test_a_baseline_gives_what_it_predicts():
     site = coast(model="wasp", decay=np.inf)
     winds = site.winds(2000, 0, 30)
@@ -141,7 +141,6 @@ def test_a_baseline_gives_what_it_predicts():
         jax.eval_shape(lambda: site.winds(2000, 0, 30, only=["eddy_viscosity"]))
 
 
-@pytest.mark.slow
 def test_moving_an_edge_is_moving_the_point_the_other_way():
     def wind(edge, x):
         site = Site.from_edge((edge, 0), 270, z0_beyond=SEA, z0=GRASS, model="wasp")
@@ -152,7 +151,6 @@ def test_moving_an_edge_is_moving_the_point_the_other_way():
     assert_allclose(by_edge, -by_point)
 
 
-@pytest.mark.slow
 def test_a_displaced_map_and_the_derivative_in_each_cell():
     def wind(z0):
         site = Site.from_array(z0, x=AXIS, y=AXIS, d=np.full(z0.shape, 14), model="wasp")
@@ -176,7 +174,6 @@ def test_each_class_has_its_displacement():
         site.check(-500, 0, 10)
 
 
-@pytest.mark.slow
 def test_sharded_points_stay_on_their_devices():
     script = Path(__file__).with_name("devices.py")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
