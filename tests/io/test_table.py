@@ -223,9 +223,9 @@ def test_missing_and_oversized_files(tmp_path):
         read_table(tmp_path / "huge.csv")
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(st.text('x,;\t "#\n1.e-[]m', max_size=40))
-@pytest.mark.slow
 def test_any_text_gives_numbers_or_an_input_error(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text("x" + text)
