@@ -8,7 +8,8 @@ from jaxibl.io.errors import InputError, Option
 
 HALF_SIDE = 10_000.0  # m, of the grid unless its extent is given
 HIGHEST = 1000.0  # m
-MAX_NODE_SECTORS = 6_000_000  # Twice as many do not fit in 4 GB.
+MAX_NODE_SECTORS = 120_000_000  # The map's files then take about 5 GB.
+MAX_COLUMN_SECTORS = 3_000_000  # A strip holds at least one row.
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,13 @@ def check_grid(grid: Grid, sectors: int) -> None:
     """Refuse a grid that is empty, or too large for this many sectors."""
     if min(grid.columns, grid.rows) < 2:
         raise InputError(Option("grid"), " needs at least 2 columns and 2 rows")
-    if grid.columns * grid.rows > (most := MAX_NODE_SECTORS // max(sectors, 12)):
-        limit = f" can have at most {most:,} nodes with {sectors} sectors"
-        raise InputError(Option("grid"), limit)
+    for count, what, limit in (
+        (grid.columns * grid.rows, "nodes", MAX_NODE_SECTORS),
+        (grid.columns, "columns", MAX_COLUMN_SECTORS),
+    ):
+        if count > (most := limit // max(sectors, 12)):
+            reason = f" can have at most {most:,} {what} with {sectors} sectors"
+            raise InputError(Option("grid"), reason)
     if not 0 < grid.height <= HIGHEST:
         raise InputError(Option("height"), f" must be above 0 and at most {HIGHEST:g} m")
     west, south, east, north = grid_box(grid, (0, 0))

@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.assessment.grid import Grid, grid_box, grid_nodes
 from jaxibl.io.errors import InputError, Option
-from jaxibl.io.export.resource_maps import ResourceGrid
+from jaxibl.io.export.resource_maps import ResourceGrid, strips
 from jaxibl.io.progress import progress_bar
+from jaxibl.io.scratch import ScratchArrays
 from jaxibl.resource import CarriedWind, Choice, Mast, PowerCurve, carry, sensitivities, summarise
 from jaxibl.sites.lattice import on_grid
 from jaxibl.workflows.ground import WindFarm
@@ -33,7 +34,6 @@ _BANDS = (
     "status",
 )
 _PROFILE_LEVELS = 32
-_STRIP = 100_000  # nodes
 
 _log = logging.getLogger(__name__)
 
@@ -86,8 +86,8 @@ class Study:
             size = f"{width:,} by {depth:,} m"
             _log.info(f"cells are square and in whole metres, so the grid grows to {size}")
         x, y = np.array(east, float), np.array(north, float)
-        overall, by_sector = self._in_strips(grid, x, y)
-        empty = np.isnan(overall["mean_speed"])
+        fields, sectors = self._in_strips(grid, x, y)
+        empty = np.isnan(fields["mean_speed"])
         why = f"off the map, on no-data, or not above the roughness at {grid.height:g} m"
         if empty.all():
             check = Option("extent"), " and ", Option("height")
@@ -95,8 +95,7 @@ class Study:
         if empty.any():
             _log.info(f"{empty.sum():,} of {empty.size:,} nodes stay empty: they are {why}")
         site = self.layout.site
-        fields = {name: overall[name] for name in _BANDS if name in overall}
-        return ResourceGrid(x, y, grid.height, site.crs, fields, by_sector, site.grid_north)
+        return ResourceGrid(x, y, grid.height, site.crs, fields, sectors, site.grid_north)
 
     def profile(self, highest: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Heights up to well above `highest`, and the mean wind at each above the mast."""
@@ -132,32 +131,26 @@ class Study:
         ]
         return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
-    def _in_strips(self, grid: Grid, x: NDArray, y: NDArray) -> tuple[Figures, Figures]:
-        """Only the results, in single precision, are held for all the rows at once."""
-        site, whole = self.layout.site.replace(crs=None), None
+    def _in_strips(self, grid: Grid, x: NDArray, y: NDArray) -> tuple[ScratchArrays, ScratchArrays]:
+        """The figures for all sectors together and for each, of which memory holds one strip."""
+        site = self.layout.site.replace(crs=None)
 
         def figures(east: NDArray, north: NDArray) -> tuple[Figures, Figures]:
             return self.figures(self.wind_at(east, north, grid.height), self._only_curve)
 
-        def like(part: NDArray) -> NDArray:
-            kind = np.float32 if part.dtype.kind == "f" else part.dtype
-            return np.empty((y.size, *part.shape[1:]), kind)
+        def solve(north: NDArray) -> tuple[Figures, Figures]:
+            if grid.exact:
+                return figures(x, north[:, None])
+            return on_grid(figures, lambda f: f[1]["mean_speed"], site, x, north, grid.height)
 
-        strips = np.array_split(np.arange(y.size), -(-x.size * y.size // _STRIP))
+        fields, sectors = ScratchArrays(), ScratchArrays()
         with progress_bar("rows of the map") as progress:
-            for rows in filter(len, strips):
-                if grid.exact:
-                    part = figures(x, y[rows, None])
-                else:
-                    part = on_grid(
-                        figures, lambda f: f[1]["mean_speed"], site, x, y[rows], grid.height
-                    )
-                whole = whole or jax.tree.map(like, part)
-                for into, values in zip(*map(jax.tree.leaves, (whole, part)), strict=True):
-                    into[rows] = values
-                progress(rows[-1] + 1, y.size)
-        assert whole
-        return whole
+            for rows in strips(x.size, y.size, self.mast.sectors):
+                overall, by_sector = solve(y[rows])
+                fields.append({name: overall[name] for name in _BANDS if name in overall})
+                sectors.append(by_sector)
+                progress(rows.stop, y.size)
+        return fields, sectors
 
     @property
     def _only_curve(self) -> PowerCurve | None:

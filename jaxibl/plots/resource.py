@@ -13,6 +13,7 @@ from jaxibl.plots.style import COLOURS
 from jaxibl.resource import Check, Mast
 
 _KM = 1000.0
+_PIXELS = 1500  # along a side, at most
 _WINDS = ListedColormap(
     colormaps["YlGnBu"](np.linspace(0, 0.75, 256))
 )  # Black labels stay legible.
@@ -32,7 +33,7 @@ def draw_resource(axes: Axes, grid: ResourceGrid) -> None:
     middle, span = (np.nanmax(speed) + np.nanmin(speed)) / 2, np.nanmax(speed) - np.nanmin(speed)
     reach = max(span, 0.05) / 2  # A uniform map gets one colour, and not its rounding errors.
     image = axes.imshow(
-        speed,
+        speed[:: 1 + len(grid.y) // _PIXELS, :: 1 + len(grid.x) // _PIXELS],
         _WINDS,
         vmin=middle - reach,
         vmax=middle + reach,

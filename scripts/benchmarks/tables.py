@@ -1,6 +1,6 @@
 """The table reader beside pandas, and each stated limit under a cap on memory.
 
-The limits need Linux, 1 GB of disk and some minutes.
+The limits need Linux, 8 GB of disk and some minutes.
 """
 
 import logging
@@ -144,12 +144,12 @@ def _limits(folder: Path) -> Iterator[tuple[str, ...]]:
         yield f"A worksheet of {rows:,} rows", *_capped("-c", code)
     assess = ("-m", "jaxibl", "assess", "--example", "-o")
     for spare in (0, 1):
-        count, columns = MAX_POINT_SECTORS // 12 + spare, MAX_NODE_SECTORS // 12 // 500 + spare
+        count, columns = MAX_POINT_SECTORS // 12 + spare, MAX_NODE_SECTORS // 12 // 2500 + spare
         turbines = (f"T{i},{500 + i % 100 * 50},{i // 100 * 80 - 2000},90\n" for i in range(count))
         points.write_text("name,x,y,height\n" + "".join(turbines))
         yield f"{count:,} turbines", *_capped(*assess, folder / f"farm{spare}", "--points", points)
-        grid = (f"--grid={columns}x500", "--height=100")
-        yield f"A map of {columns * 500:,} nodes", *_capped(*assess, folder / f"map{spare}", *grid)
+        grid = (f"--grid={columns}x2500", "--height=100")
+        yield f"A map of {columns * 2500:,} nodes", *_capped(*assess, folder / f"map{spare}", *grid)
 
 
 def report_limits() -> None:

@@ -157,7 +157,6 @@ def test_pywake_warns_of_what_was_not_exported(site, turbines, gridded, flow, me
 
 def test_a_pywake_site_saves_and_pickles(turbines, tmp_path):
     xrsite = tool("py_wake.site").XRSite
-    tool("netCDF4")
     exported = to_pywake(turbines, frequency=FREQUENCY, weibull=(A, K))
     exported.save(tmp_path / "site.nc")
     assert_allclose(exported.initial_position, np.c_[X, Y])

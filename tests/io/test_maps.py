@@ -222,9 +222,7 @@ def test_netcdf_with_a_projection_and_displacement():
     assert_allclose(displacement(site, *CORNERS), [0, 9], atol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # on importing netCDF4
 def test_netcdf_4_of_packed_land_cover():
-    pytest.importorskip("netCDF4")
     layers = {
         "flag": (("y", "x"), NORTH_UP),
         "lccs_class": (("y", "x"), [[30, 30, 10], [0, 30, 30]]),

@@ -1,5 +1,8 @@
 """Other programs must find each node's values at the node."""
 
+import gc
+import pickle
+import tempfile
 import warnings
 
 import numpy as np
@@ -10,7 +13,10 @@ from numpy.testing import assert_allclose
 from pyproj import CRS
 from scipy.special import gamma
 
+from jaxibl.io.errors import InputError
+from jaxibl.io.export import resource_maps
 from jaxibl.io.export.resource_maps import ResourceGrid, write_geotiff, write_netcdf, write_wrg
+from jaxibl.io.scratch import ScratchArrays
 
 X, Y = 4_206_000.0 + 250 * np.arange(4), 3_705_000.0 + 250 * np.arange(3)
 A = 7 + np.arange(12.0).reshape(3, 4) / 2  # differs at every node
@@ -58,6 +64,44 @@ def test_netcdf_follows_cf(tmp_path):
     assert CRS.from_cf(table[table.mean_speed.grid_mapping].attrs).to_epsg() == 3035
     assert table.sector_weibull_a.sel(x=X[1], y=Y[2], direction=270) == pytest.approx(A[2, 1] + 0.7)
     assert table.height == 112.5 and table.status.dtype == np.int32
+
+
+def stored(arrays):
+    scratch = ScratchArrays()
+    for rows in (slice(0, 1), slice(1, 3)):
+        scratch.append({name: values[rows] for name, values in arrays.items()})
+    return scratch
+
+
+@pytest.mark.parametrize("write", [write_geotiff, write_netcdf, write_wrg])
+def test_strips_leave_no_trace_in_a_file(tmp_path, monkeypatch, write):
+    on_disk = GRID._replace(fields=stored(GRID.fields), sectors=stored(GRID.sectors), grid_north=9)
+    in_memory = pickle.loads(pickle.dumps(on_disk))
+    assert_allclose(in_memory.sectors["weibull_a"], GRID.sectors["weibull_a"], rtol=1e-7)
+    write(tmp_path / "whole", in_memory)
+    monkeypatch.setattr(resource_maps, "_STRIP", 1)
+    write(tmp_path / "Dünen #2 [ø]", on_disk)
+    assert (tmp_path / "Dünen #2 [ø]").read_bytes() == (tmp_path / "whole").read_bytes()
+
+
+@pytest.mark.parametrize("write", [write_geotiff, write_netcdf, write_wrg])
+def test_a_full_disk_is_an_error_and_leaves_no_file(tmp_path, write):
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500, before[1]))
+    try:
+        with pytest.raises(InputError, match=r"cannot write .*(too large|disk may be full)"):
+            write(tmp_path / "map", GRID)
+        gc.collect()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_unusable_temporary_folder_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+    with pytest.raises(InputError, match=r"cannot keep the results in .*gone.* set TMPDIR"):
+        stored(GRID.fields)
 
 
 @pytest.fixture

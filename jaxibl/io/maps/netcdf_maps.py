@@ -40,8 +40,6 @@ def open_netcdf(path: Path, variable: str | None, of_classes: bool) -> Iterator[
     """The map in `variable`, or else in the one variable that can be z0 or land cover."""
     with path.open("rb") as file:
         classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
-    if not (classic or {"netcdf4", "h5netcdf"} & set(xarray.backends.list_engines())):
-        raise InputError(f'{path} is netCDF-4: install the extra "netcdf" of jaxibl')
     try:
         dataset = xarray.open_dataset(
             path, engine="scipy" if classic else None, decode_times=False, decode_timedelta=False
