@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.baselines.catalogue import choose, is_listed
 from jaxibl.calibration import misfit
-from jaxibl.calibration.descent import Iterate, descend
+from jaxibl.calibration.descent import Iterate
 from jaxibl.calibration.misfit import MAX_HEIGHT
 from jaxibl.calibration.norms import NORMS
 from jaxibl.calibration.observations import QUANTITIES, STABILITY, Floats, Observations
@@ -67,16 +67,17 @@ def fit(
     with jax.enable_x64():
         chosen = _uncached(choose(model, params)).replace(beta=beta, a1=a1)
         problem = Problem(obs, chosen, free, hold_out, max_height, balance)
-        unknowns = problem.unknowns
-        errors_before, status = problem.score(unknowns.start)
+        errors_before, status = problem.score(problem.unknowns.start)
         problem.require_solution(status)
         trail, history = [], []
-        for last in descend(problem.at, problem.pattern, unknowns.start, unknowns.lower):
+        for last in problem.iterates():
             trail.append(last.theta)
             history.append(float(last.residuals @ last.residuals) / len(obs))
             if progress:
                 progress(len(history), history[-1])
-    result = _summarise(problem, last, np.array(trail), np.array(history), errors_before)
+    result = _summarise(
+        problem, jax.device_get(last), np.array(trail), np.array(history), errors_before
+    )
     _report(result, obs)
     _report_range(result, problem.obs, max_height)
     return result

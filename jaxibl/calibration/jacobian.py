@@ -6,33 +6,45 @@ and a vector of unknowns has the shape (blocks, size).
 """
 
 import math
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import register_dataclass
 from numpy.typing import NDArray
 
 from jaxibl.calibration.observations import Floats
+from jaxibl.core.batches import is_traced
 
 
+@register_dataclass
+@dataclass
 class Pattern:
     """Where each row's slopes stand in the Jacobian.
 
     Attributes:
         block: For each row, its block.
+        columns: For each row, the places of its slopes in that block.
         shape: The number of blocks, and of unknowns in each.
     """
 
-    def __init__(
-        self, block: NDArray[np.intp], columns: NDArray[np.intp], shape: tuple[int, int]
-    ) -> None:
-        self.block, self.shape = block, shape
-        self._places = block[:, None] * shape[1] + columns
-        self._columns = columns
-        self._dense = shape == (1, columns.shape[1])  # as for a closure's many weights
+    block: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    shape: tuple[int, int] = field(metadata={"static": True})
+
+    @property
+    def _dense(self) -> bool:
+        return self.shape == (1, self.columns.shape[1])  # as for a closure's many weights
+
+    @cached_property
+    def _places(self) -> NDArray[np.intp]:
+        return self.block[:, None] * self.shape[1] + self.columns
 
     @cached_property
     def _pairs(self) -> NDArray[np.intp]:
-        return self._places[:, :, None] * self.shape[1] + self._columns[:, None, :]
+        return self._places[:, :, None] * self.shape[1] + self.columns[:, None, :]
 
     def total(self, values: Floats) -> Floats:
         """The sum over the rows of each block."""
@@ -56,6 +68,8 @@ class Pattern:
         return np.einsum("ri,rij,rj->r", slopes, matrices.ravel()[self._pairs], slopes)
 
 
-def _sums(places: NDArray[np.intp], values: Floats, shape: tuple[int, ...]) -> Floats:
+def _sums(places: NDArray[np.intp], values: Floats, shape: tuple[int, ...]) -> Any:
+    if is_traced(values):
+        return jnp.bincount(places.ravel(), values.ravel(), length=math.prod(shape)).reshape(shape)
     sums = np.bincount(places.ravel(), values.ravel(), math.prod(shape))
     return sums.astype(float, copy=False).reshape(shape)

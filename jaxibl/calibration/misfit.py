@@ -19,10 +19,9 @@ from jaxibl.calibration.rows import (
     Values,
     case_values,
     model_values,
-    numpy_for,
     per_row,
 )
-from jaxibl.core.batches import is_traced
+from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.interface import StepModel
 from jaxibl.model import DEFAULT, Params
 from jaxibl.model.coupled import closures

@@ -1,13 +1,15 @@
 """One least-squares problem: which rows count, how much, and where the descent starts."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl.calibration import misfit
+from jaxibl.calibration.descent import Iterate, descend
 from jaxibl.calibration.norms import error_norms
 from jaxibl.calibration.observations import (
     ROW_COLUMNS,
@@ -28,6 +30,7 @@ from jaxibl.calibration.rows import (
     stability,
 )
 from jaxibl.calibration.unknowns import Unknowns, free_names
+from jaxibl.core.batches import to_accelerator
 from jaxibl.core.interface import StepModel
 from jaxibl.model import Params, Status
 from jaxibl.model.coupled import closures
@@ -66,30 +69,40 @@ class Problem:
         self.used = ~np.isin(self.obs.case, self.held)
         self.weight = misfit.weights(self.obs, self.used, balance)
         self.pattern = self.unknowns.pattern(self.obs.case[self.used])
-        self.model, self._rows = model, Rows.of(self.obs.quantity, self.obs.x, self.obs.z)
+        self.model = model
         self._last: tuple[Floats, Evaluation] | None = None
+        self._rows = to_accelerator(Rows.of(self.obs.quantity, self.obs.x, self.obs.z))
+        self._start, self._case = to_accelerator((self.start, self.obs.case))
+        self._targets = to_accelerator((self.obs.value, self.weight, np.flatnonzero(self.used)))
+
+    def iterates(self) -> Iterator[Iterate]:
+        """The descent, whose arrays stay on the accelerator if there is one."""
+        arrays = to_accelerator((self.pattern, self.unknowns.start, self.unknowns.lower))
+        return descend(self.at, *arrays)
 
     def at(self, theta: Floats) -> tuple[Floats, Floats]:
         """The used rows' weighted residuals and slopes, in the coordinates of the descent."""
-        unknowns, used = self.unknowns, self.used
+        unknowns, (observed, weight, used) = self.unknowns, self._targets
         value, _, slopes = self._run(theta)
         scale = unknowns.by_case(unknowns.derivative(unknowns.from_coordinates(theta)))
-        slopes = self.weight[:, None] * slopes * scale[self.obs.case]
-        return (self.weight * (value - self.obs.value))[used], slopes[used]
+        slopes = weight[:, None] * slopes * scale[self._case]
+        return (weight * (value - observed))[used], slopes[used]
 
     def score(self, theta: Floats) -> tuple[dict[str, Floats], NDArray[np.int32]]:
         """The paper's error norms of every case, held out or not, and each row's status."""
-        values, (predicted, status, _) = self._values(theta), self._run(theta)
+        with jax.enable_x64():
+            theta = to_accelerator(theta)
+            values, (predicted, status, _) = jax.device_get((self._values(theta), self._run(theta)))
         site = dataclasses.replace(self.obs, **{name: values[name] for name in SITE})
         return error_norms(site, predicted), status
 
     def _values(self, theta: Floats) -> dict[str, Any]:
-        return self.start | self.unknowns.unpack(self.unknowns.from_coordinates(theta))
+        return self._start | self.unknowns.unpack(self.unknowns.from_coordinates(theta))
 
     def _run(self, theta: Floats) -> Evaluation:
         """The model in each row. Scoring either end of the descent costs no further run."""
         if self._last is None or (self._last[0] != theta).any():
-            values = per_row(self._values(theta), self.obs.case)
+            values = per_row(self._values(theta), self._case)
             self._last = theta, run(self.model, self._rows, values, self.unknowns.free)
         return self._last[1]
 

@@ -16,7 +16,8 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxibl.calibration.observations import QUANTITIES, STABILITY, Floats, Observations
-from jaxibl.core.batches import in_batches, is_traced
+from jaxibl.core import batches
+from jaxibl.core.batches import in_batches, is_traced, numpy_for
 from jaxibl.core.evaluation import evaluate
 from jaxibl.core.inputs import INPUTS
 from jaxibl.core.interface import StepModel
@@ -43,11 +44,6 @@ class Rows(NamedTuple):
     def of(cls, quantity: NDArray[np.str_], x: Any, z: Any) -> "Rows":
         index = np.argmax(quantity[:, None] == np.array(QUANTITIES), axis=1)
         return cls(index, x, numpy_for(z).where(quantity == "u", z, 0.0))
-
-
-def numpy_for(*arrays: Any) -> Any:
-    """JAX's NumPy if any of these is being traced; else NumPy, which compiles nothing."""
-    return jnp if is_traced(arrays) else np
 
 
 def stability(obs: Observations, always: bool = False) -> dict[str, Any]:
@@ -101,21 +97,22 @@ def model_values(model: StepModel, rows: Rows, values: Values) -> tuple[Array, A
 
 
 def run(model: StepModel, rows: Rows, values: Values, free: tuple[str, ...] = ()) -> Evaluation:
-    """Each row's value, status and derivatives in the `free` names, as NumPy float64.
+    """Each row's value, status and derivatives in the `free` names, in float64.
 
     Every row has its own copy of each value, so one reverse pass gives the whole Jacobian. It
-    covers every name, so that one compilation serves any choice of `free`.
+    covers every name, so that one compilation serves any choice of `free`. The results are
+    NumPy arrays, unless the rows are already on an accelerator.
     """
-    names = tuple(sorted(values))
-    table = np.empty((len(rows.x), 3 + len(names)))
-    for place, column in enumerate((*rows, *map(values.get, names))):
-        table[:, place] = column
+    names, stays = tuple(sorted(values)), isinstance(rows.x, Array)
+    xp: Any = jnp if stays else np
     bare = StepModel(model.description, {}, model.settings, closure=model.closure)
-    size = _ON_CPU if jax.default_backend() == "cpu" else _ON_ACCELERATOR
+    size = _ON_CPU if batches.on_cpu() else _ON_ACCELERATOR
     with jax.enable_x64():
-        result = in_batches(partial(_batch, bare, names, bool(free)), table, size)
-    slopes = result[:, [2 + names.index(name) for name in free]]
-    return result[:, 0], result[:, 1].astype(np.int32), slopes
+        columns = xp.broadcast_arrays(*rows, *(values[name] for name in names))
+        table = xp.stack(columns, axis=1, dtype=float)
+        result = in_batches(partial(_batch, bare, names, bool(free)), table, size, on_device=stays)
+        slopes = result[:, np.array([2 + names.index(name) for name in free], int)]
+        return result[:, 0], result[:, 1].astype(np.int32), slopes
 
 
 @partial(jax.jit, static_argnums=(1, 2))

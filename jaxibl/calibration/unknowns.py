@@ -112,8 +112,9 @@ class Unknowns:
 
     def from_coordinates(self, theta: Floats) -> Floats:
         """From the coordinates of the descent to values."""
-        return np.where(self._linear, theta * self._unit, np.exp(np.minimum(theta, 200)))
+        xp = theta.__array_namespace__()
+        return xp.where(self._linear, theta * self._unit, xp.exp(xp.minimum(theta, 200)))
 
     def derivative(self, values: Floats) -> Floats:
         """The change in each value per unit of its coordinate."""
-        return np.where(self._linear, self._unit, values)
+        return values.__array_namespace__().where(self._linear, self._unit, values)

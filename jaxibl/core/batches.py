@@ -29,6 +29,11 @@ def on_cpu() -> bool:
     return getattr(device, "platform", device) == "cpu"
 
 
+def to_accelerator(arrays: Any) -> Any:
+    """A pytree's arrays on the accelerator, or as they are if JAX computes on the CPU."""
+    return arrays if on_cpu() else jax.device_put(arrays)
+
+
 def batch_size(for_cpu: int) -> int:
     """The size for this device. A batch should fit a CPU's cache, but fill an accelerator."""
     return for_cpu if on_cpu() else _LARGER * for_cpu
