@@ -53,4 +53,4 @@ class ScratchArrays(Mapping[str, NDArray[Any]]):
         return len(self._files)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)  # A temporary file cannot be pickled.
+        return dict, (dict(self),)  # Another process cannot share our temporary files.
