@@ -231,7 +231,7 @@ def test_shipped_files_are_complete_labelled_and_small():
             expected.add(table)
             label = (folder / f"{table}.csv").read_text("utf-8").partition("\n")[0]
             assert label.startswith("# jaxibl's own coarse LES")
-            assert f"Grid {job.run.grid}. Averaged for {job.duration}." in label
+            assert f"Grid {job.run.grid}. Averaged for {plan.DURATION}." in label
             assert ("grid and inflow" in label) == (job.folder != "checks")
     files = list(folder.rglob("*.csv"))
     assert {file.relative_to(folder).as_posix()[:-4] for file in files} == expected
@@ -279,6 +279,7 @@ def test_shipped_very_rough_ground_follows_the_log_law_only_with_matched_faces()
 
     free = closure.MATCHED + 1  # the lowest level whose wind the matching does not impose
     assert departure("uniform-rough")[free] < 0.5
+    assert departure("uniform-rough-coarse")[[free, free + 1]].max() < 0.5
     assert departure("uniform-rough-unmatched")[free] > 2
 
 

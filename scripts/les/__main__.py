@@ -10,14 +10,14 @@ from pathlib import Path
 from .cases import CASES
 from .export import SHORTEST, write_tables
 from .grid import PRECURSOR, Grid
-from .plan import jobs
+from .plan import DURATION, jobs
 from .run import simulate
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = _parser()
     args = parser.parse_args(argv)
-    if args.duration is not None and args.duration < SHORTEST:
+    if args.duration < SHORTEST:
         parser.error(f"--duration must be at least {SHORTEST}, to estimate the sampling error")
     if args.length < PRECURSOR:
         parser.error(f"--length must be at least the precursor's, {PRECURSOR:g}")
@@ -29,8 +29,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         names = list(args.cases or (name for name in CASES if planned[name].folder != "checks"))
         if args.checks:
             names += [name for name, job in planned.items() if job.folder == "checks"]
-        chosen = (planned[name] for name in names)
-        simulate({job.run: args.duration or job.duration for job in chosen}, args.work)
+        simulate({planned[name].run: args.duration for name in names}, args.work)
         write_tables(planned, args.work, args.output)
     except (ValueError, FloatingPointError, OSError) as error:
         parser.error(str(error))
@@ -52,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--length", type=float, default=Grid.length, help="in δ0 (default: %(default)s)")
     add("--lid", type=float, default=Grid.lid, help="its height in δ0 (default: %(default)s)")
-    add("--duration", type=int, help="of each average, in δ0/u*1 (default: as in data/les)")
+    add("--duration", type=int, default=DURATION, help="in δ0/u*1 (default: %(default)s)")
     add("--work", type=Path, default="build/les/checkpoints", help="default: %(default)s")
     add("--output", type=Path, default="build/les/data", help="default: %(default)s")
     return parser

@@ -24,7 +24,7 @@ def write_tables(jobs: Mapping[str, Job], work: Path, output: Path) -> None:
     The sigmas hold the grid's error once all the finer runs are there, except in the checks.
     """
     results = {}
-    for name, (run, folder, _) in jobs.items():
+    for name, (run, folder) in jobs.items():
         if averaged(run, work) < SHORTEST:
             continue
         if run.case.edges:

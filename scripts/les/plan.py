@@ -7,48 +7,49 @@ from .cases import CASES, Case, uniform
 from .grid import Grid
 from .run import FIRST_Z01, Run
 
+DURATION = 10  # of the shipped averages, in δ0/u*1
 FINER = 1.5
+COARSER = 0.6
 REFINED = ("KM-SR4", "EK-SR", "KM-RS3", "KM-SR4-cooled-2")
 LOWEST_LEVEL = 1.4  # in z0, over the roughest uniform ground; EK-SR has it on the paper's grid
 
 
 class Job(NamedTuple):
-    """A run, the folder for its tables below data/les, and for how long it is averaged."""
+    """A run, and the folder for its tables below data/les."""
 
     run: Run
     folder: str
-    duration: int
 
 
 def jobs(grid: Grid) -> dict[str, Job]:
     """Every job, by the name of its tables."""
     folders = {"stratified": "stratified", "check": "checks"}
     planned = {
-        name: Job(Run(case, grid), folders.get(case.set, ""), _duration(case))
-        for name, case in CASES.items()
+        name: Job(Run(case, grid), folders.get(case.set, "")) for name, case in CASES.items()
     }
-    return planned | {name: Job(run, "checks", 2) for name, run in _checks(grid).items()}
-
-
-def _duration(case: Case) -> int:
-    """The shipped averages. The longest are behind the roughest inflow, where δi is noisiest."""
-    if case.neutral:
-        return 2
-    return 7 if case.z0[0] > 1e-3 else 3
+    return planned | {name: Job(run, "checks") for name, run in _checks(grid).items()}
 
 
 def _checks(grid: Grid) -> dict[str, Run]:
     low = replace(grid, lid=2.0, padding=round(2 * grid.padding / 3))
     long = replace(grid, nx=2 * grid.nx, length=2 * grid.length)
-    rough = uniform("uniform-rough", float(grid.z[0]) / LOWEST_LEVEL)
+    rough = _very_rough("uniform-rough", grid.precursor)
+    coarse = _very_rough("uniform-rough-coarse", grid.precursor.scaled(COARSER))
+    # The paper's cells are 1.5 times as tall for their length.
+    tall = _very_rough("uniform-rough-tall", replace(grid.precursor, nz=round(grid.nz / 1.5)))
     heated, cooled = (
         uniform(f"uniform-{word}-2", FIRST_Z01, inv_obukhov)
         for word, inv_obukhov in (("heated", -2.0), ("cooled", 2.0))
     )
     return {
         **{f"{name}-fine": Run(CASES[name], grid.scaled(FINER)) for name in REFINED},
-        **{f"{name}-lid-2": Run(CASES[name], low) for name in ("KM-SR4", "EK-SR")},
+        **{f"{name}-lid-2": Run(CASES[name], low) for name in ("KM-SR4", "EK-SR", "KM-RS1")},
         "KM-SR4-long": Run(CASES["KM-SR4"], long),
-        **{case.name: Run(case, grid.precursor) for case in (heated, cooled, rough)},
-        "uniform-rough-unmatched": Run(rough, grid.precursor, matched=0),
+        **{case.name: Run(case, grid.precursor) for case in (heated, cooled)},
+        **{run.case.name: run for run in (rough, coarse, tall)},
+        "uniform-rough-unmatched": rough._replace(matched=0),
     }
+
+
+def _very_rough(name: str, grid: Grid) -> Run:
+    return Run(uniform(name, float(grid.z[0]) / LOWEST_LEVEL), grid)
