@@ -80,12 +80,12 @@ DEEP = Params(
 
 TUNED = Params(
     beta_scale=0.0,
-    alpha=0.0485,
-    a1_intercept=0.503,
-    a1_slope=0.00847,
-    a1_rate=-0.0493,
-    gamma=1.93,
-    gamma_rate=0.00275,
+    alpha=0.0483,
+    a1_intercept=0.508,
+    a1_slope=0.00773,
+    a1_rate=-0.0537,
+    gamma=1.94,
+    gamma_rate=0.0068,
 )
 """Our current best closure, fitted to our LES and two tunnels. Its constants may yet improve."""
 

@@ -44,7 +44,7 @@ def _checks(grid: Grid) -> dict[str, Run]:
     return {
         **{f"{name}-fine": Run(CASES[name], grid.scaled(FINER)) for name in REFINED},
         **{f"{name}-lid-2": Run(CASES[name], low) for name in ("KM-SR4", "EK-SR", "KM-RS1")},
-        "KM-SR4-long": Run(CASES["KM-SR4"], long),
+        **{f"{name}-long": Run(CASES[name], long) for name in ("KM-SR4", "KM-RS1")},
         **{case.name: Run(case, grid.precursor) for case in (heated, cooled)},
         **{run.case.name: run for run in (rough, coarse, tall)},
         "uniform-rough-unmatched": rough._replace(matched=0),
