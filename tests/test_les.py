@@ -248,7 +248,7 @@ def test_shipped_case_is_physical_in_its_trusted_range(case):
     assert np.sign(surface.w.mean()) == rougher  # slowed air is pushed up
     assert (np.diff(surface.delta_i.dropna().iloc[::10]) > 0).all()
     inflow = read(f"{case.case}/inflow")
-    np.testing.assert_allclose(inflow.stress, 1 - inflow.z, atol=0.07)
+    np.testing.assert_allclose(inflow.stress, 1 - inflow.z, atol=0.02)
     low = inflow.query("z < 0.1")
     np.testing.assert_allclose(low.u, np.log(low.z / case.z01) / KAPPA, atol=0.3)
 
@@ -285,6 +285,13 @@ def test_shipped_very_rough_ground_follows_the_log_law_only_with_matched_faces()
 
 def test_shipped_run_without_a_step_keeps_its_stress():
     np.testing.assert_allclose(read("checks/no-step/surface").stress_ratio, 1, rtol=0.01)
+
+
+@pytest.mark.parametrize("case", ["KM-SR4", "KM-RS1"])
+def test_shipped_stress_hardly_feels_the_end_of_the_domain(case):
+    limits = read("cases").set_index("case").loc[case]
+    short, long = (trusted(name, limits).stress_ratio for name in (case, f"checks/{case}-long"))
+    np.testing.assert_allclose(short, long, rtol=0.04)
 
 
 def test_shipped_stress_agrees_with_the_oil_film(shared):

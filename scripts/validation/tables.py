@@ -19,6 +19,7 @@ _PRESETS = {"`DEFAULT`": DEFAULT, "`DEEP`": DEEP, "`TUNED`": TUNED}
 _DOMAINS = {
     "KM-SR4": {"lid-2": "lid at 2", "long": "twice as long"},
     "EK-SR": {"lid-2": "lid at 2"},
+    "KM-RS1": {"lid-2": "lid at 2", "long": "twice as long"},
 }
 _BALANCE_X = np.array([[1.0], [2.0], [4.0], [8.0]])
 
@@ -49,24 +50,25 @@ def closures(study: Study) -> Table:
 
 
 def domains() -> Table:
-    """The closures against two smooth-to-rough steps, in open air and in other domains."""
+    """The closures against three steps, in the shipped domain and in others."""
     table = [["Case", "Domain", *_PRESETS]]
     for case, checks in _DOMAINS.items():
         shipped = datasets.load(f"les/{case}")
         for name, label in {"": "as shipped", **checks}.items():
             obs = _as_in_check(shipped, f"{case}-{name}") if name else shipped
-            obs = obs.subset(obs.quantity != "delta_i")
-            cells = (score(obs, params).iloc[0] for params in _PRESETS.values())
-            table.append([case, label, *(f"{c.eps_tau:.1f}/{c.eps_u:.1f}" for c in cells)])
+            table.append([case, label, *(_mean(score(obs, p)) for p in _PRESETS.values())])
     return table
 
 
 def _as_in_check(obs: Observations, check: str) -> Observations:
-    """The same rows, with the stress and the winds of one of the LES's checks."""
+    """The same rows, with the values of one of the LES's checks."""
     surface, profiles = (datasets.table(f"les/checks/{check}/{t}") for t in ("surface", "profiles"))
     wind = profiles.set_index(["x", "z"]).u.reindex(list(zip(obs.x, obs.z, strict=True)))
-    stress = np.interp(obs.x, surface.x, surface.stress_ratio)
-    return replace(obs, value=np.where(obs.quantity == "u", wind, stress))
+    values = {
+        name: np.interp(obs.x, surface.x, surface[name]) for name in ("stress_ratio", "delta_i")
+    }
+    values["u"] = wind.to_numpy()
+    return replace(obs, value=np.select([obs.quantity == q for q in values], list(values.values())))
 
 
 def momentum_balance(study: Study) -> Table:
