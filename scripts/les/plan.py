@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from .cases import CASES, Case, uniform
+from .cases import CASES, uniform
 from .grid import Grid
 from .run import FIRST_Z01, Run
 
