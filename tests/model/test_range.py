@@ -48,9 +48,9 @@ def test_the_physical_root_is_found_everywhere(dtype, closure):
     slopes, sol = jax.jit(jax.grad(total, has_aux=True))(given)
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((slopes, sol)))
     assert not (sol.status & Status.NOT_CONVERGED).any()
-    assert (
-        not closure or sol.ok[fetch > {"DEFAULT": 83, "DEEP": 121, "TUNED": 103}[closure]].all()
-    )  # x_c
+    if closure:  # x_c as the manual gives it, in units of the larger z0
+        x_c = (15 + 4 * np.maximum(-np.log(given["z02"]), 0)) / (used["a1"] * 1.25 * 0.41)
+        assert sol.ok[fetch > x_c.max()].all()
 
     # On the physical branch u*2 tends to u*1 downstream: a v nearer to 1 lies at a larger x.
     v = np.asarray(sol.u_star2, float)
