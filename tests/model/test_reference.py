@@ -93,7 +93,10 @@ def test_the_tabulated_guess_holds_for_absurd_steps_too(params):
 
 @pytest.mark.slow
 def test_the_script_makes_the_shipped_guesses():
+    """Compare the polynomials' values, since their coefficients are ill-conditioned."""
+    strength = np.linspace(-40, 40, 41)[:, None]
+    fetch = 200 * np.exp(np.maximum(strength, 0)) * np.geomspace(1, 1e15, 16)
     for made, shipped in zip(make_guesses.tables(), guesses.TABLES, strict=True):
         assert made["constants"] == shipped["constants"]
-        for side in ("to_smooth", "to_rough"):
-            assert_allclose(np.concatenate(made[side]), np.concatenate(shipped[side]), atol=1e-4)
+        remade, expected = (guesses.tabulated(t, fetch, strength) for t in (made, shipped))
+        assert_allclose(remade, expected, rtol=1e-5, equal_nan=False)
