@@ -136,9 +136,9 @@ def test_similarity_profiles_are_the_integrals_of_their_gradients(inv_obukhov):
 @pytest.mark.slow
 def test_a_run_does_not_depend_on_interruptions_or_other_cases(tmp_path, short_spin_up):
     cooled, other = (Run(CASES[name], SMALL) for name in ("KM-SR4-cooled-2", "patch"))
-    run.simulate({cooled: 2}, tmp_path / "straight")
-    run.simulate({cooled: 1}, tmp_path / "resumed")
-    run.simulate({other: 1, cooled: 2}, tmp_path / "resumed")
+    run.simulate([cooled], 2, tmp_path / "straight")
+    run.simulate([cooled], 1, tmp_path / "resumed")
+    run.simulate([other, cooled], 2, tmp_path / "resumed")
     straight, resumed = (run.record(cooled, tmp_path / name) for name in ("straight", "resumed"))
     assert len(straight.main) == 2
     np.testing.assert_array_equal(straight.main, resumed.main)
@@ -150,11 +150,11 @@ def test_a_run_does_not_depend_on_interruptions_or_other_cases(tmp_path, short_s
 @pytest.mark.slow
 def test_a_blown_up_run_keeps_its_last_checkpoint(tmp_path, monkeypatch, short_spin_up):
     smooth = Run(CASES["KM-RS3"], SMALL)
-    run.simulate({smooth: 1}, tmp_path)
+    run.simulate([smooth], 1, tmp_path)
     before = smooth.checkpoint(tmp_path).read_bytes()
     monkeypatch.setattr("scripts.les.flow.COURANT", 25.0)
     with pytest.raises(FloatingPointError, match="KM-RS3"):
-        run.simulate({smooth: 4}, tmp_path)
+        run.simulate([smooth], 4, tmp_path)
     assert smooth.checkpoint(tmp_path).read_bytes() == before
 
 

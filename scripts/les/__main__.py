@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         names = list(args.cases or (name for name in CASES if planned[name].folder != "checks"))
         if args.checks:
             names += [name for name, job in planned.items() if job.folder == "checks"]
-        simulate({planned[name].run: args.duration for name in names}, args.work)
+        simulate([planned[name].run for name in names], args.duration, args.work)
         write_tables(planned, args.work, args.output)
     except (ValueError, FloatingPointError, OSError) as error:
         parser.error(str(error))
@@ -51,7 +51,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--length", type=float, default=Grid.length, help="in δ0 (default: %(default)s)")
     add("--lid", type=float, default=Grid.lid, help="its height in δ0 (default: %(default)s)")
-    add("--duration", type=int, default=DURATION, help="in δ0/u*1 (default: %(default)s)")
+    add(
+        "--duration",
+        type=int,
+        default=DURATION,
+        help="of each average, in δ0/u*1 (default: %(default)s)",
+    )
     add("--work", type=Path, default="build/les/checkpoints", help="default: %(default)s")
     add("--output", type=Path, default="build/les/data", help="default: %(default)s")
     return parser

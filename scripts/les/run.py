@@ -3,7 +3,7 @@
 Every block ends in a checkpoint, so a run resumes, or grows longer, when it is asked for again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,14 +66,14 @@ def averaged(run: Run, work: Path) -> int:
     return (len(_load(path)["inflow"]) if path.exists() else 0) - run.flushing
 
 
-def simulate(durations: Mapping[Run, int], work: Path) -> None:
+def simulate(runs: Sequence[Run], duration: int, work: Path) -> None:
     """Advance each run until it has so many blocks to average.
 
     Runs of one z01 and spacing see the same inflow, whether they are run together or not. That
     removes most sampling noise from the differences between them.
     """
     families: dict[Run, dict[Run, range]] = {}
-    for run, duration in durations.items():
+    for run in runs:
         if max(run.case.z0) >= run.grid.z[0]:
             raise ValueError(f"the first level lies inside the roughness of {run.case.name}")
         blocks = range(run.flushing + averaged(run, work), run.flushing + duration)
