@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from jaxibl.resource.climate import Climate, sector_means
-from jaxibl.resource.cups import NOTABLE, check_cups
-from jaxibl.resource.period import COARSE_STAMPS, check_period
+from jaxibl.resource.cups import NOTABLE, check_cups, fill_gaps
+from jaxibl.resource.period import COARSE_STAMPS, check_period, check_seasons, usable
 from jaxibl.resource.series import Finding, Floats, Mask, Series, Times, as_arrays, when
 
 _SHORTEST_STUCK = 12  # records
@@ -40,13 +40,16 @@ def check_series(series: Series) -> tuple[Series, list[Finding]]:
     findings, used = [stamps, *stuck_sensors, *cups], {}
     stuck_vane = np.isnan(unstuck.direction) > np.isnan(whole.direction)
     for z, u in speed.items():
-        used[z] = (u == 0) | np.isfinite(u + unstuck.direction)
+        used[z] = usable(u, unstuck.direction)
         stuck = np.isnan(unstuck.speed[z]) > np.isnan(whole.speed[z])
         stuck |= stuck_vane & ~used[z] & ~faulty[z]
         lost = {"a repeated stamp": repeated, "a stuck sensor": stuck, "a faulty cup": faulty[z]}
         findings.append(_account(z, used[z], lost))
     top = max(used, key=lambda z: (used[z].any(), z))
     findings += check_period(series.time, used[top], top)
+    if sound := {z: u for z, u in speed.items() if used[z].any()}:
+        filled, _ = fill_gaps(unstuck._replace(speed=sound))  # as a mast will have them
+        findings += check_seasons(series.time, np.array([*filled.values()]), unstuck.direction)
     return unstuck._replace(speed=speed), findings
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl.resource.climate import bin_records
-from jaxibl.resource.period import durations, from_seconds, to_seconds
+from jaxibl.resource.period import from_seconds, to_seconds, weights
 from jaxibl.resource.series import Floats, Mask, Series
 
 _GRAVITY = 9.81  # m/s²
@@ -27,7 +27,7 @@ class MastRecords(NamedTuple):
     speed: Floats  # by anemometer
     filled: Mask  # by anemometer: the speeds that come from another height
     direction: Floats
-    weight: Floats  # in proportion to the time that a record stands for, with a mean of 1
+    weight: Floats  # in proportion to the part of a year that a record stands for; the mean is 1
     seconds: Floats | None = None  # since 1970
     std: Floats | None = None  # by anemometer
     temperature: Floats | None = None  # by thermometer
@@ -47,8 +47,8 @@ class MastRecords(NamedTuple):
         speed = np.array(list(series.speed.values()))
         records = cls(speed, np.zeros(speed.shape, bool), series.direction, np.ones(speed.shape[1]))
         if series.time is not None:
-            each = durations(series.time, ~np.isnan(speed).all(axis=0))
-            records = records._replace(weight=each / each.mean(), seconds=to_seconds(series.time))
+            weight = weights(series.time, speed, series.direction)
+            records = records._replace(weight=weight, seconds=to_seconds(series.time))
         if series.std:
             records = records._replace(std=_deviations(series))
         if series.inv_obukhov is not None:

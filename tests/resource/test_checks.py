@@ -84,7 +84,10 @@ def test_poor_coverage_is_named():
     mast = series()
     mast.speed[80][20_000:33_140] = np.nan
     text = warnings(check_series(mast)[1])
-    assert "cover 75.0 %" in text and "months are unevenly covered" in text
+    assert "cover 75.0 %" in text and "season" not in text  # The lower cup fills the gap.
+    mast.speed[40][20_000:33_140] = np.nan
+    text = warnings(check_series(mast)[1])
+    assert "cover 75.0 %" in text and "months are unevenly covered" in text and "season" in text
     assert "less than a year" in warnings(check_series(series(count=9000))[1])
     assert "coverage are unknown" in warnings(check_series(mast._replace(time=None))[1])
 

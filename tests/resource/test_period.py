@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from masts import CURVE, logger_series, serious, yield_of
 
@@ -17,6 +18,12 @@ def energy(mast):
     return float(gross_yield(mast.climate(80), CURVE))
 
 
+def over_a_year(speed, time):
+    """The mean of the calendar months' means, by their lengths."""
+    means = pd.Series(speed).groupby(pd.DatetimeIndex(time).month).mean()
+    return np.average(means, weights=[31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+
+
 def test_a_plain_year_has_equal_weights_and_no_warning():
     mast = mast_of(np.s_[:])
     assert not any(finding.warning for finding in mast.findings)
@@ -28,7 +35,68 @@ def test_a_plain_year_has_equal_weights_and_no_warning():
 
 def test_a_gap_is_no_long_step():
     rows = np.delete(np.arange(8760), [5, 700, 701, *range(3000, 3100)])
-    assert mast_of(rows).climate(80).mean_speed() == pytest.approx(SPEED[rows].mean(), rel=1e-12)
+    expected = over_a_year(SPEED[rows], YEAR.time[rows])
+    assert mast_of(rows).climate(80).mean_speed() == pytest.approx(expected, rel=1e-12)
+
+
+def test_eighteen_months_count_the_winter_once():
+    """From October to the second March, of a wind that is the same each year."""
+    rows = np.r_[6552:8760, 0:8760, 0:2160]
+    time = np.arange("2029-10", "2031-04", dtype="datetime64[h]")
+    series = Series({80: SPEED[rows]}, YEAR.direction[rows], time)
+    assert yield_of(SPEED[rows]) > 1.04 * yield_of(SPEED)
+    for mast in (
+        Mast.from_series(0, 0, series),
+        Mast.from_records(0, 0, speed=series.speed, direction=series.direction, time=time),
+    ):
+        assert energy(mast) == pytest.approx(yield_of(SPEED), rel=1e-3)
+        np.testing.assert_allclose(mast.monthly_means(), mast_of(np.s_[:]).monthly_means())
+    mast = Mast.from_series(0, 0, series)
+    assert not serious(mast)
+    assert any(f.warning and "is weighted by its length" in f.text for f in mast.findings)
+
+
+def test_whole_years_have_equal_weights_with_a_leap_day_too():
+    for years in (("2032", "2033"), ("2030", "2033")):
+        time = np.arange(*years, dtype="datetime64[D]")
+        mast = Mast.from_records(
+            0, 0, speed={80: SPEED[: time.size]}, direction=np.zeros(time.size), time=time
+        )
+        np.testing.assert_allclose(mast.records.weight, 1, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("days", "weighted"), [(10, True), (9, False)])
+def test_a_month_needs_ten_days_with_a_direction(days, weighted):
+    lost = (YEAR.time >= np.datetime64("2030-03-01") + days) & (
+        YEAR.time < np.datetime64("2030-04")
+    )
+    mast = mast_of(np.s_[:], YEAR._replace(direction=np.where(lost, np.nan, YEAR.direction)))
+    speed, time = SPEED[~lost], YEAR.time[~lost]
+    expected = over_a_year(speed, time) if weighted else speed.mean()
+    assert mast.climate(80).mean_speed() == pytest.approx(expected, rel=1e-12)
+    assert ("the season biases" in serious(mast)) != weighted
+
+
+def test_a_month_that_is_filled_from_another_cup_counts_and_a_selection_keeps_the_weights():
+    series = logger_series(count=13_104)
+    top = np.where(pd.DatetimeIndex(series.time).month == 8, np.nan, series.speed[80])
+    mast = Mast.from_series(0, 0, series._replace(speed={60: series.speed[60], 80: top}))
+    assert "season" not in serious(mast)
+    for z, u in series.speed.items():
+        for each in (mast, mast.select([z])):
+            expected = over_a_year(u, series.time)
+            assert each.climate(z).mean_speed() == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_weights_of_one_cup_do_not_spoil_the_whole_year_of_another():
+    series = logger_series(count=13_104)
+    low = np.where(np.arange(13_104) < 8760, series.speed[60], np.nan)
+    speed = {60: low, 80: series.speed[80]}
+    mast = Mast.from_records(0, 0, speed=speed, direction=series.direction, time=series.time)
+    assert mast.climate(60).mean_speed() == pytest.approx(np.nanmean(low))
+    for z in speed:  # The checks fill the gap, and then one set of weights suits both.
+        expected = over_a_year(series.speed[z], series.time)
+        assert mast.checked().climate(z).mean_speed() == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(4))
