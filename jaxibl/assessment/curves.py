@@ -1,8 +1,8 @@
-"""Which power curve each turbine has."""
+"""Which power curve each turbine has, in its own air."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,20 @@ from numpy.typing import NDArray
 
 from jaxibl.io.errors import InputError, Option, quoted
 from jaxibl.io.maps.turbines import Turbines
-from jaxibl.io.wind.power_curves import read_power_curve
+from jaxibl.io.wind.power_curves import note_shift, read_curves_by_density
 from jaxibl.resource import PowerCurve
 from jaxibl.resource.climate import AIR_DENSITY
+from jaxibl.resource.power import in_air
+from jaxibl.resource.series import Floats
 
 CurveSource: TypeAlias = PowerCurve | pd.DataFrame | str | Path
+
+
+class TurbineType(NamedTuple):
+    """Power curves for ascending air densities, and the density to use if the site's is unknown."""
+
+    curves: list[PowerCurve]
+    usual_density: float
 
 
 def assign_curves(
@@ -41,9 +50,19 @@ def assign_curves(
     return [given[key] for key in used], np.array([used.index(key) for key in keys])
 
 
-def load_curve(curve: CurveSource, air_density: float | None, table: int | None) -> PowerCurve:
-    """The curve in the site's air. Without a density, a `PowerCurve` stays as it is."""
-    if not isinstance(curve, PowerCurve):
-        return read_power_curve(curve, air_density or AIR_DENSITY, table=table)
-    curve.check()
-    return curve if air_density is None else curve.at_density(air_density)
+def load_type(source: CurveSource, table: int | None) -> TurbineType:
+    """A file's curves, or the one that is given."""
+    if isinstance(source, PowerCurve):
+        source.check()
+        return TurbineType([source], float(source.air_density))
+    return TurbineType(read_curves_by_density(source, table, {}), AIR_DENSITY)
+
+
+def curves_in_air(
+    types: Sequence[TurbineType], index: NDArray[np.intp], density: Floats
+) -> list[PowerCurve]:
+    """Each turbine's curve, at its `density` or, where that is NaN, at its type's usual one."""
+    density = np.where(np.isnan(density), [types[i].usual_density for i in index], density)
+    for i in np.unique(index):
+        note_shift(types[i].curves, density[index == i])
+    return [in_air(types[i].curves, own) for i, own in zip(index, density.tolist(), strict=True)]

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from jaxibl.assessment import sources, tables
+from jaxibl.assessment.air import check_density, site_air
 from jaxibl.assessment.cautions import Caution, cautions
-from jaxibl.assessment.curves import CurveSource, assign_curves, load_curve
+from jaxibl.assessment.curves import CurveSource, assign_curves, curves_in_air, load_type
 from jaxibl.assessment.grid import HALF_SIDE, Grid, check_grid
 from jaxibl.assessment.result import Assessment
 from jaxibl.assessment.sources import WindSource
@@ -25,6 +26,7 @@ from jaxibl.core.status import NO_VALUE
 from jaxibl.io.errors import InputError, Option, refusing
 from jaxibl.resource import (
     Choice,
+    GeneralisedClimate,
     Mast,
     Series,
     Stability,
@@ -32,7 +34,7 @@ from jaxibl.resource import (
     cross_check,
     uncertainty,
 )
-from jaxibl.resource.climate import AIR_DENSITY
+from jaxibl.resource.carried import PerPoint
 from jaxibl.sites import Site
 from jaxibl.workflows.flags import at_a_site, explain_flags
 from jaxibl.workflows.ground import GroundSource, PlaceSource, as_position, lay_out, map_files
@@ -57,6 +59,8 @@ def assess(
     climate_height: float | None = None,
     climate_z0: float | None = None,
     air_density: float | None = None,
+    ti: float | None = None,
+    tree_height: float | None = None,
     turbine_table: int | None = None,
     neutral: bool = False,
     sectors: int | None = None,
@@ -82,9 +86,14 @@ def assess(
         wakes: Add each turbine's wake loss and net yield, with PyWake.
         hub_height: For a layout that has no heights.
         mast_elevation: The ground's at the mast, which a layout's `elevation` is compared with.
+            It also serves turbines that have none.
         climate_height: For a table of Weibull sectors that states none.
         climate_z0: The uniform ground that the wind stands for, if it is from a reanalysis.
-        air_density: In kg/m³; by default 1.225, or that of a `PowerCurve`.
+        air_density: In kg/m³. By default each hub has that of the standard atmosphere, or of a
+            .gwc file's own air data. Without an elevation it is 1.225, or that of a `PowerCurve`.
+        ti: The turbulence intensity for `wakes`, as a share; by default the mast's, or else an
+            estimate from the ground and the height.
+        tree_height: In metres, for a preset's tree classes; it sets their z0 and displacement.
         turbine_table: One table of a .wtg file, such as a noise mode.
         neutral: Leave stability out.
         sectors: How many directions; by default 12, or a `Mast`'s own.
@@ -98,15 +107,18 @@ def assess(
     sectors = _sectors(mast, sectors)
     if turbines is None and grid is None:
         raise InputError("give turbines, or a grid, or both")
-    if air_density is not None and not 0.6 <= air_density <= 1.6:
-        raise InputError(Option("air_density"), f" is from 0.6 to 1.6 kg/m³; found {air_density:g}")
+    check_density(air_density)
+    if ti is not None and not wakes:
+        raise InputError(Option("ti"), " needs ", Option("wakes"))
+    if ti is not None and not 0 < ti < 1:
+        raise InputError(Option("ti"), f" is a share between 0 and 1, such as 0.1; found {ti:g}")
     if grid:
         check_grid(grid, sectors)
         settings |= {"extent": grid.extent, "margin": 0.0 if grid.extent else HALF_SIDE}
     if not isinstance(ground, Site):
         params = "tuned" if params is None and model in (None, "jaxibl") else params
         settings = {"reach": _REACH} | settings
-    settings |= {"classes": classes, "crs": crs, "latitude": latitude}
+    settings |= {"classes": classes, "crs": crs, "latitude": latitude, "tree_height": tree_height}
     given = None if position is None else as_position(position)
 
     with jax.enable_x64(), refusing(), logged_warnings() as logged:
@@ -120,7 +132,7 @@ def assess(
         named, index = assign_curves(curve, points)
         if turbine_table and not named:
             raise InputError(Option("turbine_table"), " needs ", Option("curve"))
-        curves = [load_curve(each, air_density, turbine_table) for each in named]
+        types = [load_type(each, turbine_table) for each in named]
         layout = lay_out(
             ground, at, points, true_north=True, model=model, params=params, **settings
         )
@@ -128,13 +140,17 @@ def assess(
         choice = Choice(Stability("neutral"))
         if not neutral:
             choice = choose_stability(layout.site.replace(crs=None), checked)
-        density = float(air_density or (curves[0].air_density if curves else AIR_DENSITY))
+        atmosphere = wind.atmosphere if isinstance(wind, GeneralisedClimate) else None
+        air = site_air(layout, air_density, atmosphere, mast_elevation)
+        curves = []
+        if points and types:
+            curves = curves_in_air(types, index, air.at_turbines(points.height))
         stamps = wind.stamps if isinstance(wind, Series) else {}
         inputs = [turbines, classes, params, *named]
         inputs += mast if isinstance(mast, list) else [mast]
         files = [each for each in inputs if isinstance(each, str | Path)]
         study = Study(
-            layout, checked, choice, curves, index, density, stamps, map_files(ground), files
+            layout, checked, choice, air, types, curves, ti, stamps, map_files(ground), files
         )
         result = _computed(study, grid, wakes)
         found = cautions(study, result.wind, mast_elevation)
@@ -169,15 +185,15 @@ def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     if not turbines:
         return result
     wind = study.wind_at(turbines.x, turbines.y, turbines.height)
-    overall, by_sector = study.by_curve(lambda curve: study.figures(wind, curve))
+    overall, by_sector = study.figures(wind, study.own_curves, PerPoint(study.air_density))
+    overall["air_density"] = study.air_density
     explain_flags(overall["status"], "turbines", at_a_site, harmless=~NO_VALUE)
-    error = uncertainty(wind)
+    error = uncertainty(wind, study.own_curves)
     overall["speed_uncertainty"] = np.round(error.speed, 2)
-    if study.curves:
-        of_yield = study.by_curve(lambda curve: uncertainty(wind, curve).gross_yield)
-        overall["yield_uncertainty"] = np.round(of_yield, 2)
+    if error.gross_yield is not None:
+        overall["yield_uncertainty"] = np.round(error.gross_yield, 2)
     if diameters is not None:
-        overall["wake_loss"] = wake_loss(study, wind, diameters)
+        overall["wake_loss"] = wake_loss(study, wind, diameters, study.ti)
         overall["net_yield"] = overall["gross_yield"] * (1 - overall["wake_loss"] / 100)
     return replace(
         result,

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from jaxibl.assessment.air import Air
+from jaxibl.assessment.curves import TurbineType, curves_in_air
 from jaxibl.assessment.grid import Grid, grid_box, grid_nodes
 from jaxibl.io.errors import InputError, Option
 from jaxibl.io.export.resource_maps import ResourceGrid, strips
 from jaxibl.io.progress import progress_bar
 from jaxibl.io.scratch import ScratchArrays
-from jaxibl.resource import CarriedWind, Choice, Mast, PowerCurve, carry, sensitivities, summarise
+from jaxibl.resource import (
+    CarriedWind,
+    Choice,
+    Climate,
+    Mast,
+    PowerCurve,
+    carry,
+    sensitivities,
+    summarise,
+)
+from jaxibl.resource.carried import PerPoint
+from jaxibl.resource.climate import AIR_DENSITY
+from jaxibl.resource.power import in_air, stacked
 from jaxibl.sites.lattice import on_grid
 from jaxibl.workflows.ground import WindFarm
 
@@ -45,9 +60,10 @@ class Study:
     layout: WindFarm
     mast: Mast
     choice: Choice
-    curves: Sequence[PowerCurve]
-    curve_index: NDArray[np.intp]  # of each turbine
-    air_density: float
+    air: Air
+    types: Sequence[TurbineType]
+    curves: Sequence[PowerCurve]  # Each turbine's, in its own air; empty if none is given.
+    ti: float | None  # The turbulence intensity that is given for wakes.
     stamps: Mapping[str, Sequence[str]]  # The time columns of a series, as they were written.
     maps: Sequence[Path]
     files: Sequence[str | Path]  # The other inputs.
@@ -57,20 +73,34 @@ class Study:
         """Whether the wind is a mast's, and not one that stands for uniform ground."""
         return self.mast.z0 is None
 
-    def by_curve(self, compute: Callable[[PowerCurve | None], Any]) -> Any:
-        """The arrays of `compute(curve)`, in which each turbine has the row of its own curve."""
-        results = [compute(_unnamed(curve)) for curve in self.curves] or [compute(None)]
-        rows = self.curve_index, np.arange(len(self.curve_index))
-        return jax.tree.map(lambda *arrays: np.stack(arrays)[rows], *results)
+    @property
+    def curve_types(self) -> list[PowerCurve]:
+        """The distinct power curves."""
+        return [in_air(each.curves, each.usual_density) for each in self.types]
+
+    @cached_property
+    def air_density(self) -> NDArray[np.float64]:
+        """At each hub, in kg/m³."""
+        if self.curves:
+            return np.array([curve.air_density for curve in self.curves], float)
+        height = self.layout.turbines.height if self.layout.turbines else np.empty(0)
+        return np.nan_to_num(self.air.at_turbines(height), nan=AIR_DENSITY)
+
+    @cached_property
+    def own_curves(self) -> PerPoint | None:
+        """The turbines' curves, as an argument for the wind at the turbines."""
+        return PerPoint(stacked(self.curves)) if self.curves else None
 
     def wind_at(self, x: ArrayLike, y: ArrayLike, height: ArrayLike) -> CarriedWind:
         """The mast's wind, carried to points."""
         site, stability = self.layout.site.replace(crs=None), self.choice.stability
         return carry(site, self.mast, x, y, height, stability=stability)
 
-    def figures(self, wind: CarriedWind, curve: PowerCurve | None) -> tuple[Figures, Figures]:
+    def figures(
+        self, wind: CarriedWind, curve: PowerCurve | PerPoint | None, density: float | PerPoint
+    ) -> tuple[Figures, Figures]:
         """For all sectors together, and for each."""
-        overall, by_sector = jax.device_get(wind.map(summarise, curve, self.air_density))
+        overall, by_sector = jax.device_get(wind.map(summarise, curve, density))
         overall["shear"] = np.asarray(wind.shear)
         if self.mast.bins.intensity is not None:
             overall["ti"] = np.asarray(wind.turbulence_intensity())
@@ -101,16 +131,15 @@ class Study:
         """Heights up to well above `highest`, and the mean wind at each above the mast."""
         z = self.mast.z
         levels = np.geomspace(min(10, z[0]), 1.3 * max(highest, z[-1]), _PROFILE_LEVELS)
-        overall, _ = self.figures(self.wind_at(*self.layout.mast, levels), self._only_curve)
-        return levels, overall["mean_speed"]
+        return levels, np.asarray(self.wind_at(*self.layout.mast, levels).map(Climate.mean_speed))
 
     def sensitivity(self) -> pd.DataFrame:
         """By how many per cent each turbine's figures would change with an input."""
         turbines = self.layout.turbines
         assert turbines
         site, stability = self.layout.site.replace(crs=None), self.choice.stability
-        slopes = self.by_curve(
-            lambda c: sensitivities(site, self.mast, *turbines[1:4], stability=stability, curve=c)
+        slopes = sensitivities(
+            site, self.mast, *turbines[1:4], stability=stability, curve=self.own_curves
         )
         covers = self.layout.map.class_names
         doubled = {
@@ -133,10 +162,11 @@ class Study:
 
     def _in_strips(self, grid: Grid, x: NDArray, y: NDArray) -> tuple[ScratchArrays, ScratchArrays]:
         """The figures for all sectors together and for each, of which memory holds one strip."""
+        curve, density = self._on_grid(grid.height)
         site = self.layout.site.replace(crs=None)
 
         def figures(east: NDArray, north: NDArray) -> tuple[Figures, Figures]:
-            return self.figures(self.wind_at(east, north, grid.height), self._only_curve)
+            return self.figures(self.wind_at(east, north, grid.height), curve, density)
 
         def solve(north: NDArray) -> tuple[Figures, Figures]:
             if grid.exact:
@@ -152,11 +182,10 @@ class Study:
                 progress(rows.stop, y.size)
         return fields, sectors
 
-    @property
-    def _only_curve(self) -> PowerCurve | None:
-        return _unnamed(self.curves[0]) if len(self.curves) == 1 else None
-
-
-def _unnamed(curve: PowerCurve | None) -> PowerCurve | None:
-    """Without their labels, turbines share compiled code, as sites do without their projection."""
-    return curve and replace(curve, name="")
+    def _on_grid(self, height: float) -> tuple[PowerCurve | None, float]:
+        """The power curve, if there is just one type, and the air's density at a grid's height."""
+        density = self.air.over_site([height])
+        if len(self.types) != 1:
+            return None, np.nan_to_num(density, nan=AIR_DENSITY).item()
+        (curve,) = curves_in_air(self.types, np.zeros(1, np.intp), density)
+        return replace(curve, name=""), float(curve.air_density)  # Unnamed, it shares its program.

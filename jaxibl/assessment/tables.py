@@ -25,6 +25,7 @@ _OPTIONAL = (
     "yield_uncertainty",
     "wake_loss",
     "net_yield",
+    "air_density",
 )
 
 

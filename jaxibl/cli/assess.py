@@ -28,7 +28,6 @@ Examples:
 The folder gets turbines.csv, sectors.csv, sensitivity.csv and tab/ for --points; map.tif, map.nc
 and map.wrg for --grid; check.csv for several heights; and report.html.
 Directions are from true north. The ground is taken as flat.
-By default, --params is tuned and --reach is 100000.
 """
 
 
@@ -47,7 +46,8 @@ def assess(
         str | None, option("EAST,NORTH", "The mast's position; or as in 56.441N,8.151E.")
     ] = None,
     mast_elevation: Annotated[
-        float | None, option("M", "The ground's at the mast, to compare with the layout's.")
+        float | None,
+        option("M", "The ground's at the mast, and at turbines that give none."),
     ] = None,
     wind: WindOptions,
     points: PointsOption = None,
@@ -70,7 +70,13 @@ def assess(
     wakes: Annotated[
         bool, typer.Option("--wakes", help="Add wake losses and net yields, with PyWake.")
     ] = False,
-    air_density: Annotated[float, option("KG/M3", "At the hubs.")] = 1.225,
+    ti: Annotated[
+        float | None,
+        option("SHARE", "The turbulence for --wakes; by default the site's."),
+    ] = None,
+    air_density: Annotated[
+        float | None, option("KG/M3", "At the hubs; by default from their elevation, or 1.225.")
+    ] = None,
     neutral: Annotated[bool, typer.Option("--neutral", help="Leave stability out.")] = False,
     sectors: Annotated[int, option("N", "How many directions.", min=1, max=72)] = 12,
     write_series: Annotated[
@@ -121,6 +127,7 @@ def assess(
             climate_height=wind.climate_height,
             climate_z0=wind.climate_z0,
             air_density=air_density,
+            ti=ti,
             turbine_table=turbine_table,
             neutral=neutral,
             sectors=sectors,

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxibl.core.batches import is_traced
 from jaxibl.core.status import NO_VALUE
-from jaxibl.resource.carried import CarriedWind, MastModel, carry
 from jaxibl.resource.fitted import (
     LEAST_HEIGHT_RATIO,
     ROUGHNESS_LIMIT,
@@ -18,6 +18,7 @@ from jaxibl.resource.fitted import (
     partner,
 )
 from jaxibl.resource.mast import Mast
+from jaxibl.resource.origin import MastModel, model_mast
 from jaxibl.resource.stability import (
     INV_OBUKHOV_LIMITS,
     Sample,
@@ -83,11 +84,32 @@ def choose_stability(site: Site, mast: Mast) -> Choice:
     choice, lower = Choice(Stability("long-term")), _lower_anemometer(mast)
     if mast.bins.stratification is not None:
         choice = _try_records(choice, site, mast, lower)
-    if choice.stability.source != "records":
+    if mast.atlas is not None:
+        choice = choice._saying(
+            "the change with height is that between the climate's own heights, and beyond them "
+            "the mean stability correction"
+        )
+    elif choice.stability.source != "records":
         choice = _mean(choice, mast) if lower is None else _fitted(choice, site, mast, lower)
     for notice in choice.notices:
         _log.log(logging.WARNING if notice in choice.warnings else logging.INFO, "%s", notice)
     return choice
+
+
+def default_stability(site: Site, mast: Mast) -> Stability:
+    """That of `choose_stability`, or the mean correction where `jit` hides the numbers."""
+    site, mast = jax.tree.map(
+        lambda leaf: jax.lax.stop_gradient(leaf) if is_traced(leaf) else leaf, (site, mast)
+    )
+    staged = jax.lax.iota(int, 1)  # Under `jit`, even a constant is traced.
+    if not is_traced(site, mast, staged):
+        return choose_stability(site, mast).stability
+    if mast.atlas is None and (len(mast.z) > 1 or mast.bins.stratification is not None):
+        _log.warning(
+            "under jit the mean stability correction is used, though this mast may allow a better "
+            "one; call choose_stability outside, and pass its stability"
+        )
+    return Stability("long-term")
 
 
 def _lower_anemometer(mast: Mast) -> int | None:
@@ -97,8 +119,9 @@ def _lower_anemometer(mast: Mast) -> int | None:
     return h if apart and mast.deciles.frequency[h].any() else None
 
 
-def _at_mast(site: Site, mast: Mast, source: str) -> CarriedWind:
-    return carry(site, mast, mast.x, mast.y, mast.z[-1], stability=Stability(source))
+def _at_mast(site: Site, mast: Mast, source: str) -> MastModel:
+    top = np.array([[mast.x], [mast.y], [mast.z[-1]]], float)
+    return model_mast(site, mast, Stability(source), list(top))[0]
 
 
 def _mean(choice: Choice, mast: Mast) -> Choice:
@@ -116,7 +139,7 @@ def _fitted(choice: Choice, site: Site, mast: Mast, lower: int) -> Choice:
     if mast.z0 is not None and mast.records is None:
         choice = replace(choice, stability=Stability("fitted"))
         return choice._saying("the change with height is that between the climate's own heights")
-    origin = _at_mast(site, mast, "fitted").origin
+    origin = _at_mast(site, mast, "fitted")
     assert isinstance(origin.measured, Fitted)
     low, top = mast.z[lower], mast.z[-1]
     exponent, strong, neutral = _exponents(origin, mast, lower)
@@ -201,14 +224,14 @@ def _try_records(choice: Choice, site: Site, mast: Mast, lower: int | None) -> C
             f"stability from {source} is not used: only {100 * share:.0f} % of the records have it"
         )
 
-    wind = _at_mast(site, mast, "records")
-    s = np.asarray(wind.inv_obukhov(_sample(known)))
+    origin = _at_mast(site, mast, "records")
+    s = np.asarray(origin.inv_obukhov(mast.records, _sample(known)))
     lowest, highest = np.multiply(INV_OBUKHOV_LIMITS, 1 - 1e-5)
     clamped = float(np.mean((s <= lowest) | (s >= highest)))
     choice = replace(choice, clamped=clamped)
     checked = "no lower anemometer checks it, and it assumes flat land"
     if lower is not None and (both := known & (mast.records.sector[lower] >= 0)).any():
-        trust = _trust(wind, mast, lower, _sample(both))
+        trust = _trust(origin, mast, lower, _sample(both))
         choice = replace(choice, trust=trust)
         checked = f"the anemometer at {mast.z[lower]:g} m asks for {trust:.2f} times its effect"
         if not TRUSTED[0] <= trust <= TRUSTED[1]:
@@ -241,16 +264,16 @@ def _sample(where: np.ndarray) -> np.ndarray:
     return rows[np.arange(_SAMPLE) * rows.size // _SAMPLE]
 
 
-def _trust(wind: CarriedWind, mast: Mast, lower: int, rows: np.ndarray) -> float:
+def _trust(origin: MastModel, mast: Mast, lower: int, rows: np.ndarray) -> float:
     """Least squares in m/s, record by record, with a free factor for each sector."""
     assert mast.records is not None
     low, top = mast.records.speed[[lower, -1]][:, rows]
-    sector, s = mast.records.sector[-1, rows], np.asarray(wind.inv_obukhov(rows))
-    known = _known(wind.origin, lower)[sector]
+    sector, s = mast.records.sector[-1, rows], np.asarray(origin.inv_obukhov(mast.records, rows))
+    known = _known(origin, lower)[sector]
 
     def misfit(factor: float) -> float:
         air = Sample(mast.z[-1], sector, top, factor * s)
-        model = known * top * np.asarray(_downwards(wind.origin, lower, air), float)
+        model = known * top * np.asarray(_downwards(origin, lower, air), float)
         scale = np.bincount(sector, model * low) / np.maximum(np.bincount(sector, model**2), 1e-12)
         return float(np.mean(known * (scale[sector] * model - low) ** 2))
 

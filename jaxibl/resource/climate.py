@@ -81,9 +81,7 @@ class Climate:
                 "Weibull's A is from 0 to 50 m/s, and k from 0.5 to 20; "
                 f"sector {bad[0] + 1} has A = {a[bad[0]]:g} and k = {k[bad[0]]:g}"
             )
-        limits = a[:, None] * _WEIBULL_LIMITS ** (1 / k[:, None])
-        counts = frequency[:, None] * -np.diff(np.exp(-_WEIBULL_LIMITS))
-        return cls(limits[:, :-1], limits[:, 1:], counts / counts.sum())
+        return cls(*weibull_bins(frequency, a, k))
 
     @classmethod
     def from_records(cls, speed: ArrayLike, direction: ArrayLike, sectors: int = 12) -> Self:
@@ -152,17 +150,9 @@ class Climate:
 
         Directions are taken as uniform within a sector.
         """
-        old, new = 360 / len(self.direction), 360 / sectors
-        apart = (self.direction + turn - new * np.arange(sectors)[:, None] + 180) % 360 - 180
-        overlap = sum(
-            np.maximum(np.minimum(a + old / 2, new / 2) - np.maximum(a - old / 2, -new / 2), 0)
-            for a in (apart - 360, apart, apart + 360)
-        )
-        share = np.round(overlap / old, 12)
-        sources = np.argsort(-share, axis=1)[:, : np.count_nonzero(share, axis=1).max()]
-        weights = np.take_along_axis(share, sources, axis=1)[..., None]
+        sources, weights = sector_overlaps(len(self.direction), sectors, turn)
         lower, upper, probability = (part[..., sources, :] for part in self._arrays())
-        parts = lower, upper, probability * weights.astype(probability.dtype)
+        parts = lower, upper, probability * weights[..., None].astype(probability.dtype)
         return type(self)(*(part.reshape(*part.shape[:-2], -1) for part in parts))
 
     def average(self, values: ArrayLike, *, by_sector: bool = False) -> Array:
@@ -215,6 +205,33 @@ class Climate:
         wide = width > 1e-6
         part = jnp.clip((speed - self.lower) / jnp.where(wide, width, 1), 0, 1)
         return jnp.where(wide, part, speed > self.upper + 1e-6)
+
+
+def weibull_bins(frequency: Any, a: Any, k: Any) -> tuple[Any, Any, Any]:
+    """The limits and the probabilities of Weibull distributions' bins, along a new last axis."""
+    xp = numpy_for(frequency, a, k)
+    inner = a[..., None] * xp.asarray(_WEIBULL_LIMITS[1:], a.dtype) ** (1 / k[..., None])
+    limits = xp.concatenate([0 * inner[..., :1], inner], axis=-1)  # 0^(1/k) has no slope in k
+    counts = frequency[..., None] * xp.asarray(-np.diff(np.exp(-_WEIBULL_LIMITS)), a.dtype)
+    return limits[..., :-1], limits[..., 1:], counts / counts.sum()
+
+
+def sector_overlaps(
+    given: int, wanted: int, turn: float = 0.0
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """For each wanted sector, the given sectors that overlap it, and the share of each that does.
+
+    `turn` degrees are added to the given sectors' directions.
+    """
+    old, new = 360 / given, 360 / wanted
+    apart = (old * np.arange(given) + turn - new * np.arange(wanted)[:, None] + 180) % 360 - 180
+    overlap = sum(
+        np.maximum(np.minimum(a + old / 2, new / 2) - np.maximum(a - old / 2, -new / 2), 0)
+        for a in (apart - 360, apart, apart + 360)
+    )
+    share = np.round(overlap / old, 12)
+    sources = np.argsort(-share, axis=1)[:, : np.count_nonzero(share, axis=1).max()]
+    return sources, np.take_along_axis(share, sources, axis=1)
 
 
 def sector_means(climate: Climate) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxibl.resource.carried import NEUTRAL, carry
+from jaxibl.resource.carried import carry
+from jaxibl.resource.choice import default_stability
 from jaxibl.resource.climate import Climate, sector_means
 from jaxibl.resource.fitted import LEAST_HEIGHT_RATIO
 from jaxibl.resource.mast import Mast
@@ -21,7 +22,7 @@ class Check:
 
     Attributes:
         height: The anemometer that was left out.
-        reference: The nearest of the others, from which all three predictions start.
+        reference: The nearest of the others, from which the log law and the power law start.
         source: The source of stability that the others allowed.
         frequency: Each sector's share of the time at `height`; 0 where there is no prediction.
         log_law: With the map's z0 at the mast.
@@ -62,12 +63,13 @@ class Check:
         return float(np.average(values[used], weights=weights[used])) if used.any() else np.nan
 
 
-def cross_check(site: Site, mast: Mast, stability: Stability = NEUTRAL) -> list[Check]:
+def cross_check(site: Site, mast: Mast, stability: Stability | None = None) -> list[Check]:
     """Predict each of a mast's heights from the others, which are fitted again without it.
 
     A mast with one height gives no checks, nor does a height that shares no record with another,
-    nor a wind that stands for uniform ground.
+    nor a wind that stands for uniform ground. The stability is by default that of `carry`.
     """
+    stability = stability or default_stability(site, mast)
     checks = []
     for height in mast.heights if mast.z0 is None else ():
         if others := [z for z in mast.heights if z != height and _overlap(mast, height, z)]:

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from jaxibl.core.status import NO_VALUE
-from jaxibl.resource.carried import CarriedWind
+from jaxibl.resource.carried import CarriedWind, PerPoint
 from jaxibl.resource.climate import Climate
 from jaxibl.resource.power import PowerCurve, gross_yield
 from jaxibl.resource.series import Floats
@@ -43,10 +43,10 @@ class Uncertainty(NamedTuple):
     left_out: str = _LEFT_OUT
 
 
-def uncertainty(wind: CarriedWind, curve: PowerCurve | None = None) -> Uncertainty:
+def uncertainty(wind: CarriedWind, curve: PowerCurve | PerPoint | None = None) -> Uncertainty:
     """The uncertainty of a carried wind on flat land.
 
-    The part for height grows with ln z from the point's anemometer, as the errors at masts do. The
+    The part for height grows with ln z from the nearest anemometer, as the errors at masts do. The
     part for place is the error between weather stations at 10 m. It is scaled by the square root
     of the distance, and by (z / 10 m)^−0.3, as the wind's response to roughness is.
     """
@@ -54,7 +54,8 @@ def uncertainty(wind: CarriedWind, curve: PowerCurve | None = None) -> Uncertain
     known = np.all(np.asarray(wind.status) & NO_VALUE == 0, axis=-1)
     height = np.where(known, height, np.nan)
     distance = np.hypot(np.asarray(wind.x) - mast.x, np.asarray(wind.y) - mast.y)
-    exposure = np.sqrt(((height / 10) ** -0.6 + (start / 10) ** -0.6) / 2)
+    on_mast = np.clip(height, mast.z[0], mast.z[-1])
+    exposure = np.sqrt(((height / 10) ** -0.6 + (on_mast / 10) ** -0.6) / 2)
     parts = {
         "height": BY_HEIGHT[wind._source] * np.abs(np.log(height / start)),
         "place": BETWEEN_STATIONS * exposure * np.sqrt(distance / STATIONS_APART),

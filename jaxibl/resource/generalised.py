@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+import jax
 import numpy as np
 
-from jaxibl.resource.climate import Climate
+from jaxibl.resource.air import Atmosphere
+from jaxibl.resource.atlas import Atlas
+from jaxibl.resource.climate import Climate, sector_overlaps
 from jaxibl.resource.mast import WATER, Mast
-from jaxibl.resource.places import over_uniform_ground, survey
-from jaxibl.resource.series import Finding, Floats
+from jaxibl.resource.origin import row
+from jaxibl.resource.places import Place, over_uniform_ground, survey
+from jaxibl.resource.series import Finding, Floats, Mask
 from jaxibl.resource.stability import USUAL_HEIGHT
 from jaxibl.sites import Site
 
@@ -23,6 +27,7 @@ class GeneralisedClimate:
         a, k: Weibull's A in m/s and k, by roughness, height and sector.
         north, east: The position that the file states, in degrees or metres.
         title: The file's own description.
+        atmosphere: The file's own data for the air's density, if it has any.
     """
 
     z0: Floats
@@ -33,6 +38,7 @@ class GeneralisedClimate:
     north: float = 0.0
     east: float = 0.0
     title: str = ""
+    atmosphere: Atmosphere | None = None
 
     def __post_init__(self) -> None:
         for name in ("z0", "height", "frequency", "a", "k"):
@@ -59,39 +65,51 @@ class GeneralisedClimate:
             Climate.from_weibull(self.frequency[index], self.a[index], self.k[index])
 
     def mast(self, site: Site, x: float, y: float, *, sectors: int | None = None) -> Mast:
-        """The climate for the ground around a place, such as the middle of a farm, as a `Mast`.
+        """The climate as a `Mast` for `carry`, which interpolates it for each point and sector.
 
-        In each sector the table is interpolated, in ln z0, to the roughness far upwind of that
-        place. `carry` then takes the wind from such uniform ground to the site's own.
+        The mast's own climates are those for the roughness far upwind of (x, y), such as the middle
+        of a farm. They serve to describe the region, and no carried wind depends on them.
         """
         site.check(x, y, USUAL_HEIGHT, names=["the place of the generalised climate"])
-        own = self.a.shape[-1]
+        sectors = sectors or self.a.shape[-1]
+        atlas = self._atlas(site, sectors)
         east, north, up, shift = np.array([[x], [y], [USUAL_HEIGHT], [0]], float)
-        far = survey(site, east, north, up, shift, own).upwind.far_z0[0]
-        classes = np.maximum(self.z0, WATER)
-        z0 = np.clip(far, classes.min(), min(classes.max(), self.height.min() / 3.01))
-        order = np.argsort(classes)
-        weights = [
-            np.interp(np.log(z0), np.log(classes[order]), order == r) for r in range(order.size)
-        ]
-
-        def mixed(table: Floats) -> Floats:
-            return np.einsum("rs,rhs->hs", weights, table)
-
-        # A is not linear in ln z0, so its ratio to the neutral wind is interpolated.
-        uniform = over_uniform_ground(
-            np.r_[classes, z0], self.height, 0 * self.height, site.latitude, site.kappa, False
-        )
-        of_classes, here = np.split(np.asarray(uniform.speed), [classes.size], axis=1)
-        a = mixed(self.a / of_classes.T[..., None]) * here
-        frequency = mixed(self.frequency / self.frequency.sum(-1, keepdims=True))
-        tables = zip(self.height, frequency, a, mixed(self.k), strict=True)
-        climates = {height: Climate.from_weibull(*table) for height, *table in tables}
-        centres = np.arange(sectors or own) / (sectors or own)
-        z0 = np.exp(np.interp(centres, np.arange(own) / own, np.log(z0), period=1))
-        mast = Mast.from_climates(x, y, climates, sectors=sectors, z0=z0)
+        far = survey(site, east, north, up, shift, sectors).upwind.far_z0[0]
+        z0 = np.clip(far, atlas.z0[0], min(atlas.z0[-1], atlas.height[0] / 3.01))
+        places = _uniform(site, z0, atlas.height)
+        climates = {
+            z: jax.device_get(jax.jit(Atlas.climate)(atlas, row(places, h), None))
+            for h, z in enumerate(atlas.height)
+        }
         text = (
-            "The wind comes from a generalised climate, interpolated to the roughness upwind. "
-            "Nothing here checks it against a measurement at the site."
+            "The wind comes from a generalised climate, interpolated to the roughness upwind of "
+            "each point. Nothing here checks it against a measurement at the site."
         )
-        return replace(mast, findings=(Finding("Climate", text),))
+        mast = Mast.from_climates(x, y, climates, z0=z0)
+        return replace(mast, atlas=atlas, findings=(Finding("Climate", text),))
+
+    def _atlas(self, site: Site, sectors: int) -> Atlas:
+        """The table in ascending order, and shared out among so many sectors."""
+        order = np.ix_(np.argsort(self.z0), np.argsort(self.height))
+        z0, height = np.maximum(np.sort(self.z0), WATER), np.sort(self.height)
+        frequency = (self.frequency / self.frequency.sum(-1, keepdims=True))[order]
+        neutral = np.asarray(_uniform(site, z0, height).speed).T[..., None]
+        ratio = _without_gaps(self.a[order] / neutral, frequency > 0)
+        k = _without_gaps(self.k[order], frequency > 0)
+        sources, shares = sector_overlaps(self.a.shape[-1], sectors)
+        return Atlas(
+            z0, height, frequency[..., sources] * shares, ratio[..., sources], k[..., sources]
+        )
+
+
+def _uniform(site: Site, z0: Floats, height: Floats) -> Place:
+    return jax.device_get(
+        over_uniform_ground(z0, height, 0 * height, site.latitude, site.kappa, False)
+    )
+
+
+def _without_gaps(table: Floats, blows: Mask) -> Floats:
+    """A sector without wind may state any A and k, so it takes its mean where it has wind."""
+    count = blows.sum((0, 1))
+    mean = np.where(blows, table, 0).sum((0, 1)) / np.maximum(count, 1)
+    return np.where(blows, table, np.where(count > 0, mean, table[blows].mean()))

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxibl.resource.atlas import Atlas
 from jaxibl.resource.bins import Bins, Deciles, sort_climates, sort_records
 from jaxibl.resource.checks import check_neighbours, check_profile, check_series
 from jaxibl.resource.climate import Climate, sector_means
@@ -44,6 +45,7 @@ class Mast:
         z0: None for a real mast. Otherwise the wind stands for uniform ground with this roughness
             length in each sector, as that of a reanalysis does, and the position does not matter.
         findings: What the checks found; empty until they have run.
+        atlas: For a generalised climate, its whole table, from which each point takes its own wind.
 
     Example:
         >>> mast = Mast.from_records(0, 0, speed={80: [6, 8], 40: [5, 7]}, direction=[270, 90])
@@ -59,6 +61,7 @@ class Mast:
     records: MastRecords | None = field(repr=False, default=None)
     z0: Floats | None = field(repr=False, default=None)
     findings: tuple[Finding, ...] = field(repr=False, default=(), metadata={"static": True})
+    atlas: Atlas | None = field(repr=False, default=None)
 
     @classmethod
     def from_series(
@@ -195,7 +198,7 @@ class Mast:
 
     def checked(self) -> Self:
         """The mast after the checks of `from_series`, or of `check_profile` for histograms."""
-        if self.findings:
+        if self.findings or self.atlas is not None:
             return self
         if self.records is not None:
             series = self.records.series(self.z)
@@ -214,7 +217,8 @@ class Mast:
         """
         if self.records is None:
             climates = {h: self.climate(h) for h in heights}
-            return self.from_climates(self.x, self.y, climates, z0=self.z0)
+            mast = self.from_climates(self.x, self.y, climates, z0=self.z0)
+            return replace(mast, atlas=self.atlas and self.atlas.select(mast.z))
         kept, records = sorted({self._index(height) for height in heights}), self.records
         gap = np.isnan(records.measured[[self._index(height) for height in during]]).any(axis=0)
         has_std = records.std is not None and np.isfinite(records.std[kept]).any()

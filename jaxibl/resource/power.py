@@ -1,5 +1,7 @@
 """A turbine's power curve, and its gross yield in a wind climate."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -15,6 +17,7 @@ from jaxibl.resource.series import Floats
 
 HOURS = 8766.0  # in a year
 
+_POINT_COUNT_STEP = 32  # Curves with about as many points share their compiled code.
 _NARROW = 0.02  # m/s; across a narrower bin, float32 loses the difference of two integrals
 _RATED_POWERS = (50.0, 5e7)  # W
 _HIGHEST_CUT_OUT = 60.0  # m/s
@@ -144,6 +147,39 @@ class PowerCurve:
         beyond = speed - self.speed[i]
         rise = slopes[i] * jnp.maximum(beyond, 0)
         return jnp.append(0, areas)[i] + beyond * (self.power[i] + rise / 2)
+
+
+def in_air(curves: Sequence[PowerCurve], air_density: float) -> PowerCurve:
+    """One turbine's curve at a density, from its curves for one or more ascending densities.
+
+    Between two of them the power is interpolated, and beyond them the nearest curve is shifted.
+    """
+    densities = np.array([curve.air_density for curve in curves], float)
+    nearest = curves[np.abs(densities - air_density).argmin()]
+    if math.isclose(np.asarray(nearest.air_density), air_density):
+        return nearest
+    if not densities[0] < air_density < densities[-1]:
+        return nearest.at_density(air_density)
+    above = np.searchsorted(densities, air_density)
+    low, high = curves[above - 1], curves[above]
+    weight = np.interp(air_density, densities[above - 1 : above + 1], [0, 1])
+    speed = np.union1d(low.speed, high.speed)
+    thin, dense = (np.interp(speed, curve.speed, curve.power) for curve in (low, high))
+    power, thrust = thin + weight * (dense - thin), nearest.thrust
+    thrust = None if thrust is None else np.interp(speed, nearest.speed, thrust)
+    return replace(nearest, speed=speed, power=power, thrust=thrust, air_density=air_density)
+
+
+def stacked(curves: Sequence[PowerCurve]) -> PowerCurve:
+    """The curves' powers with a row for each, filled up with copies of its last point."""
+    count = -(-max(len(curve.speed) for curve in curves) // _POINT_COUNT_STEP) * _POINT_COUNT_STEP
+
+    def table(curve: PowerCurve) -> PowerCurve:
+        points = np.minimum(np.arange(count), len(curve.speed) - 1)
+        speed, power = (np.asarray(values)[points] for values in (curve.speed, curve.power))
+        return PowerCurve(speed, power, curve.cut_in, curve.cut_out, curve.air_density)
+
+    return jax.tree.map(lambda *rows: np.array(rows, float), *map(table, curves))
 
 
 @jax.jit

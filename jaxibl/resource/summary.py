@@ -9,7 +9,8 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxibl.core.batches import is_traced, numpy_for
-from jaxibl.resource.carried import NEUTRAL, carry
+from jaxibl.resource.carried import PerPoint, carry
+from jaxibl.resource.choice import default_stability
 from jaxibl.resource.climate import AIR_DENSITY, Climate
 from jaxibl.resource.mast import Mast
 from jaxibl.resource.power import PowerCurve, gross_yield
@@ -68,14 +69,15 @@ def sensitivities(
     y: ArrayLike,
     height: ArrayLike,
     *,
-    stability: Stability = NEUTRAL,
-    curve: PowerCurve | None = None,
+    stability: Stability | None = None,
+    curve: PowerCurve | PerPoint | None = None,
 ) -> Sensitivities:
     """How the mean wind and the gross yield at points depend on the model's inputs.
 
     A change acts at the mast too, and on anything that is fitted to it, so what the mast and a
-    point share cancels.
+    point share cancels. The stability is by default that of `carry`.
     """
+    stability = stability or default_stability(site, mast)
     points = [numpy_for(values).asarray(values, float) for values in (x, y, height)]
 
     def results(logs: Array) -> Figures:

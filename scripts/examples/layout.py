@@ -4,8 +4,7 @@ This does not optimise net yield. It leaves out wakes, which in the row that it 
 than the better wind gains. Design a real layout with PyWake or FLORIS.
 
 The sea is to the west. The wind is strongest near the shore, but land there costs more, and
-turbines must keep their distance. The mast's climate, the turbine and the costs are made up, and
-the air is neutral.
+turbines must keep their distance. The mast's climate, the turbine and the costs are made up.
 """
 
 import jax
@@ -23,7 +22,7 @@ START = np.array([[2500.0, 0], [2600, 150], [3000, -100], [3500, 50]])  # east, 
 ROSE = np.array([4, 4, 5, 6, 7, 7, 8, 11, 14, 15, 12, 7])  # per cent, clockwise from north
 CLIMATE = Climate.from_weibull(ROSE, a=np.full(12, 7.5), k=np.full(12, 2.0))
 
-SITE = jaxibl.Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.1, params=jaxibl.DEEP)
+SITE = jaxibl.Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.1)
 MAST = Mast.from_climates(2000, 0, {40.0: CLIMATE})
 CURVE = PowerCurve.from_table([3, 6, 9, 12, 25], [0, 3e5, 1.2e6, 2e6, 2e6])
 

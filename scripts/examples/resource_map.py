@@ -1,7 +1,6 @@
 """Carry a mast's wind climate over a land-cover map, and draw the yield that a turbine would have.
 
-The coast, the climate and the turbine are made up, and the air is neutral. `jaxibl.assess` adds the
-checks, the stability correction and a report.
+The coast, the climate and the turbine are made up. `jaxibl.assess` adds the checks and a report.
 """
 
 import numpy as np
@@ -20,9 +19,7 @@ CLIMATE = Climate.from_weibull(ROSE, a=np.full(12, 9.0), k=np.full(12, 2.0))
 
 def compute() -> tuple[Array, Array, Array]:
     """The roughness length, the mean wind and the gross yield in MWh, by row and column."""
-    site = jaxibl.read_site(
-        FOLDER / "land_cover.grd", classes=FOLDER / "classes.csv", latitude=55, params=jaxibl.TUNED
-    )
+    site = jaxibl.read_site(FOLDER / "land_cover.grd", classes=FOLDER / "classes.csv", latitude=55)
     mast = Mast.from_climates(*MAST, {HEIGHT: CLIMATE})
     climate = carry(site, mast, X, Y[:, None], HEIGHT).climate()
     curve = jaxibl.read_power_curve(FOLDER / "power_curve.csv")

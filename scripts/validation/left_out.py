@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from jaxibl import Site
+from jaxibl.io.maps.land_cover import load_classes
 from jaxibl.resource import Stability, carry
 from jaxibl.resource.carried import places_of
 from jaxibl.resource.climate import sector_means
@@ -26,6 +28,7 @@ Floats = NDArray[np.float64]
 MAPPED = ("Høvsøre", "Cabauw")
 MAPPED_WEIGHT = 3  # in the fit, since their roughness is no guess
 NO_NIGHTS = NIGHTS._replace(size=0)
+TREE_COVER = 10  # WorldCover's code
 TALL = 61.0  # m
 WITHIN = 0.683  # the share of normal errors within one standard deviation
 
@@ -64,9 +67,9 @@ def all_means(data: Path) -> dict[str, Means]:
     found = {}
     for name, case in cases(data).items():
         mast = case.mast
-        places = jax.device_get(
-            places_of(carry(case.site, mast, mast.x, mast.y, [*mast.z, USUAL_HEIGHT]))
-        )
+        levels = [*mast.z, USUAL_HEIGHT]
+        wind = carry(case.site, mast, mast.x, mast.y, levels, stability=Stability("neutral"))
+        places = jax.device_get(places_of(wind))
         measured, frequency = sector_means(mast.bins.climate)
         counts = np.zeros(mast.sectors, bool)
         counts[sectors_of(name)] = frequency[-1, sectors_of(name)] > 0.01
@@ -124,6 +127,21 @@ def one_height(data: Path) -> str:
         rows.append([label, str(len(masts)), *cells])
     table = markdown(["Ground", "Masts", "Log law", "Left out", "jaxibl"], rows)
     return "{}\n\nFitted to all: Nights({:.3f}, {:.2f}, {:.2f})".format(table, *fit_nights(data))
+
+
+def forests(data: Path) -> str:
+    """The error in % of the top's mean wind, from the lowest anemometer above the default trees."""
+    trees = load_classes("worldcover")
+    z0, d = trees.z0[TREE_COVER], trees.d[TREE_COVER]
+    rows = []
+    for name, (_, kind, site, mast) in cases(data).items():
+        if kind == "forest":
+            start, top = mast.z[mast.z > 1.5 * d][0], mast.z[-1]
+            sites = (Site.from_uniform(z0, lift, latitude=site.latitude) for lift in (0, d))
+            checks = [check_height(own, mast, top, [start], Stability("mean")) for own in sites]
+            errors = [f"{100 * check.error('jaxibl'):+.1f}" for check in checks]
+            rows.append([name, f"{start:g}→{top:g}", *errors])
+    return markdown(["Mast", "Heights, m", f"z0 = {z0:g} m", f"and d = {d:g} m"], rows)
 
 
 def error_bar(data: Path) -> str:

@@ -31,7 +31,7 @@ from jaxibl.resource import Climate, Mast, Stability, carry, choose_stability
 from jaxibl.resource.climate import sector_means, sector_of
 from jaxibl.resource.crosscheck import Check, check_height
 from jaxibl.resource.fitted import LOG_LAW_WEIGHT
-from scripts.validation.left_out import MAPPED, WITHIN, error_bar, one_height, sector_error
+from scripts.validation.left_out import MAPPED, WITHIN, error_bar, forests, one_height, sector_error
 from scripts.validation.mast_data import (
     HOVSORE,
     SETTINGS,
@@ -268,7 +268,7 @@ def pywasp(data: Path) -> str:
 
 REPORTS: dict[str, Callable[[Path], str]] = {
     report.__name__: report
-    for report in (heights, one_height, error_bar, places, turbulence, pywasp)
+    for report in (heights, one_height, forests, error_bar, places, turbulence, pywasp)
 }
 
 

@@ -116,12 +116,43 @@ def test_the_fit_finds_a_roughness_that_the_map_has_wrong():
     assert abs(fitted) < 0.003
 
 
-def test_fitted_means_do_not_jump_between_anemometers():
-    middle = np.sqrt(40 * 80)
-    wind = at(COAST, FULL, FITTED, height=(middle - 1e-3, middle + 1e-3, 140))
-    np.testing.assert_array_equal(wind.reference[:2], [40, 80])
-    below, above, _ = wind.climate().mean_speed(by_sector=True)
-    np.testing.assert_allclose(below, above, rtol=2e-3)
+@pytest.mark.parametrize("source", SOURCES)
+def test_nothing_jumps_between_anemometers_or_at_them(source):
+    steps = np.array([[40], [np.sqrt(40 * 80)], [80]]) + np.array([-1e-4, 1e-4])
+    wind = at(COAST, FULL, Stability(source), x=900.0, height=steps)
+    climate = wind.climate()
+    figures = *climate.weibull(), climate.power_density(), wind.shear, wind.series()
+    for values in (*figures, wind.turbulence_intensity()):
+        np.testing.assert_allclose(values[:, 0], values[:, 1], rtol=1e-4)
+    np.testing.assert_allclose(*uncertainty(wind).speed.T, rtol=1e-4)
+
+
+def test_the_anemometers_on_both_sides_blend_in_ln_z():
+    height = 40 * 2**0.25
+    low, high = (WEATHER.speed(z) * np.log(height / Z0) / np.log(z / Z0) for z in (40, 80))
+    wind = at(GRASS, FULL, Stability(), height=(height, 80, 140))
+    np.testing.assert_allclose(wind.series()[0], 0.75 * low + 0.25 * high)
+    expected = 0.75 * np.mean(low**3) + 0.25 * np.mean(high**3)
+    assert wind.climate().power_density(2)[0] == pytest.approx(expected, rel=1e-3)
+
+
+def test_by_default_the_stability_is_the_chosen_one():
+    wind = carry(GRASS, FULL, 0, 0, np.array([10.0, 60, 140]))
+    np.testing.assert_allclose(wind.series(), [WEATHER.speed(z) for z in (10, 60, 140)], rtol=1e-4)
+
+
+def test_under_jit_the_default_is_the_mean_correction_and_grad_keeps_the_choice(caplog):
+    mast = WEATHER.mast(40, 80)
+
+    def mean(shift, stability=None):
+        site = GRASS.replace(land_shift=shift)
+        return carry(site, mast, 0, 0, 140, stability=stability).map(Climate.mean_speed)
+
+    assert mean(0.0, LONG_TERM) != pytest.approx(mean(0.0, FITTED), rel=1e-3)
+    assert jax.value_and_grad(mean)(0.0)[0] == pytest.approx(mean(0.0, FITTED))
+    assert "under jit" not in caplog.text
+    assert jax.jit(mean)(0.0) == pytest.approx(mean(0.0, LONG_TERM))
+    assert "under jit" in caplog.text
 
 
 def test_turbulence_keeps_sigma_over_uniform_ground():
@@ -180,7 +211,7 @@ def test_the_uncertainty_grows_with_height_and_distance():
 
 
 def test_sensitivities_are_the_slopes_of_the_log_law():
-    slopes = sensitivities(GRASS, FULL, 0, 0, [80, 140, 200])
+    slopes = sensitivities(GRASS, FULL, 0, 0, [80, 140, 200], stability=Stability())
     expected = 1 / np.log(80 / Z0) - 1 / np.log(np.array([80, 140, 200]) / Z0)
     np.testing.assert_allclose(slopes.land["mean_speed"], expected, atol=1e-7)
     np.testing.assert_allclose(slopes.decay["mean_speed"], 0, atol=1e-12)

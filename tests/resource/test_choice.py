@@ -145,14 +145,18 @@ def test_an_anemometer_in_the_roughness_is_refused():
 def test_the_cross_check_knows_each_law_and_compares_the_same_records():
     speed = {z: WEATHER.u_star * 10 * z**0.2 for z in (20, 40, 100)}
     speed[100][WEATHER.u_star > 0.5] = speed[20][WEATHER.u_star < 0.2] = np.nan
-    checks = cross_check(GRASS, WEATHER.mast(speed=speed))
+    checks = cross_check(GRASS, WEATHER.mast(speed=speed), Stability("neutral"))
     assert [(check.height, check.reference) for check in checks] == [(20, 40), (40, 20), (100, 40)]
     for check in checks:
         z, start = check.height, check.reference
         expected = np.log(z / Z0) / np.log(start / Z0) / (z / start) ** 0.2 - 1
         assert check.rms("power_law") < 1e-9
         assert check.error("log_law") == pytest.approx(expected)
-        assert check.rms("jaxibl") == pytest.approx(abs(expected))
+        if z != 40:  # which blends the heights on both sides
+            assert check.rms("jaxibl") == pytest.approx(abs(expected))
+    share = np.log(40 / 20) / np.log(100 / 20)
+    below, above = (np.log(40 / Z0) / np.log(z / Z0) / (40 / z) ** 0.2 - 1 for z in (20, 100))
+    assert checks[1].error("jaxibl") == pytest.approx((1 - share) * below + share * above, abs=2e-3)
 
 
 @pytest.mark.slow

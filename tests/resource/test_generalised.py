@@ -1,10 +1,13 @@
+import jax
 import numpy as np
 import pytest
 from masts import Weather
 from scipy.optimize import brentq
+from scipy.special import gamma
 
 from jaxibl import Site
 from jaxibl.resource import (
+    Climate,
     GeneralisedClimate,
     Mast,
     Stability,
@@ -56,22 +59,75 @@ def test_ground_between_its_classes_follows_the_drag_law(z0):
     assert "assumption" in uncertainty(wind).left_out and np.all(uncertainty(wind).speed >= 10)
 
 
-@pytest.mark.slow
-def test_stability_hardly_moves_an_atlas_near_its_own_height_at_a_coast():
-    coast = Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.05)
-    mast = ATLAS.mast(coast, 3000, 0)
-    neutral, corrected = (
-        carry(coast, mast, [500, 3000, 6000], 0, 100, stability=stability).climate().mean_speed()
-        for stability in (Stability(), choose_stability(coast, mast).stability)
+COAST = Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.1)
+
+
+@pytest.mark.parametrize("middle", [-50_000, 2000, 50_000])
+def test_each_point_has_its_own_ground_wherever_the_middle_is(middle):
+    wind = carry(COAST, ATLAS.mast(COAST, middle, 0), [[-150_000], [150_000]], 0, HEIGHT)
+    climate = wind.climate()
+    np.testing.assert_allclose(climate.weibull(by_sector=True), [A[[1, 3]], K[[1, 3]]], rtol=2e-3)
+    shares = FREQUENCY / FREQUENCY.sum(1, keepdims=True)
+    np.testing.assert_allclose(climate.frequency[:, 0], shares[[1, 3]])
+
+
+def test_at_a_coast_each_sector_has_its_own_ground():
+    climate = carry(COAST, ATLAS.mast(COAST, 0, 0), 1, 0, 100).climate()
+    k = climate.weibull(by_sector=True)[1]
+    np.testing.assert_allclose([k[9], k[3]], [K[1, 2, 9], K[3, 2, 3]], rtol=2e-3)
+
+
+def test_between_its_heights_it_blends_in_ln_z():
+    site = Site.from_uniform(0.03)
+    climate = carry(site, ATLAS.mast(site, 0, 0), 0, 0, np.sqrt(50 * 100)).climate()
+    expected = A[2, 1:].mean(0), K[2, 1:].mean(0)
+    np.testing.assert_allclose(climate.weibull(by_sector=True), expected, rtol=2e-3)
+
+
+def test_its_heights_count_from_the_displacement():
+    site = Site.from_uniform(0.4, d=12)
+    climate = carry(site, ATLAS.mast(site, 0, 0), 0, 0, 62).climate()
+    np.testing.assert_allclose(climate.weibull(by_sector=True), [A[0, 1], K[0, 1]], rtol=2e-3)
+
+
+def test_above_its_heights_it_is_like_a_mast_at_its_top():
+    site = Site.from_uniform(0.03)
+    top = Mast.from_climates(0, 0, {100: Climate.from_weibull(FREQUENCY[2], A[2, 2], K[2, 2])})
+    ours, measured = (
+        carry(site, mast, 0, 0, 160).climate().mean_speed(by_sector=True)
+        for mast in (ATLAS.mast(site, 0, 0), top)
     )
-    np.testing.assert_allclose(corrected, neutral, rtol=0.02)
+    np.testing.assert_allclose(ours, measured, rtol=3e-3)
+
+
+@pytest.mark.parametrize("sectors", [8, 36])
+@pytest.mark.slow
+def test_other_sectors_keep_its_mean_wind(sectors):
+    site = Site.from_uniform(0.03)
+    climate = carry(site, ATLAS.mast(site, 0, 0, sectors=sectors), 0, 0, 50).climate()
+    expected = np.average(A[2, 1] * gamma(1 + 1 / K[2, 1]), weights=FREQUENCY[2])
+    assert climate.mean_speed() == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_it_has_the_gradient_of_its_differences():
+    mast = ATLAS.mast(COAST, 0, 0)
+
+    def density(v):
+        site = COAST.replace(land_shift=v[2])
+        return carry(site, mast, 1000 * v[0], 0, 100 * v[1]).map(Climate.power_density)
+
+    both, start = jax.jit(jax.value_and_grad(density)), np.array([2.0, 0.8, 0.1])
+    differences = [(both(start + d)[0] - both(start - d)[0]) / 2e-4 for d in 1e-4 * np.eye(3)]
+    np.testing.assert_allclose(both(start)[1], differences, rtol=1e-4)
 
 
 def test_a_reanalysis_does_not_depend_on_where_it_is_put():
     coast, weather = Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.1), Weather()
     for x in (-3000, 3000):
         records = {"speed": {100: weather.speed(100)}, "direction": weather.direction}
-        wind = carry(coast, Mast.from_records(x, 0, **records, z0=0.01), 200_000, 0, 80)
+        mast = Mast.from_records(x, 0, **records, z0=0.01)
+        wind = carry(coast, mast, 200_000, 0, 80, stability=Stability("neutral"))
         expected = weather.speed(100).mean() * neutral(80, 0.1) / neutral(100, 0.01)
         assert wind.climate().mean_speed() == pytest.approx(expected, rel=1e-4)
 

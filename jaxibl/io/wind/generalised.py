@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -10,10 +11,18 @@ from jaxibl.io.tables.records import read_text
 from jaxibl.io.wind.climates import split_lines
 from jaxibl.io.wind.wasp_xml import MAX_BYTES, is_xml, number, parse_xml
 from jaxibl.resource import GeneralisedClimate
+from jaxibl.resource.air import ZERO_CELSIUS, Atmosphere
 
 __all__ = ["read_generalised"]
 
 _WEIBULL = ("CentreAngleDegrees", "SectorFrequency", "WeibullA", "WeibullK")
+_BAROMETRIC = (
+    "ReferencePressure",
+    "AltitudeAslForReferencePressure",
+    "ReferenceTemperatureCelcius",  # as WAsP spells it
+    "AltitudeAslForReferenceTemperature",
+    "RelativeHumidity",
+)
 
 
 def is_generalised(path: str | Path) -> bool:
@@ -70,6 +79,21 @@ def _read_gwc(text: str, source: str) -> GeneralisedClimate:
         next((number(angle, "Degrees", source) for angle in root.iter(tag)), 0.0)
         for tag in ("latitude", "longitude")
     )
+    atmosphere = next((_atmosphere(e, source) for e in root.iter("barometricreferencedata")), None)
     with refusing(source):
         title = root.get("description", "")
-        return GeneralisedClimate(z0, height, frequency, a, k, north, east, title)
+        return GeneralisedClimate(z0, height, frequency, a, k, north, east, title, atmosphere)
+
+
+def _atmosphere(data: Element, source: str) -> Atmosphere:
+    """The temperature is taken to fall with height, whichever sign the file gives its rate."""
+    pressure, pressure_at, celsius, temperature_at, percent = (
+        number(data, name, source) for name in _BAROMETRIC
+    )
+    if not (30_000 <= pressure <= 110_000 and abs(celsius) <= 70 and 0 <= percent <= 100):
+        raise InputError(
+            f"{source}: no air has {pressure:g} Pa, {celsius:g} °C and a humidity of {percent:g} %"
+        )
+    lapse_rate = abs(number(data, "TemperatureLapseRate", source, Atmosphere().lapse_rate))
+    kelvin = celsius + ZERO_CELSIUS
+    return Atmosphere(pressure, pressure_at, kelvin, temperature_at, lapse_rate, percent / 100)

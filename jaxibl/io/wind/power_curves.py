@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,9 @@ from jaxibl.io.tables.records import read_text
 from jaxibl.io.tables.table import Column, Source, Table, read_table
 from jaxibl.io.wind.wasp_xml import MAX_BYTES, number, parse_xml
 from jaxibl.resource import PowerCurve
+from jaxibl.resource.air import DENSITIES
 from jaxibl.resource.climate import AIR_DENSITY
+from jaxibl.resource.power import in_air
 
 __all__ = ["read_power_curve"]
 
@@ -29,7 +32,6 @@ _POWER_NAMES = ("power", "power_output", "output", "p", "electrical_power", "act
 _THRUST_NAMES = ("ct", "thrust_coefficient", "thrust_coeff")
 _THRUST = "ThrustCoEfficient"
 _POWER = re.compile(r"(?i)[\d.,．e+]+\s*(kg|$)|(rho|ρ)\W*\d|p(?![a-z])|.*(power|output)(?!.*coef)")
-_DENSITIES = (0.6, 1.6)  # kg/m³
 _DENSITY = re.compile(  # as in "1.06", "power (1.06 kg/m3)", "P_1.06" or "Air density: 1,06"
     r"(?i)(?:^|^p(?:ower)?\W*_?|(?:rho|ρ|density)[^\d\n]{0,15}|(?=[\d.,]+\W*kg))"
     r"(?<![\d.,])([01][.,]\d+|1(?=\W*kg))(?![\d.,]*\s*(?:[km]w|m/s))"
@@ -60,38 +62,36 @@ def read_power_curve(
         **keywords: Those of every table, such as `unit={"power": "kW"}`.
     """
     _check_density(air_density, "the air density")
+    curves = read_curves_by_density(path, table, keywords)
+    note_shift(curves, np.array([air_density]))
+    return in_air(curves, air_density)
+
+
+def read_curves_by_density(path: Source, table: int | None, keywords: Keywords) -> list[PowerCurve]:
+    """A file's curve for each air density that it has, from the thinnest."""
     if isinstance(path, str | Path) and Path(path).suffix.lower() in (".wtg", ".xml"):
         refuse_keywords(path, keywords)
-        curves = _read_wtg(path, table)
-    elif table is None:
-        curves = _read_columns(path, keywords)
-    else:
+        return _read_wtg(path, table)
+    if table is not None:
         raise InputError(f"{path} is no .wtg file, so it has no tables to choose from")
-    densities = np.array([curve.air_density for curve in curves])
-    nearest = curves[np.abs(densities - air_density).argmin()]
-    if math.isclose(np.asarray(nearest.air_density), air_density):
-        return nearest
-    if densities[0] < air_density < densities[-1]:
-        above = np.searchsorted(densities, air_density)
-        low, high = curves[above - 1 : above + 1]
-        weight = np.interp(air_density, densities[above - 1 : above + 1], [0, 1])
-        speed = np.union1d(low.speed, high.speed)
-        thin, dense = (np.interp(speed, curve.speed, curve.power) for curve in (low, high))
-        power, thrust = thin + weight * (dense - thin), nearest.thrust
-        thrust = None if thrust is None else np.interp(speed, nearest.speed, thrust)
-        return replace(nearest, speed=speed, power=power, thrust=thrust, air_density=air_density)
-    control = "stall" if nearest.stall else "pitch"
-    _log.info(
-        f"the power curve for {nearest.air_density:g} kg/m³ is shifted to {air_density:g} kg/m³, "
-        f"as for a turbine with {control} control"
-    )
-    return nearest.at_density(air_density)
+    return _read_columns(path, keywords)
+
+
+def note_shift(curves: Sequence[PowerCurve], densities: np.ndarray) -> None:
+    """Say so if a turbine's curves are used in air that is thinner or denser than theirs."""
+    for curve, side in ((curves[0], -1), (curves[-1], 1)):
+        if (beyond := densities[side * (densities - curve.air_density) > 1e-9]).size:
+            ends = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (beyond.min(), beyond.max())))
+            _log.info(
+                f"the power curve for {curve.air_density:g} kg/m³ is shifted to {ends} kg/m³, "
+                f"as for a turbine with {'stall' if curve.stall else 'pitch'} control"
+            )
 
 
 def _check_density(density: float, what: str) -> None:
-    if not _DENSITIES[0] <= density <= _DENSITIES[1]:
+    if not DENSITIES[0] <= density <= DENSITIES[1]:
         raise InputError(
-            "{} must be from {:g} to {:g} kg/m³; found {:g}".format(what, *_DENSITIES, density)
+            "{} must be from {:g} to {:g} kg/m³; found {:g}".format(what, *DENSITIES, density)
         )
 
 
@@ -145,7 +145,7 @@ def _power_columns(table: Table) -> dict[float, Column]:
 def _density(text: str) -> float | None:
     numbers = [text.strip()] if is_number(text) else _DENSITY.findall(text)
     found = {parse_number(number.replace(",", ".")) for number in numbers}
-    found = {density for density in found if _DENSITIES[0] <= density <= _DENSITIES[1]}
+    found = {density for density in found if DENSITIES[0] <= density <= DENSITIES[1]}
     return found.pop() if len(found) == 1 else None
 
 

@@ -1,0 +1,85 @@
+"""The air's density at the hubs and on a grid, from what is known of their elevations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxibl.io.errors import InputError, Option, quoted
+from jaxibl.resource.air import DENSITIES, Atmosphere
+from jaxibl.resource.series import Floats
+from jaxibl.workflows.ground import WindFarm
+
+_ELEVATIONS = (-500.0, 6000.0)  # m, from below the Dead Sea to above the highest turbines
+
+
+class Air(NamedTuple):
+    """The air over a site. Without a density or an atmosphere, each power curve keeps its own."""
+
+    source: str  # where the density comes from, in words
+    given: float | None = None
+    atmosphere: Atmosphere | None = None
+    elevation: float = 0.0  # of the site as a whole, which a grid takes
+    elevations: Floats | float = 0.0  # of each turbine
+
+    def at_turbines(self, height: ArrayLike) -> Floats:
+        """The density in kg/m³ at each hub, or NaN if nothing is known of it."""
+        return self._density(np.add(self.elevations, height))
+
+    def over_site(self, height: ArrayLike) -> Floats:
+        """The same at a height above the site as a whole."""
+        return self._density(np.add(self.elevation, height))
+
+    def _density(self, altitude: Floats) -> Floats:
+        if self.atmosphere is None:
+            return np.full(np.shape(altitude), self.given or np.nan)
+        return self.atmosphere.density(altitude)
+
+
+def check_density(density: float | None) -> None:
+    """Refuse a density in which no turbine stands."""
+    if density is not None and not DENSITIES[0] <= density <= DENSITIES[1]:
+        limits = " is from {:g} to {:g} kg/m³; found {:g}".format(*DENSITIES, density)
+        raise InputError(Option("air_density"), limits)
+
+
+def site_air(
+    layout: WindFarm, given: float | None, own: Atmosphere | None, at_mast: float | None
+) -> Air:
+    """A `given` density holds. Otherwise the climate's `own` atmosphere does, or the standard one.
+
+    A turbine's elevation is the layout's, or else the contours', or else that `at_mast`.
+    """
+    if given is not None:
+        return Air("as given", float(given))
+    turbines, relief = layout.turbines, layout.map.relief
+    elevations = np.full(len(turbines.names) if turbines else 0, np.nan)
+    if turbines and turbines.elevation is not None:
+        elevations = turbines.elevation
+    if turbines and relief:
+        contours = relief.elevation(turbines.x, turbines.y)
+        elevations = np.where(np.isnan(elevations), contours, elevations)
+    if at_mast is None and relief:
+        at_mast = float(relief.elevation(*layout.mast))
+    atmosphere = "the standard atmosphere" if own is None else "the wind climate's own air data"
+    if at_mast is None and np.isnan(elevations).all():
+        if own is None:
+            return Air("that of the power curve, or else of sea level, as no elevation is known")
+        at_mast, atmosphere = own.pressure_altitude, f"{atmosphere} and elevation"
+    if at_mast is not None:
+        elevations = np.where(np.isnan(elevations), at_mast, elevations)
+    elif turbines and (blank := np.flatnonzero(np.isnan(elevations))).size:
+        raise InputError(
+            f"the layout gives no elevation for {quoted(turbines.names[blank[0]])}, which the "
+            "air's density needs; fill it in, or give ",
+            *(Option("mast_elevation"), " or ", Option("air_density")),
+        )
+    elevation = float(np.median(elevations)) if at_mast is None else at_mast
+    _check_elevations(np.append(elevations, elevation))
+    return Air(f"from {atmosphere}", None, own or Atmosphere(), elevation, elevations)
+
+
+def _check_elevations(values: Floats) -> None:
+    if (bad := values[~((values >= _ELEVATIONS[0]) & (values <= _ELEVATIONS[1]))]).size:
+        limits = "an elevation is from {:g} to {:g} m; found {:g}".format(*_ELEVATIONS, bad[0])
+        raise InputError(f"{limits}. Correct it, or give ", Option("air_density"))
