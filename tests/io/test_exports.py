@@ -276,3 +276,29 @@ def test_a_floris_rose_is_turned_whole(wind):
         return np.angle(vector, deg=True)
 
     assert mean_direction(plain) - mean_direction(turned) == pytest.approx(13)
+
+
+@pytest.mark.parametrize(
+    "measured, ti, expected",
+    [(True, None, [0.15, 0.05]), (False, None, [0.066] * 2), (True, 0.08, [0.08] * 2)],
+    ids=["measured", "estimated at sea", "given"],
+)
+def test_wake_tools_get_the_turbulence(measured, ti, expected):
+    tool("py_wake"), tool("floris")
+    speed, std = np.full(12, 8.0), np.where(np.arange(12) == 8, 1.2, 0.4)
+    std = {HUB: std} if measured else None
+    mast = Mast.from_records(0, 0, speed={HUB: speed}, direction=np.arange(12) * 30, std=std)
+    wind = carry(Site.from_uniform(0.0002), mast, X, Y, HUB)
+    result = run_pywake(to_pywake(wind, ti=ti), wd=DIRECTIONS, ws=8)
+    assert_allclose(result.TI.squeeze(), [expected] * 3, rtol=0.03)
+    rose, _ = to_floris(wind, ti=ti)
+    rows = np.searchsorted(rose.wind_directions, DIRECTIONS - 1e-6)
+    assert_allclose(rose.ti_table[rows].T, [expected] * len(rose.wind_speeds), rtol=0.03)
+
+
+def test_speedups_bring_pywake_the_turbulence_of_their_ground(turbines):
+    tool("py_wake"), tool("floris")
+    sea, land = run_pywake(to_pywake(turbines), wd=[300, 120], ws=8).TI.squeeze().values[0]
+    assert 0.06 < sea < 0.09 and land == pytest.approx(1 / np.log(HUB / 0.1), rel=0.15)
+    with pytest.raises(ValueError, match="ti is for a carried wind"):
+        to_floris(turbines, ti=0.08)

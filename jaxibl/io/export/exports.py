@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.io.export.labelled import at_points, to_xarray
 from jaxibl.resource import CarriedWind, Climate
+from jaxibl.resource.turbulence import ambient_intensity
 from jaxibl.sites import Speedups
 
 __all__ = ["to_floris", "to_pywake", "to_xarray"]
@@ -25,7 +26,7 @@ _log = logging.getLogger(__name__)
 def to_pywake(
     speedups: Speedups | CarriedWind,
     *,
-    ti: ArrayLike = 0.1,
+    ti: ArrayLike | None = None,
     rotor: bool = False,
     frequency: ArrayLike = 1.0,
     weibull: tuple[ArrayLike, ArrayLike] | None = None,
@@ -38,7 +39,8 @@ def to_pywake(
         speedups: At the turbines or on a grid. With speed-ups for all sectors, PyWake's `ws` is
             the mast's wind. The result of `resource.carry` brings its climate with it, as binned
             probabilities, and `ws` is then the mean of the points' winds.
-        ti: The turbulence intensity as a share: a number, or values[*points, sector].
+        ti: The turbulence intensity as a share: a number, or values[*points, sector]. By default
+            it is the one carried from the mast, or else an estimate from the ground and the height.
         rotor: Use the rotor-equivalent speed-ups; PyWake's rotor averages ignore ambient shear.
         frequency: Of the mast's sectors, clockwise from north; their number need not be ours.
         weibull: The mast's A in m/s and k in those sectors, which a yield from speed-ups needs.
@@ -66,12 +68,15 @@ def to_pywake(
     return ExportedSite.of(site, _subdivided(site.sizes["wd"], 1.0), table.grid_north)
 
 
-def to_floris(speedups: Speedups | CarriedWind) -> tuple[Any, dict[str, float]]:
+def to_floris(
+    speedups: Speedups | CarriedWind, *, ti: ArrayLike | None = None
+) -> tuple[Any, dict[str, float]]:
     """FLORIS's inflow, and the settings that it needs in `FlorisModel.set`.
 
     Speed-ups give a `HeterogeneousMap` for wind speeds at the mast; pass it to the wind data. The
     result of `resource.carry` gives the wind data itself: a `WindRose` with such a map, the mean
-    of the points' climates, and a turbulence intensity of 0.1.
+    of the points' climates, and in each sector their mean turbulence intensity, with `ti` as in
+    `to_pywake`.
 
     A grid of several heights gives a 3-D map that holds the shear itself. Turbines, or a grid at
     one height, give a 2-D map and the mean shear exponent. Directions count from the y axis.
@@ -79,7 +84,9 @@ def to_floris(speedups: Speedups | CarriedWind) -> tuple[Any, dict[str, float]]:
     from floris import HeterogeneousMap, WindRose
 
     carried = isinstance(speedups, CarriedWind)
-    table = _with_climate(speedups) if carried else _whole_circle(speedups)
+    if ti is not None and not carried:
+        raise ValueError("ti is for a carried wind; with speed-ups, give it to FLORIS's wind data")
+    table = _with_climate(speedups, ti) if carried else _whole_circle(speedups)
     reference = float(table.h.mean())
     layered = table.sizes.get("h", 1) > 1
     shear = 0.0 if layered else float(table.shear.mean())
@@ -102,11 +109,15 @@ def to_floris(speedups: Speedups | CarriedWind) -> tuple[Any, dict[str, float]]:
         sector = np.rint(direction / 360 * table.sizes["wd"]).astype(int) % table.sizes["wd"]
         order = np.argsort(turned := (direction - table.grid_north) % 360)
         frequency = table.frequency.mean(first.dims).values[sector[order]]
-        inflow = WindRose(turned[order], table.ws.values, 0.1, frequency, heterogeneous_map=inflow)
+        intensity = table.ti.broadcast_like(table.speedup).mean(first.dims).values[sector[order]]
+        intensity = np.repeat(intensity[:, None], table.sizes["ws"], axis=1)
+        inflow = WindRose(
+            turned[order], table.ws.values, intensity, frequency, heterogeneous_map=inflow
+        )
     return inflow, {"wind_shear": shear, "reference_wind_height": reference}
 
 
-def _whole_circle(speedups: Any, ti: ArrayLike = 0.1) -> xarray.Dataset:
+def _whole_circle(speedups: Any, ti: ArrayLike | None = None) -> xarray.Dataset:
     count = len(speedups.direction)
     even = np.arange(count) * 360 / count
     if not (np.allclose(speedups.direction, even) and np.isclose(count * speedups.width, 360)):
@@ -115,7 +126,7 @@ def _whole_circle(speedups: Any, ti: ArrayLike = 0.1) -> xarray.Dataset:
     return _table(speedups, results, ti)
 
 
-def _with_climate(wind: Any, ti: ArrayLike = 0.1) -> xarray.Dataset:
+def _with_climate(wind: Any, ti: ArrayLike | None) -> xarray.Dataset:
     """Each point's speed-up over the points' mean, and how often it has that times each `ws`."""
     climate = wind.climate()
     mean = np.asarray(climate.mean_speed(by_sector=True), float)
@@ -127,10 +138,11 @@ def _with_climate(wind: Any, ti: ArrayLike = 0.1) -> xarray.Dataset:
     return _table(wind, results, ti).assign_coords(ws=speeds)
 
 
-def _table(points: Any, results: dict[str, Any], ti: ArrayLike) -> xarray.Dataset:
+def _table(points: Any, results: dict[str, Any], ti: ArrayLike | None) -> xarray.Dataset:
     """The dataset, checked and in the order that wake tools assume."""
-    shape, ti = np.shape(results["speedup"]), np.asarray(ti, float)
+    shape = np.shape(results["speedup"])
     _check_finite(results["speedup"])
+    ti = ambient_intensity(points) if ti is None else np.asarray(ti, float)
     if not np.all((ti >= 0) & (ti < 1)) or ti.shape not in ((), shape):
         raise ValueError(f"ti is a share, such as 0.1: one number, or an array of shape {shape}")
     direction = np.linspace(0, 360, shape[-1], endpoint=False)
