@@ -12,18 +12,6 @@ from jaxibl.io.files import atomic_folder, check_folder
 
 CHECKSUMS = "jaxibl.sha256"
 
-# Folders from before there were checksums are known by what their files contain.
-_MARKS = {
-    "report.html": rb"roughness of the ground, by jaxibl ",
-    "turbines.csv": rb"\A\W*name,height,mean_speed,\S*,shear,flags(,ti)?(,gross_yield)?\s",
-    "sectors.csv": rb"\A\W*name,direction,frequency,mean_speed,weibull_a,weibull_k\s",
-    "sensitivity.csv": rb"\A\W*name,input,change,mean_speed_percent(,gross_yield_percent)?\s",
-    "check.csv": rb"\Aheight,from_height,measured,jaxibl,\S*,power_law_rms_percent\s",
-    "map.tif": rb'<Item name="source">jaxibl</Item>',
-    "map.nc": rb"(?s)source.{10}jaxibl",
-    "map.wrg": rb"\A(-?\d+ ){4}\d+\r\nGridPoint .{20}     0\.0",
-    "tab/*.tab": rb"\A.*, predicted by jaxibl\s",
-}
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # No file's name on Windows.
 
 _log = logging.getLogger(__name__)
@@ -94,7 +82,7 @@ def results_folder(
 def _our_files(folder: Path) -> dict[str, str]:
     try:
         if not (folder / CHECKSUMS).exists():
-            return {name: _checksum(folder / name) for name in _marked_files(folder)}
+            return {}
         text = (folder / CHECKSUMS).read_text("utf-8", "replace")
         return {
             name: checksum
@@ -103,22 +91,6 @@ def _our_files(folder: Path) -> dict[str, str]:
         }
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
-
-
-def _marked_files(folder: Path) -> list[str]:
-    """A series bears no mark and a .wrg file a weak one, so the files beside them must agree."""
-    names = [
-        file.relative_to(folder).as_posix()
-        for pattern, mark in _MARKS.items()
-        for file in folder.glob(pattern)
-        if file.is_file() and re.search(mark, file.read_bytes())
-    ]
-    if "map.wrg" in names and not {"map.nc", "map.tif"} & set(names):
-        names.remove("map.wrg")
-    command = (folder / "report.html").read_bytes() if "report.html" in names else b""
-    if b"--write-series" in command and (folder / "series.csv").is_file():
-        names.append("series.csv")
-    return names
 
 
 def _checksum(file: Path) -> str:

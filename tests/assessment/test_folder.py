@@ -3,15 +3,7 @@ import pytest
 from jaxibl.assessment.folder import results_folder
 from jaxibl.io.errors import InputError
 
-# How each file starts in a folder from the release af4ba96, which wrote no checksums.
-EARLIER = {
-    "report.html": "<p>From a mast’s measurements and the roughness of the ground, by jaxibl 0.1.0."
-    "</p><pre>jaxibl assess --write-series</pre>",
-    "turbines.csv": "name,height,mean_speed,weibull_a,weibull_k,power_density,shear,flags,ti\n",
-    "sectors.csv": "name,direction,frequency,mean_speed,weibull_a,weibull_k\n",
-    "series.csv": "time,A\n",
-    "tab/A.tab": "A, predicted by jaxibl\r\n",
-}
+NAMES = ["report.html", "turbines.csv", "sectors.csv", "series.csv", "tab/A.tab"]
 
 
 def put(folder, files):
@@ -25,7 +17,7 @@ def write(folder, names, text="result", inputs=(), overwrite=False):
         put(temporary, dict.fromkeys(names, text))
 
 
-@pytest.mark.parametrize("name", [*EARLIER, "map.wrg", "map.tif", "check.csv"])
+@pytest.mark.parametrize("name", [*NAMES, "map.wrg", "map.tif", "check.csv"])
 @pytest.mark.parametrize("earlier_run", [False, True])
 def test_the_users_own_file_is_replaced_only_on_request(tmp_path, name, earlier_run):
     if earlier_run:
@@ -47,9 +39,10 @@ def test_an_input_is_never_replaced(tmp_path):
 
 def test_reruns_replace_what_any_earlier_run_wrote(tmp_path, caplog):
     caplog.set_level("INFO")
-    put(tmp_path, EARLIER | {"notes.txt": "mine"})
+    put(tmp_path, {"notes.txt": "mine"})
+    write(tmp_path, NAMES)
     write(tmp_path, ["report.html"])
-    assert "still holds turbines.csv, sectors.csv, tab/A.tab, series.csv" in caplog.text
-    write(tmp_path, EARLIER, "again")
-    assert {(tmp_path / name).read_text() for name in EARLIER} == {"again"}
+    assert "still holds sectors.csv, series.csv, tab/A.tab, turbines.csv" in caplog.text
+    write(tmp_path, NAMES, "again")
+    assert {(tmp_path / name).read_text() for name in NAMES} == {"again"}
     assert (tmp_path / "notes.txt").read_text() == "mine"
