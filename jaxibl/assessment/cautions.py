@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from jaxibl.assessment.study import Study
 from jaxibl.io.errors import quoted
+from jaxibl.io.export.resource_maps import ResourceGrid
 from jaxibl.io.maps.turbines import Turbines
 from jaxibl.resource import CarriedWind
 from jaxibl.resource.carried import Place, places_of
@@ -34,13 +35,20 @@ class Caution(NamedTuple):
     turbines: Mask | bool = True
 
 
-def cautions(study: Study, wind: CarriedWind | None, elevation: float | None) -> list[Caution]:
+def cautions(
+    study: Study,
+    wind: CarriedWind | None,
+    elevation: float | None,
+    grid: ResourceGrid | None = None,
+) -> list[Caution]:
     """All that apply. `wind` is that at the turbines, and `elevation` the ground's at the mast."""
     found = list(_relief(study, elevation))
     if wind and (turbines := study.layout.turbines):
         found += _distance(study, turbines)
         found += _forest(study, turbines, wind)
         found += _one_curve(study, turbines)
+    if grid:
+        found += _grid_distance(study, grid)
     for caution in found:  # The mast and the choice of stability have logged their own.
         _log.warning(caution.text)
     found += [Caution("mast", finding.text) for finding in study.mast.findings if finding.serious]
@@ -89,13 +97,25 @@ def _among_hills(place: str, span: float) -> str:
 def _distance(study: Study, turbines: Turbines) -> Iterator[Caution]:
     apart = _apart(study, turbines)
     if (far := apart > FAR).any():
-        origin = "the mast" if study.measured else "the middle of the site"
-        text = (
-            f"The distance from {origin} to {_named(turbines, far)} is up to "
-            f"{apart.max() / 1000:,.0f} km, and the regional wind is taken as the same. Beyond "
-            f"{FAR / 1000:g} km it can differ by several per cent, and over 100 km by ten or more."
-        )
-        yield Caution("distance", text, far)
+        yield Caution("distance", _far_away(study, _named(turbines, far), apart.max()), far)
+
+
+def _grid_distance(study: Study, grid: ResourceGrid) -> Iterator[Caution]:
+    """Most nodes are far, or some are farther than the corners of the default square."""
+    east, north = np.abs(grid.x - study.layout.mast[0]), np.abs(grid.y - study.layout.mast[1])
+    near = np.searchsorted(np.sort(east**2), FAR**2 - north**2, "right").sum()
+    farthest = float(np.hypot(east.max(), north.max()))
+    if near < east.size * north.size / 2 or farthest > 1.5 * FAR:
+        yield Caution("distance", _far_away(study, "the map of the wind", farthest), False)
+
+
+def _far_away(study: Study, place: str, distance: float) -> str:
+    origin = "the mast" if study.measured else "the middle of the site"
+    return (
+        f"The distance from {origin} to {place} is up to {distance / 1000:,.0f} km, and the "
+        f"regional wind is taken as the same. Beyond {FAR / 1000:g} km it can differ by several "
+        "per cent, and over 100 km by ten or more."
+    )
 
 
 def _forest(study: Study, turbines: Turbines, wind: CarriedWind) -> Iterator[Caution]:
@@ -113,7 +133,8 @@ def _forest(study: Study, turbines: Turbines, wind: CarriedWind) -> Iterator[Cau
         text = (
             f"The forest or town around {' and '.join(where)} has no displacement height. If it is "
             f"{_DISPLACEMENT:g} m, the wind at the hubs is up to {max(abs(worst), 1):.0f} % too "
-            f"{'high' if worst > 0 else 'low'}. Give it as d with the ground."
+            f"{'high' if worst > 0 else 'low'}. Give the tree height for a map of land cover, "
+            "or else a displacement height with the ground."
         )
         yield Caution("forest", text, concerned)
 
@@ -130,7 +151,7 @@ def _excess(places: Place) -> NDArray[np.float64]:
 def _one_curve(study: Study, turbines: Turbines) -> Iterator[Caution]:
     rotors = set() if turbines.diameter is None else set(turbines.diameter) - {0}
     types = set(turbines.types or ()) - {""}
-    if len(study.curves) == 1 and (count := max(len(types), len(rotors))) > 1:
+    if len(study.curve_types) == 1 and (count := max(len(types), len(rotors))) > 1:
         text = (
             f"The layout has {count} types or sizes of turbine, but one power curve serves all. A "
             "yield can be wrong by the ratio of two rotors' areas; give a curve for each type."

@@ -1,12 +1,13 @@
 """The nodes of a resource map."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from jaxibl.io.errors import InputError, Option
 
 HALF_SIDE = 10_000.0  # m, of the grid unless its extent is given
+_RIM = 500.0  # m, that such a grid reaches beyond each turbine at least
 HIGHEST = 1000.0  # m
 MAX_NODE_SECTORS = 120_000_000  # The map's files then take about 5 GB.
 MAX_COLUMN_SECTORS = 3_000_000  # A strip holds at least one row.
@@ -20,7 +21,8 @@ class Grid:
         columns: The number of nodes from west to east.
         rows: That from south to north.
         height: Above the ground, in metres.
-        extent: West, south, east and north in the site's metres; by default 20 km around the mast.
+        extent: West, south, east and north in the site's metres; by default a square of 20 km
+            around the mast, which grows to hold all turbines.
         exact: Solve every node, and not only those between which the wind cannot be interpolated.
     """
 
@@ -56,6 +58,21 @@ def check_grid(grid: Grid, sectors: int) -> None:
 def grid_box(grid: Grid, mast: Sequence[float]) -> tuple[float, ...]:
     """The west, south, east and north that the grid must cover."""
     return grid.extent or tuple(at + side * HALF_SIDE for side in (-1, 1) for at in mast)
+
+
+def holding(grid: Grid, mast: Sequence[float], x: Iterable[float], y: Iterable[float]) -> Grid:
+    """The grid with an extent: its own, or else the default one, grown to hold these points.
+
+    >>> holding(Grid(9, 9, 100), (0, 0), [0, 15_000], [0, 0]).extent
+    (-10000.0, -10000.0, 15500.0, 10000.0)
+    """
+    if grid.extent:
+        return grid
+    west, south, east, north = grid_box(grid, mast)
+    for at_x, at_y in zip(map(float, x), map(float, y), strict=True):
+        west, east = min(west, at_x - _RIM), max(east, at_x + _RIM)
+        south, north = min(south, at_y - _RIM), max(north, at_y + _RIM)
+    return replace(grid, extent=(west, south, east, north))
 
 
 def grid_nodes(grid: Grid, mast: Sequence[float]) -> tuple[range, range]:

@@ -4,8 +4,10 @@ import base64
 import datetime
 import io
 import math
+import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,7 @@ from jaxibl import __version__
 from jaxibl.assessment.tables import PREDICTIONS, Results
 from jaxibl.baselines.catalogue import choose
 from jaxibl.datasets import path as data_path
-from jaxibl.io.errors import printable
+from jaxibl.io.errors import printable, without_options
 from jaxibl.model import Status
 from jaxibl.model.coupled import coupled
 from jaxibl.model.params import PRESETS
@@ -36,15 +38,29 @@ _NOTABLE = 0.25  # per cent
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _DPI = 170
 
+# The folders of a file's absolute path that starts a word.
+_FOLDERS = re.compile(r"(?<!\S)(?:[A-Za-z]:)?[/\\]+(?:[^\s/\\]+[/\\])*(?=[^\s/\\]+\.\w)")
+_FLAG = re.compile(f"^({'|'.join(str(flag.name) for flag in Status)})(?= in )")
 
-def write_report(result: Results, title: str, path: Path) -> None:
-    """Fill the template, which escapes all text."""
+
+def write_report(
+    result: Results, title: str, path: Path, inputs: Iterable[str | Path | None] = ()
+) -> None:
+    """Fill the template, which escapes all text. `inputs` are files besides those of the study."""
+    given = [*result._study.maps, *inputs, *result._study.files]
+    sources = [each for each in given if each and (Path(each).suffix or Path(each).is_file())]
     mast = result._study.mast
     height = mast.heights[-1 if result._study.measured else np.argmin(np.abs(mast.z - 100))]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"number": _number, "text": printable, "sentence": _sentence}
+    environment.filters |= {
+        "number": _number,
+        "text": printable,
+        "words": _in_words,
+        "plain": partial(_for_client, sources=sources),
+        "sentence": _sentence,
+    }
     template = files("jaxibl.assessment").joinpath("report.html").read_text("utf-8")
     page = environment.from_string(template).render(
         result=result,
@@ -53,6 +69,7 @@ def write_report(result: Results, title: str, path: Path) -> None:
         model=_model_in_words(result._study.layout.site),
         made_up=data_path("example_site") in (file.parent for file in result._study.maps),
         title=title,
+        sources=[file.name for file in dict.fromkeys(map(Path, sources))],
         date=datetime.date.today().isoformat(),
         charts=_charts(mast, height),
         height=height,
@@ -90,12 +107,24 @@ def _number(value: float, form: str) -> str:
     return text.lstrip("+-") if not text.strip("+-0.") else text.replace("-", "−")
 
 
+def _for_client(notice: str, sources: Sequence[str | Path]) -> str:
+    """A notice without the folders of its files, and without the program's options and names."""
+    paths = {text for each in sources for text in (str(each), str(Path(each)))}
+    for path in sorted(paths, key=len, reverse=True):
+        notice = notice.replace(path, Path(path).name)
+    notice = _FLAG.sub(lambda flag: f"The flag “{_in_words(flag[0])}” is set", notice)
+    return printable(without_options(_FOLDERS.sub("", notice)))
+
+
+def _in_words(flags: str) -> str:
+    """Names of flags, such as NEAR_FIELD|TOO_CLOSE, as a list of plain words."""
+    return flags.lower().replace("_", " ").replace("|", ", ")
+
+
 def _sentence(notice: str) -> str:
     """A notice with a full stop, and a capital unless it starts with a file's name."""
     first = notice.split(" ", 1)[0]
-    return (
-        printable(notice[0].upper() + notice[1:] if first.isalpha() else notice).rstrip(".") + "."
-    )
+    return (notice[0].upper() + notice[1:] if first.isalpha() else notice).rstrip(".") + "."
 
 
 def _turbines(result: Results) -> dict[str, Any]:
@@ -112,12 +141,16 @@ def _turbines(result: Results) -> dict[str, Any]:
     flags = {name for names in table["flags"] for name in names.split("|")}
     totals = table.select_dtypes("number").sum(skipna=False)
     rated = [float(np.max(curve.power)) for curve in study.curves] or [math.nan]
+    if "net_yield" in totals:
+        lost = totals.gross_yield - totals.net_yield
+        totals["wake_loss"] = 100 * lost / max(totals.gross_yield, 1e-30)
+    parts = result.uncertainty.set_index("name").round(2)  # as their total is
     return {
         "turbines": table.to_dict("records"),
         "totals": totals.to_dict(),
-        "full_year": np.take(rated, study.curve_index).sum() * HOURS / 1e6,
+        "full_year": sum(rated) * HOURS / 1e6,
         "changes": changes.loc[table.name, largest[largest >= _NOTABLE].index[:_MOST_INPUTS]],
-        "parts": result.uncertainty.set_index("name").loc[:, lambda parts: parts.max() >= 0.05],
+        "parts": parts.loc[:, parts.max() > 0],
         "flags": {flag.name: at_a_site(flag) for flag in Status if flag.name in flags},
     }
 

@@ -9,6 +9,9 @@ __all__ = ["InputError"]
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
+_KEYWORD = r"""\b[a-z_0-9]+=(?:'[^']*'|"[^"]*"|\{[^}]*\}|(?=[\s,;.]|$))"""  # as `Option` prints
+_ADVICE = re.compile(rf"""(?:;|, and) (?:(?!, and )[^;'"])*?{_KEYWORD}[^;]*""")
+
 
 @dataclass
 class Option:
@@ -67,6 +70,15 @@ def refusing(source: object = None) -> Iterator[None]:
 def quoted(text: str, limit: int = 60) -> str:
     """Quote a user's text for a message: on one line, and cut short if it is long."""
     return repr(text if len(text) <= limit else text[:limit] + "...")
+
+
+def without_options(message: str) -> str:
+    """A message without the clauses that advise an `Option`, for a reader who can give none.
+
+    >>> without_options(f"the first is used, and {Option('table')} picks another; it has 3")
+    'the first is used; it has 3'
+    """
+    return _ADVICE.sub("", message)
 
 
 def printable(text: str) -> str:

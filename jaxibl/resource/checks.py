@@ -106,7 +106,10 @@ def _repeats(series: Series) -> tuple[Mask, Finding]:
     start = f"{repeated.sum():,} records repeat an earlier stamp, the first at "
     start += when(series.time, int(repeated.argmax()))
     if differing > COARSE_STAMPS * rows.size:
-        text = f"{start}. Most differ, so all are kept; is the time complete, and the mast one?"
+        text = (
+            f"{start}. Of those, {differing:,} have other values, so all are kept; check that the "
+            "stamps hold the time of day, and that the records are from one mast."
+        )
         return np.zeros_like(repeated), Finding(check, text, serious=True)
     other = f" ({differing:,} with other values)" if differing else ""
     return repeated, Finding(check, f"{start}{other}. They are left out.")
