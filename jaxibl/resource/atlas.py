@@ -54,7 +54,8 @@ class Atlas(NamedTuple):
         bins = (part.reshape(len(a), -1) for part in weibull_bins(frequency, a, k))
         lower, upper, probability = bins
         known = (place.status & NO_VALUE == 0)[:, None]
-        return Climate(*(jnp.where(known, u, jnp.nan) for u in (lower, upper)), probability)
+        lower, upper = (jnp.where(known, limit, jnp.nan) for limit in (lower, upper))
+        return Climate(lower, upper, probability)
 
     def _beyond(self, place: Place, mean: Array) -> Array:
         """What stability adds to ln(wind) from the table's nearest height to the place's."""

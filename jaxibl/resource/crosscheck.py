@@ -83,8 +83,10 @@ def check_height(
     """Predict one of a mast's heights from `others`. A series is compared in the same records."""
     reference, *farther = sorted(others, key=lambda z: abs(np.log(z / height)))
     farther = [z for z in farther if _overlap(mast, height, reference, z)]
-    rest = mast.select([reference, *farther], during=[height, reference])
-    measured = mast.select([height], during=[reference]).climate(height)
+    across = [z for z in farther if (z > height) != (reference > height)]
+    blended = [reference, *across[:1]]
+    rest = mast.select([reference, *farther], during=[height, *blended])
+    measured = mast.select([height], during=blended).climate(height)
     if stability.source == "fitted" and rest.z[-1] < LEAST_HEIGHT_RATIO * rest.z[0]:
         stability = Stability("long-term", stability.strength)
 

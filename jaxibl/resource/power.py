@@ -160,7 +160,7 @@ def in_air(curves: Sequence[PowerCurve], air_density: float) -> PowerCurve:
         return nearest
     if not densities[0] < air_density < densities[-1]:
         return nearest.at_density(air_density)
-    above = np.searchsorted(densities, air_density)
+    above = int(np.searchsorted(densities, air_density))
     low, high = curves[above - 1], curves[above]
     weight = np.interp(air_density, densities[above - 1 : above + 1], [0, 1])
     speed = np.union1d(low.speed, high.speed)

@@ -65,7 +65,7 @@ class Upwind(NamedTuple):
     far_z0: Array
     displacement: Array
 
-    def above(self, z: Array) -> Array:
+    def above(self, z: Array | float) -> Array:
         """The height above the displacement, kept clear of the distant roughness."""
         return numpy_for(self, z).maximum(z - self.displacement, 3 * self.far_z0)
 

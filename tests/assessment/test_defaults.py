@@ -120,7 +120,7 @@ def test_a_turbine_without_an_elevation_takes_the_masts_or_is_refused():
     found = figures(0.03, MAST, farm, mast_elevation=1420)
     np.testing.assert_allclose(found.air_density, [STANDARD[500], STANDARD[1500]], rtol=5e-4)
     assert (figures(0.03, MAST, farm, air_density=1.1).air_density == 1.1).all()
-    with pytest.raises(ValueError, match="no elevation for .T1"):
+    with pytest.raises(ValueError, match=r"no elevation for .T1"):
         figures(0.03, MAST, farm)
     with pytest.raises(ValueError, match="an elevation is from"):
         figures(0.03, MAST, layout(elevation=[8000]))

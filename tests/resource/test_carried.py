@@ -148,10 +148,11 @@ def test_under_jit_the_default_is_the_mean_correction_and_grad_keeps_the_choice(
         site = GRASS.replace(land_shift=shift)
         return carry(site, mast, 0, 0, 140, stability=stability).map(Climate.mean_speed)
 
-    assert mean(0.0, LONG_TERM) != pytest.approx(mean(0.0, FITTED), rel=1e-3)
-    assert jax.value_and_grad(mean)(0.0)[0] == pytest.approx(mean(0.0, FITTED))
+    by_mean, by_fit = float(mean(0.0, LONG_TERM)), float(mean(0.0, FITTED))
+    assert abs(by_mean / by_fit - 1) > 1e-3
+    assert jax.value_and_grad(mean)(0.0)[0] == pytest.approx(by_fit)
     assert "under jit" not in caplog.text
-    assert jax.jit(mean)(0.0) == pytest.approx(mean(0.0, LONG_TERM))
+    assert jax.jit(mean)(0.0) == pytest.approx(by_mean)
     assert "under jit" in caplog.text
 
 

@@ -156,7 +156,7 @@ def test_the_cross_check_knows_each_law_and_compares_the_same_records():
             assert check.rms("jaxibl") == pytest.approx(abs(expected))
     share = np.log(40 / 20) / np.log(100 / 20)
     below, above = (np.log(40 / Z0) / np.log(z / Z0) / (40 / z) ** 0.2 - 1 for z in (20, 100))
-    assert checks[1].error("jaxibl") == pytest.approx((1 - share) * below + share * above, abs=2e-3)
+    assert checks[1].error("jaxibl") == pytest.approx((1 - share) * below + share * above)
 
 
 @pytest.mark.slow
