@@ -32,10 +32,12 @@ from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
 from jaxibl.core.interface import StepModel, with_new_axis
 from jaxibl.core.solution import Solution, wind_depth
 from jaxibl.core.status import NO_VALUE, Result, Status, flag
-from jaxibl.core.surface import ADJUSTMENT, log_law
-from jaxibl.model.params import DEFAULT, Params
+from jaxibl.core.surface import adjustment_length, displacement_behind_edges, log_law
+from jaxibl.model.params import TUNED, Params
 
 __all__ = ["Transect", "transect"]
+
+PARAMS = TUNED  # of transects and sites that are given neither a model nor coefficients
 
 _INVALID = int(Status.INVALID)
 _FORGETTING = 0.5  # the ground beyond a distance r has the weight (r_j/r)^this in e_j
@@ -140,7 +142,7 @@ def transect(
     u_star1: ArrayLike = 1.0,
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
-    params: Params = DEFAULT,
+    params: Params | None = None,
     model: str | StepModel | None = None,
 ) -> Transect:
     """The flow at `x` over ground whose roughness changes at each of `edges`.
@@ -154,7 +156,7 @@ def transect(
         u_star1: The friction velocity ahead of the first edge.
         beta: Overrides the closure for β, at every edge.
         a1: Overrides the closure for A1, at every edge.
-        params: The coupled model's coefficients.
+        params: The coupled model's coefficients; by default `TUNED`.
         model: In place of `params`: a fit's `fitted()`, `with_closure(...)`, or a baseline that
             predicts the wind, by its name or from `baselines.model`.
 
@@ -184,7 +186,8 @@ def transect(
         dtype = float_dtype(inputs["x"], inputs["z0"])
         inputs["edges"] = jnp.full((*edges.shape[:-1], 1), jnp.inf, dtype)
         inputs |= {name: jnp.repeat(values, 2, axis=-1) for name, values in patches.items()}
-    return _transect(inputs, choose(model, params, needs="u").replace(beta=beta, a1=a1).frozen())
+    chosen = choose(model, params, needs="u", default=PARAMS)
+    return _transect(inputs, chosen.replace(beta=beta, a1=a1).frozen())
 
 
 @jax.jit
@@ -235,12 +238,11 @@ def _up_to_the_point(values: Array, passed: Array) -> Array:
 
 
 def _displacement(fetch: Array, d: Array) -> tuple[Array, Array]:
-    """The mean of d upwind, weighted by exp(−r/ℓ), and where a change in d lies within ℓ."""
+    """The displacement that the wind has, and where a change in d lies within its own ℓ."""
     has_width = _widths(fetch) > 0
-    length = ADJUSTMENT * jnp.where(_by_patch(has_width), d, 0).max(axis=-1, keepdims=True)
-    left = jnp.diff(d, axis=-1) * jnp.exp(-fetch / jnp.where(length > 0, length, 1))
-    is_change = has_width & (_take(d, _last_real(has_width)) != d[..., 1:])
-    return d[..., -1] - left.sum(axis=-1), (is_change & (fetch < length)).any(axis=-1)
+    ahead, behind = _take(d, _last_real(has_width)), d[..., 1:]
+    adjusting = has_width & (ahead != behind) & (fetch < adjustment_length(ahead, behind))
+    return displacement_behind_edges(fetch[..., ::-1], d[..., ::-1])[0], adjusting.any(axis=-1)
 
 
 def _widths(fetch: Array) -> Array:

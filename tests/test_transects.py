@@ -30,7 +30,21 @@ def assert_same(a, b):
 @pytest.mark.parametrize("z01, z02", [(SEA, GRASS), (FOREST, SEA), (GRASS, FOREST)])
 def test_one_edge_is_the_single_step(z01, z02):
     padded = flow([0, INF, INF], [z01, z02, np.nan, 0], u_star1=0.4)
-    assert_same(padded, solve(X, z01=z01, z02=z02, u_star1=0.4))
+    assert_same(padded, solve(X, z01=z01, z02=z02, u_star1=0.4, params=TUNED))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "given, meant",
+    [
+        ({"params": DEFAULT}, baselines.model("jaxibl")),
+        ({"model": "wasp"}, "wasp"),
+        ({"model": "jaxibl"}, baselines.model("jaxibl", **vars(TUNED))),
+    ],
+)
+def test_a_given_model_or_closure_is_used(given, meant):
+    found = flow([0, INF, INF], [SEA, GRASS, 1, 1], **given).velocity(Z)[2:]
+    assert_allclose(found, baselines.predict(meant, X, z01=SEA, z02=GRASS).velocity(Z)[2:], 1e-9)
 
 
 def test_uniform_ground_gives_the_log_law():
@@ -129,14 +143,15 @@ def test_few_random_transects_have_a_slope_of_the_wrong_sign():
 @pytest.mark.slow
 def test_a_given_beta_keeps_one_edge_and_uniform_ground():
     own = {"beta": 0.1, "a1": 0.7}
-    assert_same(flow([0, INF, INF], [SEA, GRASS, 1, 1], **own), solve(X, z01=SEA, z02=GRASS, **own))
+    single = solve(X, z01=SEA, z02=GRASS, params=TUNED, **own)
+    assert_same(flow([0, INF, INF], [SEA, GRASS, 1, 1], **own), single)
     uniform = flow([0, 80, 600], [GRASS] * 4, **own)
     assert_allclose(uniform.velocity(Z)[3], np.log(10 / GRASS) / 0.41, rtol=1e-9)
 
 
 @pytest.mark.slow
 def test_displacement_is_that_of_the_single_step_and_ignores_a_patch_of_no_width():
-    single = solve(X, z01=GRASS, z02=FOREST, d1=0.2, d2=13.0)
+    single = solve(X, z01=GRASS, z02=FOREST, d1=0.2, d2=13.0, params=TUNED)
     for edges, z0, d in [
         ([0, INF, INF], [GRASS, FOREST, 1, 1], [0.2, 13, np.nan, -1]),
         ([0, 0, 450], [GRASS, 2, FOREST, FOREST], [0.2, 30, 13, 13]),
@@ -149,12 +164,39 @@ def test_displacement_is_that_of_the_single_step_and_ignores_a_patch_of_no_width
         flow(edges, z0, d=[0, 1])
 
 
+def displacement(edges, d, x):
+    return flow(edges, [GRASS] * 4, np.resize(x, X.size), d=np.array(d, float)).displacement
+
+
+def test_a_distant_forest_does_not_set_the_adjustment_length_of_a_near_edge():
+    found = displacement([-50_000, -49_000, 0], [0, 25, 0, 4], X[2:])
+    assert_allclose(found[:6], 4 * (1 - np.exp(-X[2:] / 40)), atol=1e-9)
+
+
+def test_an_edge_in_small_steps_displaces_the_wind_like_a_sharp_one():
+    x = np.array([30.0, 100, 200, 400])
+    for d, sharp in ([0, 4, 8, 12], 1 - np.exp(-x / 120)), ([12, 8, 4, 0], np.exp(-x / 120)):
+        assert_allclose(displacement([-1, 0, 1], d, x)[:4], 12 * sharp, atol=0.1)
+
+
 @pytest.mark.parametrize("seed", range(10))
-def test_the_wind_aloft_is_continuous_across_each_edge(seed):
+def test_the_displacement_is_continuous_and_lies_between_those_of_the_ground(seed):
+    rng = np.random.default_rng(seed)
+    edges, d = np.sort(rng.uniform(0, 300, 3)), rng.uniform(0, 25, 4) * (rng.random(4) < 0.7)
+    found = displacement(edges, d, np.r_[edges - 1e-7, edges + 1e-7, 320, 400])
+    assert_allclose(found[:3], found[3:6], atol=1e-5)
+    assert (found >= d.min() - 1e-9).all() and (found <= d.max() + 1e-9).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("params", [DEFAULT, TUNED], ids=["default", "tuned"])
+def test_the_wind_aloft_is_continuous_across_each_edge(seed, params):
+    """Aloft is above the thinnest layer that is solved, whose depth grows with γ."""
     rng = np.random.default_rng(seed)
     edges, z0 = np.sort(rng.uniform(0, 2000, 3)), 10 ** rng.uniform(-4, 0.3, 4)
     x = np.r_[edges - 1e-7, edges + 1e-7, 0, 0]
-    u = flow(edges, z0, x).velocity(z0.max() * np.geomspace(11, 1000, Z.size)[:, None])
+    z = params.gamma * z0.max() * np.geomspace(11, 1000, Z.size)[:, None]
+    u = flow(edges, z0, x, params=params).velocity(z)
     assert_allclose(u[:, :3], u[:, 3:6], rtol=1e-6)
 
 

@@ -58,11 +58,19 @@ def model(name: str, **options: Any) -> StepModel:
 
 
 def choose(
-    given: str | StepModel | None, params: Params = DEFAULT, needs: str = "delta_i"
+    given: str | StepModel | None,
+    params: Params | None = None,
+    needs: str = "delta_i",
+    default: Params = DEFAULT,
 ) -> StepModel:
-    """What the arguments `model=` and `params=` mean. The model must predict `needs`."""
+    """What the arguments `model=` and `params=` mean. The model must predict `needs`.
+
+    Without either of them, it is the coupled model with the coefficients `default`.
+    """
     if isinstance(given, str):
         given = None if given == COUPLED.name else model(given)
+    if params is None:
+        params = default if given is None else DEFAULT
     chosen = model_for(given, params)
     name = chosen.description.name
     if needs not in chosen.description.quantities:

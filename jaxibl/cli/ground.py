@@ -37,6 +37,9 @@ class GroundOptions:
         str | None,
         option("worldcover|corine|FILE", "For land cover: a preset, or columns class, z0 [, d]."),
     ] = None
+    tree_height: Annotated[
+        float | None, option("M", "For a preset's forests, which get z0 = M/10 and d = 2M/3.")
+    ] = None
     map_variable: Annotated[str | None, option("NAME", "The variable of a netCDF --map.")] = None
     map_unit: Annotated[str | None, option("m|cm|mm", "The unit of z0 in --map.")] = None
     edge: Annotated[
@@ -57,7 +60,8 @@ class GroundOptions:
     ] = None
     latitude: Annotated[float | None, option("DEG", "By default, from the projection.")] = None
     reach: Annotated[
-        float | None, option("M", "How far upwind the ground counts.", min=100, max=200_000)
+        float | None,
+        option("M", "How far upwind the ground counts; 100000 by default.", min=100, max=200_000),
     ] = None
     decay: Annotated[
         float | None, option("M", "A change at distance r weighs exp(-r/M); 10000 by default.")

@@ -23,8 +23,8 @@ Examples:
       --speed-column Spd80m --direction-column Dir78m -o winds.csv
 
 Metres, with x east and y north. A direction is where the wind comes from, clockwise from north.
-The ground is flat and the air neutral; 'jaxibl assess' adds stability. --reach is 20000
-by default.
+The ground is flat and the air neutral; 'jaxibl assess' adds stability. The closure is
+'tuned' unless --params or --model is given.
 """
 
 
@@ -40,9 +40,13 @@ def site(
     ] = False,
     sectors: Annotated[int, option("N", "How many directions.", min=1, max=720)] = 12,
     true_north: Annotated[
-        bool,
-        typer.Option("--true-north", help="Count directions from true north, not the map's."),
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--true-north/--map-north",
+            help="Where directions count from; by default true north, if the projection is known.",
+            show_default=False,
+        ),
+    ] = None,
     series: Annotated[
         list[Path] | None, option("FILE", "The mast's records, to scale to each point; repeat it.")
     ] = None,

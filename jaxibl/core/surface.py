@@ -94,18 +94,45 @@ def displacement(x: Array, up: Surface, down: Surface) -> Array | float:
     """The mean displacement upwind of a point x ≥ 0 behind a change, weighted by exp(−r/ℓ)."""
     if up.d is None and down.d is None:
         return 0.0
-    d1, d2, length = _displacements(up, down)
-    return d2 + (d1 - d2) * jnp.exp(-x / jnp.where(length > 0, length, 1))
+    d1, d2 = _displacements(up, down)
+    return d2 + _lag(x, d1, d2)
+
+
+def displacement_behind_edges(distance: Array, d: Array) -> tuple[Array, Array]:
+    """Return the displacement of the wind behind several edges, and each edge's part in it.
+
+    Along the last axis, `distance` ascends upwind and `d` starts under the point. An edge's part is
+    the lag of the single step from the ground ahead of it, less that from the ground behind it.
+    Both steps end on the mean displacement between the edge and the point. So one edge gives
+    `displacement`, and the parts of edges that lie together add up to that of one sharp edge.
+    """
+    own, ahead, behind = d[..., :1], d[..., 1:], d[..., :-1]
+    excess = jnp.cumsum(jnp.diff(distance, axis=-1, prepend=0) * (behind - own), axis=-1)
+    between = own + excess / jnp.where(distance > 0, distance, 1)
+    parts = _lag(distance, ahead, between) - _lag(distance, behind, between)
+    total = own[..., 0] + parts.sum(axis=-1)
+    return jnp.where(total < 0, 0, total), parts
+
+
+def adjustment_length(d1: Array, d2: Array) -> Array:
+    """ℓ of a change between two displacement heights."""
+    return ADJUSTMENT * jnp.maximum(d1, d2)
+
+
+def _lag(x: Array, d1: Array, d2: Array) -> Array:
+    """By how much the wind's displacement still exceeds d2, at x behind a change from d1."""
+    length = jnp.maximum(adjustment_length(d1, d2), x / 1000)  # a shorter one overflows a slope
+    return (d1 - d2) * jnp.exp(-x / jnp.where(length > 0, length, 1))
 
 
 def still_adjusting(x: Array, up: Surface, down: Surface) -> Array | bool:
     """Where the flow is within ℓ of a change in displacement."""
     if up.d is None and down.d is None:
         return False
-    d1, d2, length = _displacements(up, down)
-    return (d1 != d2) & (x < length)
+    d1, d2 = _displacements(up, down)
+    return (d1 != d2) & (x < adjustment_length(d1, d2))
 
 
-def _displacements(up: Surface, down: Surface) -> tuple[Array, Array, Array]:
+def _displacements(up: Surface, down: Surface) -> tuple[Array, Array]:
     d1, d2 = (jnp.asarray(0.0 if side.d is None else side.d) for side in (up, down))
-    return d1, d2, ADJUSTMENT * jnp.maximum(d1, d2)
+    return d1, d2

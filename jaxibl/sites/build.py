@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.sites.ground import Edge, Roses
-from jaxibl.sites.raster import Cells, Frame, Raster
+from jaxibl.sites.raster import Cells, Frame, Raster, is_finer
 
 Origin = tuple[float, float]
 
@@ -88,7 +88,8 @@ def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Ra
         raise ValueError("a map needs at least one tile")
     tiles = [Tile(*map(_array, tile)) for tile in tiles]
     frames = [_frame(tile, classes is not None) for tile in tiles]
-    if any(a.size >= b.size for a, b in itertools.pairwise(frames)):
+    ascending_sizes = not any(is_finer(b, a) for a, b in itertools.pairwise(frames))
+    if not (ascending_sizes and all(is_finer(frame, frames[-1]) for frame in frames[:-1])):
         raise ValueError("tiles go from the finest cells to the coarsest")
     known = [_known(tile.values) for tile in tiles]
     _report_gaps(known)

@@ -13,7 +13,8 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, numpy_for
 from jaxibl.sites.flow import BY_PLACE, FEW_LEVELS, OVER_ROTOR, Physics, sector_winds
-from jaxibl.sites.ground import Ground, Resolution, Rose, Wedges
+from jaxibl.sites.ground import Canopy, Ground, Resolution, Rose, Wedges
+from jaxibl.sites.north import Turning
 from jaxibl.sites.points import Points
 
 Fields = dict[str, Array]
@@ -29,6 +30,7 @@ class Scene(NamedTuple):
     physics: Physics
     direction: Array  # [sector, wedge], from the map's north
     geostrophic: Array  # [sector]
+    turning: Turning | None
 
 
 class Plan(NamedTuple):
@@ -103,10 +105,10 @@ def _in_batches(rows: Points, scene: Scene, plan: Plan, progress: Progress | Non
 
 
 def _batch(plan: Plan, rows: Points, scene: Scene, wedges: Wedges) -> Fields:
-    rose, covered = _roses(scene.ground, wedges, rows.x, rows.y, scene.direction, plan.resolution)
-    return sector_winds(
-        rose, covered, *rows[2:], scene.geostrophic, scene.physics, plan.nodes, plan.only
+    around = _roses(
+        scene.ground, wedges, rows.x, rows.y, scene.direction, scene.turning, plan.resolution
     )
+    return sector_winds(*around, *rows[2:], scene.geostrophic, scene.physics, plan.nodes, plan.only)
 
 
 @partial(jax.jit, static_argnames="resolution")
@@ -116,16 +118,23 @@ def _prepared(ground: Ground, resolution: Resolution) -> Wedges:
 
 @partial(jax.jit, static_argnames="resolution")
 def _roses(
-    ground: Ground, wedges: Wedges, x: Array, y: Array, direction: Array, resolution: Resolution
-) -> tuple[Rose, Array]:
+    ground: Ground,
+    wedges: Wedges,
+    x: Array,
+    y: Array,
+    direction: Array,
+    turning: Turning | None,
+    resolution: Resolution,
+) -> tuple[Rose, Canopy, Array]:
     covered = ground.covers(x, y)
     x, y = jnp.where(covered, x, 0), jnp.where(covered, y, 0)
-    rose = wedges.rose(x, y, direction.ravel(), resolution)
+    turn = 0 if turning is None else turning.at(x, y)[:, None]
+    rose = wedges.rose(x, y, direction.ravel() - turn, resolution)
 
     def by_sector(a: Array) -> Array:
         return a if a.ndim == 1 else a.reshape(len(x), *direction.shape, a.shape[-1])
 
-    return jax.tree.map(by_sector, rose), covered
+    return jax.tree.map(by_sector, rose), ground.canopy(x, y), covered
 
 
 def _sharding(x: Any) -> tuple[Mesh, PartitionSpec] | None:

@@ -16,22 +16,25 @@ from jax.typing import ArrayLike
 
 from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.core.status import NO_VALUE, Status, flag
-from jaxibl.core.surface import ADJUSTMENT, geostrophic_u_star
+from jaxibl.core.surface import adjustment_length, displacement_behind_edges, geostrophic_u_star
 from jaxibl.sites import rotor
-from jaxibl.sites.ground import Rose
+from jaxibl.sites.ground import Canopy, Rose
 from jaxibl.transects import Transect, profile_by_edge, transect
 
-AT_HEIGHT = ("speed", "rotor_speed", "shear", "friction_velocity", "eddy_viscosity")
-BY_PLACE = (
-    *("local_z0", "far_z0", "land_share", "land_z0", "displacement"),
-    *("surface_stress", "equilibrium_height"),
-)
+AT_HEIGHT = ("speed", "rotor_speed", "shear", "friction_velocity", "eddy_viscosity", "displacement")
+BY_PLACE = ("local_z0", "far_z0", "land_share", "land_z0", "surface_stress", "equilibrium_height")
 OVER_ROTOR = {"shear", "rotor_speed"}
 FEW_LEVELS = 4  # heights above a place, up to which memory needs no care
 
-_WATER, _LAND = 0.0002, 0.01  # m: ground counts as land by degrees between these roughness lengths
+# Ground counts as land by degrees between these roughness lengths, in metres. Maps give water a z0
+# of up to 0.001 m, and the first lies just above that, clear of their rounding.
+_WATER, _LAND = 0.00101, 0.01
 _GRASS = 0.03  # m: the land's roughness where there is no land
 _LAND_DECAY = 10_000.0  # m
+
+# Taller ground upwind lifts the profile in full up to the first of these shares of a point's height
+# above its own ground, and never by more than the second.
+_FREE_LIFT, _MOST_LIFT = 0.5, 0.75
 
 _CAUTIONS = (Status.NEAR_FIELD, Status.TOO_CLOSE, Status.EXTRAPOLATED)
 _NOTABLE = 0.01  # the change in the wind from which a flagged step flags the sector
@@ -55,16 +58,32 @@ class _AirAbove(NamedTuple):
     log_z0: Array  # faded
     displacement: Array
     unsettled: Array  # the part of the displacement that comes from changes close by
+    canopy: Canopy | None  # with the axes of the wedges; None if the ground has no displacement
     edge_status: Array  # of each change, from the far end
     valid: Array  # by sector
 
+    def lift(self, z: Array) -> Array:
+        """The displacement of each wedge's profile at the height z[..., place, sector].
+
+        The air in a clearing still moves below the displacement of the trees around it. So the
+        displacement levels off smoothly before it reaches the point.
+        """
+        if self.canopy is None:
+            return self.displacement
+        ground = self.canopy.tapered
+        room = jnp.maximum(z[..., None] - ground - jnp.exp(self.log_z0[..., 0]), 1e-3)
+        excess = jnp.maximum(self.displacement - ground - _FREE_LIFT * room, 0)
+        spare = (_MOST_LIFT - _FREE_LIFT) * room
+        return self.displacement - excess + spare * jnp.tanh(excess / spare)
+
     def speed(self, z: Array) -> Array:
-        return self.flow.velocity(z[..., None] - self.displacement).mean(axis=-1)
+        return self.flow.velocity(z[..., None] - self.lift(z)).mean(axis=-1)
 
 
 @partial(jax.jit, static_argnames=("nodes", "only"))
 def sector_winds(
     rose: Rose,
+    canopy: Canopy,
     covered: Array,
     height: Array,
     diameter: Array,
@@ -81,7 +100,7 @@ def sector_winds(
     local = rose.log_z0[..., :1] if rose.underfoot is None else rose.underfoot
     local += shift * land_share(local)
     rose = rose._replace(log_z0=rose.log_z0 + shift * land)
-    air = _air_above(rose, covered, geostrophic, physics)
+    air = _air_above(rose, canopy, covered, geostrophic, physics)
 
     def at_level(level: tuple[Array, Array]) -> dict[str, Array]:
         return _at_height(air, *level, nodes, only)
@@ -103,11 +122,13 @@ def sector_winds(
 
 
 def land_share(log_z0: ArrayLike) -> Array:
-    """How far ground counts as land: 0 for water, and 1 from a z0 of 0.01 m."""
+    """How far ground counts as land: 0 up to a z0 of 0.001 m, and 1 from 0.01 m."""
     return jnp.clip((log_z0 - math.log(_WATER)) / math.log(_LAND / _WATER), 0, 1)
 
 
-def _air_above(rose: Rose, covered: Array, geostrophic: Array, physics: Physics) -> _AirAbove:
+def _air_above(
+    rose: Rose, canopy: Canopy, covered: Array, geostrophic: Array, physics: Physics
+) -> _AirAbove:
     blows = (geostrophic > 0) & (geostrophic < jnp.inf)
     geostrophic = jnp.where(blows, geostrophic, _STAND_IN)[..., None]
     log_z0 = fade(rose.distance, rose.log_z0, physics.decay, physics.reach)
@@ -119,7 +140,8 @@ def _air_above(rose: Rose, covered: Array, geostrophic: Array, physics: Physics)
     status = flow._steps.status
     if rose.too_close is not None:
         status |= flag(Status.TOO_CLOSE, rose.distance[..., ::-1] < rose.too_close)
-    return _AirAbove(flow, log_z0, *_displacement(rose), status, covered[:, None] & blows)
+    under = None if rose.d is None else Canopy(*(d[:, None, None] for d in canopy))
+    return _AirAbove(flow, log_z0, *_displacement(rose), under, status, covered[:, None] & blows)
 
 
 def fade(distance: Array, log_z0: Array, decay: ArrayLike, reach: ArrayLike) -> Array:
@@ -136,13 +158,12 @@ def _weighted(distance: Array, values: Array, length: ArrayLike) -> Array:
 
 
 def _displacement(rose: Rose) -> tuple[Array, Array]:
-    """The displacement that the wind has, and how much of it changes within reach of it make."""
+    """Return the wind's displacement, and the part of it due to edges within their own ℓ."""
     if rose.d is None:
         return (jnp.zeros((), rose.log_z0.dtype),) * 2
-    length = jnp.maximum(ADJUSTMENT * rose.d.max(axis=-1, keepdims=True), 1e-3)
-    close = jnp.where(rose.distance < length, jnp.diff(rose.d, axis=-1), 0)
-    unsettled = (close * jnp.exp(-rose.distance / length)).sum(axis=-1)
-    return _weighted(rose.distance, rose.d, length), unsettled
+    displacement, parts = displacement_behind_edges(rose.distance, rose.d)
+    close = rose.distance < adjustment_length(rose.d[..., 1:], rose.d[..., :-1])
+    return displacement, jnp.where(close, parts, 0).sum(axis=-1)
 
 
 def _surroundings(rose: Rose, local: Array, land: Array, air: _AirAbove) -> dict[str, Array]:
@@ -156,7 +177,6 @@ def _surroundings(rose: Rose, local: Array, land: Array, air: _AirAbove) -> dict
         "far_z0": jnp.exp(air.log_z0[..., -1].mean(axis=-1)),
         "land_share": jnp.clip(share, 0, 1),
         "land_z0": jnp.exp((log_land + trace * math.log(_GRASS)) / (share + trace)),
-        "displacement": jnp.broadcast_to(air.displacement, land.shape[:-1]).mean(axis=-1),
     }
 
 
@@ -180,12 +200,13 @@ def _at_height(
     air: _AirAbove, height: Array, diameter: Array, nodes: int, only: frozenset[str]
 ) -> dict[str, Array]:
     """The fields at one height above each place, with the axes (place, sector)."""
-    floor = (air.flow.local_z0 + air.displacement).max(axis=-1)
+    floor = (air.flow.local_z0 + (0 if air.canopy is None else air.canopy.own)).max(axis=-1)
     clear = rotor.lowest_height(height, diameter) > floor
     valid = air.valid & clear & jnp.isfinite(height) & (diameter >= 0)
     height = jnp.where(valid, height, _STAND_IN)
     z = rotor.heights(height, jnp.where(valid, diameter, 0), nodes)
-    above = height[..., None] - air.displacement
+    lift = air.lift(height)
+    above = height[..., None] - lift
     speeds, factors = profile_by_edge(air.flow, above, "velocity")
     speed = speeds.mean(axis=-1)
     known = valid & jnp.isfinite(speed)  # rather than by the status, which is costly if unused
@@ -193,7 +214,7 @@ def _at_height(
     def usable(values: Array) -> Array:
         return jnp.where(known, values, 1)
 
-    fields = {"speed": usable(speed)}
+    fields = {"speed": usable(speed), "displacement": jnp.broadcast_to(lift, speeds.shape).mean(-1)}
     for name in sorted(only & {"friction_velocity", "eddy_viscosity"}):
         with contextlib.suppress(NotPredictedError):
             fields[name] = getattr(air.flow, name)(above).mean(axis=-1)
@@ -203,18 +224,18 @@ def _at_height(
         u = jnp.concatenate([others[:hub], fields["speed"][None], others[hub:]])
         fields["shear"] = rotor.shear_exponent(z, u)
         fields["rotor_speed"] = jnp.where(diameter > 0, rotor.equivalent_speed(u), u[hub])
-    status = jnp.where(valid, _status(air, above, factors), int(Status.INVALID))
+    status = jnp.where(valid, _status(air, above, lift, factors), int(Status.INVALID))
     asked = sorted(only & fields.keys())  # a set's order would change the program from run to run
     return {name: jnp.where(known, fields[name], jnp.nan) for name in asked} | {"status": status}
 
 
-def _status(air: _AirAbove, z: Array, factors: Array) -> Array:
-    """Each sector's flags at `z` above the displacement, from the edges' factors on the wind.
+def _status(air: _AirAbove, z: Array, lift: Array, factors: Array) -> Array:
+    """Each sector's flags at `z` above the `lift`, from the edges' factors on the wind.
 
     Nearly every wedge of a map has some small flagged step, whose internal boundary layer ends far
     below a turbine. So a caution counts only if the steps that carry it move the wind by 1 %.
     """
-    air, z, factors = lax.stop_gradient((air, z, factors))
+    air, z, lift, factors = lax.stop_gradient((air, z, lift, factors))
     log_law = jnp.maximum(jnp.log(z)[..., None] - air.log_z0[..., ::-1], 0.1)
     # Above its internal boundary layer, an edge's factor only swaps one log law for the other.
     with_edge, without_edge = factors * log_law[..., 1:], log_law[..., :-1]
@@ -223,6 +244,7 @@ def _status(air: _AirAbove, z: Array, factors: Array) -> Array:
     for caution in _CAUTIONS:
         moved = jnp.abs(jnp.where(air.edge_status & int(caution) != 0, effect, 0).sum(axis=-1))
         if caution is Status.NEAR_FIELD:
-            moved += jnp.abs(air.unsettled) / (z * log_law[..., -1])
+            held_back = air.displacement - lift
+            moved += (jnp.abs(air.unsettled) + held_back) / (z * log_law[..., -1])
         status |= flag(caution, moved.mean(axis=-1) > _NOTABLE)
     return status

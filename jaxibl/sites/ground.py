@@ -26,6 +26,13 @@ class Rose(NamedTuple):
     too_close: Array | None = None  # nearer changes are the blur of an edge that is `TOO_CLOSE`
 
 
+class Canopy(NamedTuple):
+    """The displacement height of the ground under points, without any blurring."""
+
+    own: Array  # a point must lie above this
+    tapered: Array  # falls to that of lower ground close by, so it is continuous in the position
+
+
 class Resolution(NamedTuple):
     """The size of a rose and of its cells."""
 
@@ -37,6 +44,10 @@ class Resolution(NamedTuple):
 class Ground(Protocol):
     def sample(self, x: Array, y: Array) -> tuple[Array, Array]:
         """ln z0 and the displacement height at each point."""
+        ...
+
+    def canopy(self, x: Array, y: Array) -> Canopy:
+        """The displacement height under each point."""
         ...
 
     def covers(self, x: Array, y: Array) -> Array:
@@ -62,7 +73,10 @@ class Wedges(Protocol):
         ...
 
     def rose(self, x: Array, y: Array, direction: Array, resolution: Resolution) -> Rose:
-        """The means across the wedges from points x, y[place] towards direction[wedge]."""
+        """The means across the wedges from points x, y[place] towards each `direction`.
+
+        That has the axis (wedge) or, on a map, also the axes (place, wedge).
+        """
         ...
 
 
@@ -108,6 +122,12 @@ class Edge(_Endless):
     def sample(self, x: Array, y: Array) -> tuple[Array, Array]:
         beyond = self._offset(x, y) > 0
         return _side(self.log_z0, beyond), _side(self.d, beyond)
+
+    def canopy(self, x: Array, y: Array) -> Canopy:
+        offset = self._offset(x, y)
+        own, other = _side(self.d, offset > 0), _side(self.d, offset <= 0)
+        tapered = other + jnp.abs(offset)
+        return Canopy(own, jnp.where(tapered < own, tapered, own))
 
     def changes(self, resolution: Resolution) -> int:
         return 1
@@ -171,6 +191,10 @@ class Roses(_Endless):
         own = self._at_nearest_place(x, y)
         log_z0, d = (jnp.where(own, a[:, 0], -jnp.inf).max(axis=-1) for a in (self.log_z0, self.d))
         return log_z0, d
+
+    def canopy(self, x: Array, y: Array) -> Canopy:
+        _, d = self.sample(x, y)
+        return Canopy(d, d)
 
     def changes(self, resolution: Resolution) -> int:
         return self.distance.shape[-1]

@@ -77,7 +77,7 @@ def survey(ground: Ground, origin: Origin, x: Any, y: Any, height: Any, diameter
 @jax.jit
 def _survey(points: Sequence[Array], ground: Ground) -> Survey:
     x, y, height, diameter = points
-    log_z0, d = ground.sample(x, y)
+    log_z0, d = ground.sample(x, y)[0], ground.canopy(x, y).own
     return Survey(ground.covers(x, y), jnp.exp(log_z0), d, rotor.lowest_height(height, diameter))
 
 
@@ -107,6 +107,8 @@ def refuse_bad_points(
     else:
         where = "too close to" if height[i] > z0[i] + d[i] else "not above"
         problem = f"is {height[i]:g} m high, {where} {floor}"
+        if d[i] > 0:
+            problem += ", so it lies within the canopy; check its position and the trees' height"
     name = f"point {i}" if names is None or not len(names) else list(names)[i]
     more = f"; {bad.size - 1} more cannot be used" if bad.size > 1 else ""
     raise ValueError(f"{name} at x = {x[i]:.10g}, y = {y[i]:.10g} {problem}{more}")

@@ -18,7 +18,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxibl.sites.blending import Blending, blended
-from jaxibl.sites.ground import Resolution, Rose, upwind
+from jaxibl.sites.ground import Canopy, Resolution, Rose, upwind
 
 _NEAR = 250.0  # m: rings are even up to about here, and grow with distance beyond
 _FAR = 25_000.0  # m: beyond here a rose's rings grow faster still
@@ -95,7 +95,10 @@ class Cells:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Raster:
-    """Nested rasters, finest first. The border of the last one continues outwards."""
+    """Nested rasters, finest first, of which several may have one size of cell.
+
+    The border of the last one continues outwards.
+    """
 
     tiles: tuple[Cells, ...]
     classes: dict[Any, Array]  # each code's z0; an index counts the codes in ascending order
@@ -130,6 +133,15 @@ class Raster:
             if (d := tile.d) is None:
                 return log_z0, 0 * log_z0
             return log_z0, _bilinear(lambda i, j: d[i, j], tile.frame, x, y)
+
+        return self._finest(x, y, read)
+
+    def canopy(self, x: Array, y: Array) -> Canopy:
+        def read(tile: Cells) -> Canopy:
+            if (d := tile.d) is None:
+                return Canopy(jnp.zeros_like(x), jnp.zeros_like(x))
+            tapered = _bilinear(lambda i, j: d[i, j], tile.frame, x, y, _within_the_higher)
+            return Canopy(d[tile.frame.nearest(x, y)], tapered)
 
         return self._finest(x, y, read)
 
@@ -199,7 +211,7 @@ class Pyramid:
         ends, (along, across) = _ring_ends(resolution), _samples(resolution)
         radii = np.insert(ends[:-1] + np.diff(ends) * along[:, None], 0, _UNDERFOOT, axis=-1)
         turn = resolution.angle * (across[:, None, None, None] - 0.5)
-        east, north = upwind(direction[:, None] + jnp.asarray(turn, x.dtype))
+        east, north = upwind(direction[..., None] + jnp.asarray(turn, x.dtype))
         r = jnp.asarray(radii[:, None, None, None], x.dtype)
         x, y = x[:, None, None] + r * east, y[:, None, None] + r * north
         start, frame = self._copy_at(x, y, resolution)
@@ -222,7 +234,7 @@ class Pyramid:
         Blurring turns an edge into several weak changes, which the model does not flag. So the
         edge is looked for in the map's own cells.
         """
-        east, north = upwind(direction[:, None])
+        east, north = upwind(direction[..., None])
         r = jnp.asarray(_SHARP_RADII, x.dtype)
         x, y = x[:, None, None] + r * east, y[:, None, None] + r * north
         start, frame = self._copy_at(x, y, resolution, slice(1))
@@ -256,6 +268,11 @@ class Pyramid:
         return chosen[0], Frame(*chosen[1:])
 
 
+def is_finer(first: Frame, second: Frame) -> bool:
+    """Whether the first raster has smaller cells, by more than rounding."""
+    return first.size < second.size * (1 - 1e-6)
+
+
 def _mean(samples: Array) -> Array:
     """The mean over a short first axis. With a sum, a rose takes three times as long on a CPU."""
     weights = jnp.full(len(samples), 1 / len(samples), samples.dtype)
@@ -286,12 +303,15 @@ def _samples(resolution: Resolution) -> tuple[NDArray[np.float64], NDArray[np.fl
 
 
 def _levels(frames: Sequence[Frame], resolution: Resolution) -> list[NDArray[np.intp]]:
-    """How often each tile is blurred underfoot and for each ring; −1 if the next tile will do."""
+    """How often each tile is blurred underfoot and for each ring; −1 if a coarser one will do."""
     area = np.diff(_ring_ends(resolution) ** 2) / 2 * math.radians(resolution.angle)
     wanted = np.sqrt(area / math.prod(map(len, _samples(resolution)))) / _SHARPNESS
     wanted = np.r_[1e-3, np.maximum(wanted, _FINEST * resolution.step)]
     exact = [np.round(np.log2(wanted / frame.size)).astype(int) for frame in frames]
-    following = [*exact[1:], -1]
+    following = [
+        next((own for own, other in zip(exact, frames, strict=True) if is_finer(frame, other)), -1)
+        for frame in frames
+    ]
     return [np.where(b > 0, -1, np.maximum(a, 0)) for a, b in zip(exact, following, strict=True)]
 
 
@@ -304,14 +324,25 @@ def _blurred(raster: Array) -> Array:
     return jax.lax.conv(padded[None, None], kernel[None, None], (2, 2), "VALID", "highest")[0, 0]
 
 
-def _bilinear(cell: Callable[[Array, Array], Array], frame: Frame, x: Array, y: Array) -> Array:
+def _linear(first: Array, second: Array, share: Array) -> Array:
+    return first + share * (second - first)
+
+
+def _within_the_higher(first: Array, second: Array, share: Array) -> Array:
+    """Keep the lower cell's value up to its border, and rise from there to the other's centre."""
+    return _linear(first, second, jnp.clip(2 * share - (first < second), 0, 1))
+
+
+def _bilinear(
+    cell: Callable[[Array, Array], Array],
+    frame: Frame,
+    x: Array,
+    y: Array,
+    between: Callable[[Array, Array, Array], Array] = _linear,
+) -> Array:
     """Interpolate between the values that `cell(row, column)` gives."""
     row, column = frame.place(x, y)
     i = jnp.clip(row.astype(jnp.int32), 0, frame.rows - 2)
     j = jnp.clip(column.astype(jnp.int32), 0, frame.columns - 2)
-
-    def between(first: Array, second: Array, share: Array) -> Array:
-        return first + share * (second - first)
-
     south, north = (between(cell(k, j), cell(k, j + 1), column - j) for k in (i, i + 1))
     return between(south, north, row - i)

@@ -16,16 +16,18 @@ from jaxibl.baselines.catalogue import choose
 from jaxibl.core.batches import Progress, is_traced, numpy_for
 from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.model.coupled import COUPLED
-from jaxibl.model.params import DEFAULT, Params
+from jaxibl.model.params import Params
 from jaxibl.sites import build, engine
 from jaxibl.sites.blending import Blending
 from jaxibl.sites.build import Origin, Tile, on_device
 from jaxibl.sites.flow import AT_HEIGHT, BY_PLACE, Physics
 from jaxibl.sites.ground import Ground, Resolution
+from jaxibl.sites.north import Turning, convergence
 from jaxibl.sites.points import Points, floats, numbers, refuse_bad_points
 from jaxibl.sites.raster import Raster
 from jaxibl.sites.speedups import NEEDED, Speedups, ratios
 from jaxibl.sites.winds import Winds
+from jaxibl.transects import PARAMS
 
 _STATIC = {"static": True}
 _GEOSTROPHIC = 10.0  # m/s; twice this moves a speed-up by up to about 1 %
@@ -54,7 +56,7 @@ class Site:
 
     Attributes:
         latitude: In degrees, for the geostrophic drag law.
-        params: The coupled model's coefficients.
+        params: The coupled model's coefficients; by default `TUNED`, and None with a `model`.
         model: In place of `params`: a fit's `fitted()`, `with_closure(...)`, or a baseline that
             predicts the wind, by its name or from `baselines.model`.
         beta: Overrides the closure for β, at every change.
@@ -68,8 +70,11 @@ class Site:
             ("log"), which is smoother and suits a comparison with WAsP.
         grid_north: The direction of the y axis, in degrees clockwise from the north that
             directions count from. For true north it is the projection's meridian convergence.
+            A map with a `crs` finds that by itself, at each point; this is then its value at the
+            first place that the map was read around, or at its middle.
         land_shift: Is added to the ln z0 of land, but not of water.
-        crs: The projection of x and y, as text. It is only kept, for whatever writes a map.
+        crs: The projection of x and y, as text. A map that is built with one counts directions
+            from true north, unless it is given `grid_north`.
 
     Example:
         A mast 1 km from a west coast reads less at 10 m than a buoy would:
@@ -82,14 +87,15 @@ class Site:
 
     _ground: Ground = field(repr=False)
     _origin: Origin = field(repr=False, metadata=_STATIC)
+    _turning: Turning | None = field(default=None, repr=False)
     _: KW_ONLY
     latitude: float = 50.0
-    params: Params = DEFAULT
+    params: Params | None = PARAMS
     model: StepModel | None = None
     beta: float | None = None
     a1: float | None = None
     decay: float = 10_000.0
-    reach: float = field(default=20_000.0, metadata=_STATIC)
+    reach: float = field(default=100_000.0, metadata=_STATIC)
     ray_step: float = field(default=0.025, metadata=_STATIC)
     ray_spacing: float = field(default=2.0, metadata=_STATIC)
     blending: Blending = field(default="drag", metadata=_STATIC)
@@ -142,12 +148,13 @@ class Site:
     def from_tiles(
         cls, tiles: Sequence[Tile], classes: Mapping[int, ArrayLike] | None = None, **settings: Any
     ) -> Self:
-        """A site from nested rasters, finest first, each within the next.
+        """A site from nested rasters, finest first, each within a coarser one.
 
         At the distance r from a point, cells of (r + 250 m)/16 are fine enough. For tiles of land
         cover, `classes` gives each code's z0.
         """
-        return cls(*build.raster(tiles, classes)).replace(**settings)
+        site = cls(*build.raster(tiles, classes)).replace(**settings)
+        return site if "grid_north" in settings else site._with_true_north(*site._origin)
 
     @classmethod
     def from_edge(
@@ -196,7 +203,10 @@ class Site:
         return cls.from_edge((0, 0), 0, z0_beyond=z0, z0=z0, d_beyond=d, d=d, **settings)
 
     def replace(self, **settings: Any) -> Self:
-        """The same ground with other settings, or with another z0 for some `classes`."""
+        """The same ground with other settings, or with another z0 for some `classes`.
+
+        A `model` takes the place of the site's `params`, and the other way round.
+        """
         classes = settings.pop("classes", None)
         if classes is not None and len(classes):
             classes = dict(classes)
@@ -209,8 +219,10 @@ class Site:
         for name in sorted(_NUMBERS.keys() & settings.keys()):
             if name not in ("beta", "a1") or settings[name] is not None:
                 settings[name] = _number(name, settings[name])
-        if isinstance(model := settings.get("model"), str):
-            settings["model"] = None if model == COUPLED.name else choose(model)
+        if "grid_north" in settings:
+            settings["_turning"] = None
+        if settings.keys() & {"model", "params"}:
+            settings |= self._model_and_params(settings)
         site = dataclasses.replace(self, **settings)
         site._physics()
         return site
@@ -331,8 +343,9 @@ class Site:
         Returns the n ascending distances of the changes and the n + 1 roughness lengths, starting
         under the point, with a row for each direction. Padding lies at `reach`.
         """
-        directions = jnp.atleast_1d(jnp.asarray(directions, float)) - self.grid_north
         east, north = map(jnp.asarray, self._local(x, y))
+        turn = self.grid_north + (0 if self._turning is None else self._turning.at(east, north))
+        directions = jnp.atleast_1d(jnp.asarray(directions, float)) - turn
         rays = self._ground.rays(east, north, directions, self.reach, self.ray_step)
         return rays.distance, jnp.exp(rays.log_z0)
 
@@ -351,6 +364,25 @@ class Site:
         """A map's west, south, east and north borders; None if the ground has no end."""
         return self._ground.bounds(*self._origin) if isinstance(self._ground, Raster) else None
 
+    def _model_and_params(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The two fields after `replace`. The one that is not in use is None."""
+        model, params = settings.get("model"), settings.get("params")
+        if "model" not in settings and params is None:
+            return {"params": PARAMS if self.model is None else None}
+        if model is not None and not (isinstance(model, str) and model == COUPLED.name):
+            return {"model": choose(model, params), "params": None}
+        if params is None:
+            params = settings.get("params", self.params) or PARAMS
+        return {"model": None, "params": params}
+
+    def _with_true_north(self, x: float, y: float) -> Self:
+        """Count directions from true north if `crs` tells where that is, exactly so at (x, y)."""
+        if self.crs is None or (found := convergence(self.crs, x, y)) is None:
+            return self
+        angle, *slopes = found
+        turning = Turning(x - self._origin[0], y - self._origin[1], *slopes)
+        return dataclasses.replace(self, grid_north=angle, _turning=turning)
+
     def _winds(
         self,
         points: Points,
@@ -364,7 +396,11 @@ class Site:
         step, widest = self._ground.cell(self.ray_step, self.ray_spacing)
         direction, angle = engine.wedge_directions(centres - self.grid_north, width, widest)
         scene = engine.Scene(
-            self._ground, self._physics(), on_device(direction), on_device(geostrophic)
+            self._ground,
+            self._physics(),
+            on_device(direction),
+            on_device(geostrophic),
+            self._turning,
         )
         nodes = _NODES_WITHOUT_ROTOR if points.diameter is None else _ROTOR_NODES
         plan = engine.Plan(Resolution(self.reach, step, angle), points.place_axes(), nodes, only)

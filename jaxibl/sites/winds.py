@@ -15,9 +15,9 @@ from jaxibl.core.status import Result
 class Winds(Result):
     """The result of `Site.winds`. Results have the points' shape, then an axis of sectors.
 
-    Each is a mean over the sector. Those from `local_z0` on do not depend on the height, and have
-    the size 1 along the axes where only that varies. A field is None if it was not asked for, or if
-    the site's model does not predict it.
+    Each is a mean over the sector. Those from `local_z0` on, except `displacement`, do not depend
+    on the height, and have the size 1 along the axes where only that varies. A field is None if it
+    was not asked for, or if the site's model does not predict it.
 
     Attributes:
         x: The points' east. It has one shape with the next three.
@@ -36,10 +36,11 @@ class Winds(Result):
         eddy_viscosity: At the point's height, in m²/s.
         local_z0: The roughness length under the point.
         far_z0: The faded roughness length at the far end, which the drag law sees.
-        land_share: The share of land upwind, weighted by exp(−r/10 km). Ground counts as water at
-            z0 = 0.0002 m and as land from 0.01 m, and in between by its ln z0.
+        land_share: The share of land upwind, weighted by exp(−r/10 km). Ground counts as water up
+            to z0 = 0.001 m and as land from 0.01 m, and in between by its ln z0.
         land_z0: That land's geometric mean roughness length; 0.03 m where there is none.
-        displacement: The height by which the wind's profile is lifted.
+        displacement: The height by which the wind's profile is lifted at the point. Behind taller
+            ground it is held well below the point's own height.
         surface_stress: The shear stress on the ground over the air's density, u*², in m²/s².
         equilibrium_height: The top of the equilibrium layer in metres above the ground: a sensor
             below it sees only the local ground. The layer grows from the nearest ground whose z0

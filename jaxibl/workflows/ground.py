@@ -15,8 +15,11 @@ from jaxibl.io.maps.positions import Position, parse_position
 from jaxibl.io.maps.projections import Georeference, parse_crs
 from jaxibl.io.maps.sites import Map, read_map, read_sectors
 from jaxibl.io.maps.turbines import Turbines
+from jaxibl.model.coupled import COUPLED
 from jaxibl.sites import Site
 from jaxibl.workflows.inputs import Coefficients, load_model
+
+_NOTABLE_WEIGHT = 0.01  # of the ground beyond a map's border, from which a note tells of it
 
 _log = logging.getLogger(__name__)
 
@@ -73,8 +76,9 @@ def lay_out(
     *,
     extent: tuple[float, float, float, float] | None = None,
     margin: float = 0.0,
-    true_north: bool = False,
+    true_north: bool | None = None,
     classes: Any = None,
+    tree_height: float | None = None,
     crs: Any = None,
     map_variable: str | None = None,
     map_unit: str | None = None,
@@ -86,13 +90,15 @@ def lay_out(
     """Build the site, and place the mast and the turbines on it.
 
     A map is also read finely within `extent` (west, south, east, north in the site's metres) and
-    within `margin` of the mast. `settings` are a `Site`'s; None leaves the default.
+    within `margin` of the mast. `settings` are a `Site`'s; None leaves the default. Directions
+    count from true north where the projection is known, unless `true_north` is False.
     """
     places = {"the mast": mast} | (turbines.places if turbines else {})
     settings = {name: value for name, value in settings.items() if value is not None}
     if (model, params, case) != (None, None, None):
         settings |= _model_settings(model, params, case)
     of_map = {"classes": classes, "map_variable": map_variable, "map_unit": map_unit}
+    of_map["tree_height"] = tree_height
     if files := map_files(ground):
         if map_unit and classes:
             raise InputError(Option("map_unit"), " is for a map of z0, and not of land cover")
@@ -101,6 +107,7 @@ def lay_out(
             places,
             settings,
             classes=classes,
+            tree_height=tree_height,
             crs=crs,
             true_north=true_north,
             variable=map_variable,
@@ -124,6 +131,8 @@ def lay_out(
 def _model_settings(
     model: str | StepModel | None, params: Coefficients, case: str | None
 ) -> dict[str, Any]:
+    if params is None and case is None and isinstance(model, str) and model.lower() == COUPLED.name:
+        return {"model": None}  # The site has the default coefficients.
     chosen, fitted = load_model(model, params, case)
     if per_case := [name for name in ("beta", "a1") if name in fitted]:
         raise InputError(
@@ -133,11 +142,15 @@ def _model_settings(
     if fitted:
         _log.info(f"{params}: only the coefficients are used, not the fitted {', '.join(fitted)}")
     with refusing(Option("model")):
-        return {"model": choose(chosen, needs="u"), "params": Site.params}
+        return {"model": choose(chosen, needs="u")}
 
 
 def _without_map(
-    ground: Any, places: dict[str, Position], crs: Any, true_north: bool, settings: dict[str, Any]
+    ground: Any,
+    places: dict[str, Position],
+    crs: Any,
+    true_north: bool | None,
+    settings: dict[str, Any],
 ) -> Map:
     given = parse_crs(crs)
     if isinstance(ground, Site):
@@ -147,9 +160,11 @@ def _without_map(
                 "a site in degrees cannot be used; give it the projection of its metres"
             )
         frame = Georeference(given or plane, plane)
+        if true_north is False:
+            settings = {"grid_north": 0.0} | settings
         return Map(ground.replace(crs=frame.crs, **settings), frame, {})
     frame = Georeference.around(*next(iter(places.items())), given)
-    settings = frame.settings(places, true_north) | settings
+    settings = frame.settings(true_north) | settings
     if "latitude" not in settings:
         _log.info("without %s, the latitude is taken as %g°", Option("latitude"), Site.latitude)
     if isinstance(ground, RoseFile):
@@ -166,10 +181,11 @@ def _without_map(
 def _check_border(site: Site, x: np.ndarray, y: np.ndarray) -> None:
     if site.bounds:
         west, south, east, north = site.bounds
-        if (gap := max(np.min([x - west, east - x, y - south, north - y]), 0)) < site.reach:
+        gap = max(np.min([x - west, east - x, y - south, north - y]), 0)
+        if gap < site.reach and (weight := np.exp(-gap / site.decay)) >= _NOTABLE_WEIGHT:
             _log.log(
                 logging.WARNING if gap < site.decay / 5 else logging.INFO,
                 f"the map ends {gap / 1000:.1f} km from the nearest point, and its border cells "
                 "are continued outwards; a change in roughness beyond it would count at most "
-                f"{100 * np.exp(-gap / site.decay):.0f} % as much as one nearby",
+                f"{100 * weight:.0f} % as much as one nearby",
             )

@@ -99,7 +99,7 @@ def site_speedups(
     turbines: TurbineSource,
     *,
     sectors: int = 12,
-    true_north: bool = False,
+    true_north: bool | None = None,
     **settings: Any,
 ) -> SiteSpeedups:
     """Each turbine's wind over an anemometer's, by sector and in float64, as `jaxibl site` does.
@@ -110,8 +110,9 @@ def site_speedups(
         height: The anemometer's height in metres.
         turbines: A table of `name`, `x`, `y` (or `latitude`, `longitude`), `height` and `diameter`.
         sectors: How many directions.
-        true_north: Count directions from true north, not from the map's y axis.
-        **settings: Those of the map and the model, as in `assess`.
+        true_north: False counts directions from the map's y axis, and True demands a projection.
+            By default they count from true north wherever the projection is known.
+        **settings: Those of the map and the model, such as `tree_height`, as in `assess`.
     """
     position = as_position(mast)
     if not isinstance(turbines, Turbines):

@@ -81,7 +81,7 @@ def made_up_pairs(site: Site) -> Pairs:
 
 
 def compute() -> tuple[Site, Site]:
-    site = example_site(params=jaxibl.TUNED)
+    site = example_site()
     return site, fit(site, MASTS, made_up_pairs(site), list(NAMES))
 
 

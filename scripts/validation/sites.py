@@ -34,7 +34,7 @@ LES_TOP = 0.2  # of δ0: the surface layer
 LES_AHEAD = 0.3  # of δ0
 WASP = partial(baselines.predict, "wasp")
 HOVSORE = (4206872.0, 3705648.0)
-LONG_REACH = 100_000.0
+SHORT_REACH = 20_000.0
 DUTCH_CLASSES = {0: 0.0002, 1: 0.001, 2: 0.03, 3: 0.15, 4: 0.75, 5: 1.6}  # 0 and 1 are water
 PAIR_ERROR = 0.15  # of the ratio at two stations, whose sectors count as one measurement
 
@@ -89,11 +89,11 @@ def les_errors(name: str) -> dict[str, tuple[float, float]]:
         return flow.velocity(z), flow.stress_ratio
 
     predictions = {
-        "`transect`": transect(),
+        "`transect`, which has `TUNED`": transect(),
+        "`transect` with `DEFAULT`": transect(params=jaxibl.DEFAULT),
         "`transect` with `DEEP`": transect(params=jaxibl.DEEP),
-        "`transect` with `TUNED`": transect(params=jaxibl.TUNED),
         "`transect` with `wasp`": transect(model="wasp"),
-        "product of single steps": product_of_steps(jaxibl.solve, fetch, z0, z),
+        "product of single steps, `DEFAULT`": product_of_steps(jaxibl.solve, fetch, z0, z),
         "product of `wasp` steps": product_of_steps(WASP, fetch, z0, z),
         "upstream log law": (upstream, np.ones_like(x)),
     }
@@ -132,7 +132,7 @@ def sensitivity_report(folder: Path) -> str:
         ),
         "`latitude` 50° for 56.44°": speedups(site.replace(latitude=50)),
         "twice the geostrophic wind": speedups(site, 20.0),
-        "a `reach` of 100 km": speedups(site.replace(reach=LONG_REACH)),
+        "a `reach` of 20 km": speedups(site.replace(reach=SHORT_REACH)),
         "twice the `decay`": speedups(site.replace(decay=2 * site.decay)),
     }
     usual, rows = speedups(site), []
@@ -143,12 +143,12 @@ def sensitivity_report(folder: Path) -> str:
 
 
 def reach_report() -> str:
-    """The error of the usual reach in an onshore wind at 100 m, behind a straight coast."""
+    """The error of a short reach in an onshore wind at 100 m, behind a straight coast."""
     site = Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.05, latitude=56)
     inland = np.array([5, 10, 14, 18, 25, 40])
     short, long = (
         own.speedups(1000 * inland, 0, 100, mast=(1000, 0, 100), directions=[270]).speedup[:, 0]
-        for own in (site, site.replace(reach=LONG_REACH))
+        for own in (site.replace(reach=SHORT_REACH), site)
     )
     row = ["Error, %", *(f"{error:+.1f}" for error in 100 * (short / long - 1))]
     return markdown(["Inland, km", *map(str, inland)], [row])
@@ -162,7 +162,8 @@ def dutch_site(path: Path) -> Site:
         y = [dataset.xy(row, 0)[1] for row in range(rows)]
     knots = np.log(list(DUTCH_CLASSES.values()))
     shares = np.stack([np.interp(log_z0, knots, unit) for unit in np.eye(len(knots))], axis=-1)
-    return Site.from_tiles([Tile(np.float32(shares), x, y)], DUTCH_CLASSES, latitude=52.8)
+    tiles = [Tile(np.float32(shares), x, y)]
+    return Site.from_tiles(tiles, DUTCH_CLASSES, latitude=52.8, crs="EPSG:28992")
 
 
 def station_pairs(stations: pd.DataFrame, hours: pd.DataFrame) -> roughness.Pairs:
@@ -191,11 +192,10 @@ def netherlands_report(folder: Path) -> str:
     pairs = station_pairs(stations, pd.read_csv(folder / "hourly.csv.gz"))
     masts = np.array([stations.x, stations.y, np.full(len(stations), 10)], float)
     usual = dutch_site(folder / "z0.tif")
-    tuned = usual.replace(params=jaxibl.TUNED, reach=LONG_REACH)
 
     def fitted(used: Any) -> Site:
         weight = pairs.weight * used[:, None] / PAIR_ERROR**2
-        return roughness.fit(tuned, masts, pairs._replace(weight=weight), list(DUTCH_CLASSES)[2:])
+        return roughness.fit(usual, masts, pairs._replace(weight=weight), list(DUTCH_CLASSES)[2:])
 
     left_out = np.zeros((2, *pairs.weight.shape))  # without a pair's first station, and its second
     for station in np.union1d(pairs.first, pairs.second):
@@ -203,13 +203,12 @@ def netherlands_report(folder: Path) -> str:
         errors = roughness.errors(fitted(~own.any(axis=0)), masts, pairs)
         left_out = np.where(own[..., None], errors, left_out)
     to_all = fitted(np.ones(len(pairs.first)))
-    wasp = usual.replace(model="wasp", reach=LONG_REACH)
     methods = {
         "no model": pairs.log_ratio,
-        "`wasp`, 100 km": roughness.errors(wasp, masts, pairs),
+        "`wasp`": roughness.errors(usual.replace(model="wasp"), masts, pairs),
+        "`DEFAULT`": roughness.errors(usual.replace(params=jaxibl.DEFAULT), masts, pairs),
+        "`DEEP`": roughness.errors(usual.replace(params=jaxibl.DEEP), masts, pairs),
         "the defaults": roughness.errors(usual, masts, pairs),
-        "`DEEP`, 100 km": roughness.errors(tuned.replace(params=jaxibl.DEEP), masts, pairs),
-        "`TUNED`, 100 km": roughness.errors(tuned, masts, pairs),
         "the same, z0 fitted without the station": left_out,
         "the same, z0 fitted to all": roughness.errors(to_all, masts, pairs),
     }

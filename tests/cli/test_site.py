@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from map_files import geotiff
 from numpy.testing import assert_allclose
 from rich.console import Console
 from typer.testing import CliRunner
 
-from jaxibl import DEFAULT, Site, site_speedups
+from jaxibl import DEFAULT, TUNED, Site, read_site, site_speedups
 from jaxibl.cli import app
 from jaxibl.io.maps.land_cover import load_classes
 from jaxibl.io.progress import progress_bar
 from jaxibl.workflows import inputs, speedups
 
-COAST = ["--edge", "0,0,270,0.0002,0.03", "--latitude", "56", "--mast", "50000,0,10"]
+COAST = ["--edge", "0,0,270,0.0002,0.03", "--latitude", "56", "--mast", "150000,0,10"]
 INLAND = np.log(100 / 0.03) / np.log(10 / 0.03)
 GAPS = """time,speed,direction
 01/02/2024 00:00,8.0,270
@@ -34,7 +35,7 @@ GAPS = """time,speed,direction
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "points.csv").write_text(
-        "name,x,y,height,diameter\nShore,500,0,100,120\n$Inland^,40000,0,100,\n"
+        "name,x,y,height,diameter\nShore,500,0,100,120\n$Inland^,140000,0,100,\n"
     )
     (tmp_path / "mast.csv").write_text(GAPS)
     return tmp_path
@@ -134,10 +135,12 @@ def test_netcdf():
         (COAST, "--points FILE"),
         (["--example", "--mast", "1,2"], "--mast needs 3 numbers"),
         (["--example", "--mast", "4800,1500,0.5"], "not above the local roughness length of 0.8"),
-        (["--example", "--points", "points.csv"], "'$Inland^' at x = 40000, y = 0 is off the map"),
+        (["--example", "--points", "points.csv"], "'$Inland^' at x = 140000, y = 0 is off the map"),
         (["--example", "--z0", "0.1"], "exactly one of --example and --z0"),
         (["--example", "--mast", "56N,8E,40"], "no projection, which degrees need; give --crs"),
         (["--example", "--true-north"], "--true-north needs the projection"),
+        (["--example", "--tree-height", "20"], "--tree-height needs a map of land cover"),
+        ([*COAST, "--points", "points.csv", "--tree-height", "20"], "the ground is none"),
         (["--example", "--decay", "0"], "--decay must be a positive"),
         (["--example", "--model", "elliott"], "--model: elliott predicts only delta_i"),
         (["--example", "--model", "wasp", "--params", "paper"], "of the coupled model"),
@@ -180,16 +183,56 @@ def test_public_maps_and_mast_files(shared, folder, raster, x, y, series):
 @pytest.mark.slow
 def test_decay_and_model_reach_the_site():
     """With next to no decay, only the ground under each place counts."""
-    Path("points.csv").write_text("x,y,height,d\n3000,0,100,120\n40000,0,100,")
+    Path("points.csv").write_text("x,y,height,d\n3000,0,100,120\n140000,0,100,")
     default, near, wasp = (
         table(run(*COAST, "--points", "points.csv", *options)).speedup
         for options in ([], ["--decay", "0.01"], ["--model", "wasp"])
     )
     site = Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.03, latitude=56, model="wasp")
-    expected = site.speedups([3000, 40000], 0, 100, diameter=[120, 0], mast=(50000, 0, 10))
+    expected = site.speedups([3000, 140000], 0, 100, diameter=[120, 0], mast=(150000, 0, 10))
     assert_allclose(near, INLAND)
     assert_allclose(wasp, expected.speedup.ravel())
     assert not np.allclose(wasp, default, rtol=5e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options, params",
+    [([], TUNED), (["--model", "jaxibl"], TUNED), (["--params", "default"], DEFAULT)],
+)
+def test_the_closure_is_tuned_unless_another_is_named(options, params):
+    site = Site.from_edge(
+        (0, 0), 270, z0_beyond=0.0002, z0=0.03, latitude=56, params=params, reach=100_000
+    )
+    expected = site.speedups([500, 140000], 0, 100, diameter=[120, 0], mast=(150000, 0, 10))
+    found = table(run(*COAST, "--points", "points.csv", *options)).speedup
+    assert_allclose(found, expected.speedup.ravel(), rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_path_a_site_and_the_command_agree_for_a_mast_in_a_clearing():
+    """The map lies at 60°N and 6°E, where the grid is turned by 2.6°."""
+    codes = np.random.default_rng(0).choice([10, 30, 80], (40, 40)).repeat(5, 0).repeat(5, 1)
+    codes[20:40, 20:40] = 10
+    codes[30, 30] = 30
+    path = geotiff("map.tif", np.uint8(codes), grid=(50, 0, 330_000, 0, -50, 6_660_000))
+    Path("points.csv").write_text("x,y,height\n337000,6653000,100\n")
+    mast, cover = (331_525, 6_658_475), {"classes": "worldcover", "tree_height": 25}
+    by_path = site_speedups(path, mast, 10, "points.csv", **cover).table.speedup
+    by_site = site_speedups(read_site(path, **cover), mast, 10, "points.csv").table.speedup
+    options = "--map", path, "--classes", "worldcover", "--tree-height", 25
+    options += "--mast", "331525,6658475,10", "--points", "points.csv"
+    assert (by_path > 1).all()
+    assert_allclose(by_site, by_path, rtol=1e-4)
+    for north in [], ["--true-north"]:
+        assert_allclose(table(run(*options, *north)).speedup, by_path, rtol=1e-6)
+    assert not np.allclose(table(run(*options, "--map-north")).speedup, by_path, rtol=1e-3)
+
+
+def test_a_preset_is_written_out_for_a_height_of_the_trees():
+    written = CliRunner().invoke(app, ["classes", "worldcover", "--tree-height", "24"])
+    rows = table(written).set_index("class")[["z0", "d"]]
+    assert_allclose(rows.loc[[10, 50]], [[2.4, 16], [0.5, 0]])
 
 
 def test_uniform_ground_in_degrees(folder):
@@ -208,7 +251,9 @@ def test_an_edge_in_degrees_faces_true_west(folder):
     )
     options = "--edge", "60N,6.01E,270,0.0002,0.03", "--mast", f"60N,{east[2]}E,10"
     found = table(run(*options, "--points", "degrees.csv"))
-    expected = table(run(*COAST[:2], *COAST[4:], "--latitude", "60", "--points", "points.csv"))
+    Path("points.csv").write_text("x,y,height,d\n500,0,100,120\n40000,0,100,")
+    metres = "--mast", "50000,0,10", "--latitude", "60", "--points", "points.csv"
+    expected = table(run(*COAST[:2], *metres))
     assert_allclose(found.speedup, expected.speedup, rtol=1e-3)
 
 
@@ -235,6 +280,7 @@ REPORTED = Path(__file__).parents[1] / "inputs" / "maps"
 def test_reported_maps(folder, options, expected):
     (folder / "points.csv").write_text("name,x,y,height\nT1,447000,6257000,60\n")
     place = "--mast", "445000,6253000,10", "--points", "points.csv", "--sectors", 4
+    place += "--params", "default", "--reach", 20_000, "--map-north"  # those of the expected values
     rows = table(run(*place, "--map", REPORTED / options[0], *options[1:]))
     assert_allclose(rows.speedup, expected, rtol=0.004)
 

@@ -81,9 +81,10 @@ def test_codes_without_a_class():
 @pytest.mark.parametrize(
     "classes, water, forest, nodata, expected",
     [
-        ("worldcover", 0, 10, 0, [0.0002, 1.5]),
-        ("WorldCover", 0, 10, None, [0.0002, 1.5]),
-        ({10: 0.9, 80: 0}, 0, 10, 0, [0.0002, 0.9]),
+        ("worldcover", 0, 10, 0, [np.nan, 1.5]),
+        ("WorldCover", 0, 10, None, [np.nan, 1.5]),
+        ({10: 0.9, 80: 0}, 0, 10, 0, [np.nan, 0.9]),
+        ({10: 0.9, 0: 0}, 0, 10, 0, [0.0002, 0.9]),
         ("worldcover", 255, 10, 255, [np.nan, 1.5]),
         ("corine", 44, 24, 0, [0.0002, 1.2]),
         ("corine", 523, 312, 0, [0.0002, 1.2]),
@@ -92,9 +93,68 @@ def test_codes_without_a_class():
         ({1: 0.0002, 10: 0.9}, 0, 10, 0, [np.nan, 0.9]),
     ],
 )
-def test_only_worldcovers_no_data_is_the_sea(classes, water, forest, nodata, expected):
+def test_no_data_beside_land_has_no_class_unless_the_table_gives_one(
+    classes, water, forest, nodata, expected
+):
     site = read_site(cover(water, forest, nodata=nodata), classes=classes)
     assert_allclose(site.roughness(*CORNERS), expected)
+
+
+def rimmed(inside):
+    """A map of 6 km, whose outer 2 km are no-data."""
+    codes = np.pad(np.full((20, 20), inside, np.uint8), 20)
+    return geotiff("map.tif", codes, grid=(100, 0, 497_000, 0, -100, 6_203_000), nodata=0)
+
+
+def test_worldcovers_rim_inland_is_the_nearest_land():
+    site = read_site(rimmed(30), classes="worldcover")
+    assert_allclose(site.rays(500_000, 6_200_000, [0, 135, 270])[1], 0.03)
+
+
+@pytest.mark.parametrize("inside", [80, 0])
+def test_worldcovers_open_sea_is_water_without_a_warning(inside, caplog):
+    site = read_site(rimmed(inside), classes="worldcover")
+    site.check(497_100, 6_202_900, 100)
+    assert site.roughness(497_100, 6_202_900) == pytest.approx(0.0002) and not caplog.text
+
+
+@pytest.mark.slow
+def test_the_open_sea_of_a_real_tile(shared, caplog):
+    path = shared / "data/landcover/worldcover_2021_N00E006.tif"
+    site = read_site(path, classes="worldcover", around={"turbine": "0.8N,6.6E"})
+    assert site.roughness(232_900, 88_500) == pytest.approx(0.0002) and not caplog.text
+
+
+@pytest.mark.parametrize(
+    "preset, trees", [("worldcover", {10, 95}), ("corine", {23, 24, 25, 311, 312, 313})]
+)
+def test_forests_have_the_displacement_that_goes_with_their_roughness(preset, trees):
+    classes = load_classes(preset)
+    expected = {code: (code in trees) * z0 * 10 * 2 / 3 for code, z0 in classes.z0.items()}
+    assert classes.d == pytest.approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tree_height, z0, d", [(None, 1.5, 10), (24, 2.4, 16)])
+def test_the_wind_over_a_forest_follows_the_trees_height(tree_height, z0, d):
+    site = read_site(cover(10, 10), classes="worldcover", tree_height=tree_height)
+    result = site.speedups(501_000, 6_199_000, 100, mast=(501_500, 6_199_000, 40))
+    assert_allclose(result.speedup, np.log((100 - d) / z0) / np.log((40 - d) / z0))
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"classes": None}, "needs a map of land cover with classes= worldcover or corine"),
+        ({"classes": {30: 0.03}}, "your own table gives z0 and d itself"),
+        ({}, "has no effect: map.tif holds no trees"),
+        ({"tree_height": 0}, "must be above 0"),
+        ({"tree_height": np.nan}, "must be above 0"),
+    ],
+)
+def test_a_tree_height_without_effect_is_refused(options, message):
+    with pytest.raises(InputError, match=f"tree_height=.*{message}"):
+        read_site(cover(30, 30), **{"classes": "worldcover", "tree_height": 20} | options)
 
 
 @pytest.mark.parametrize(

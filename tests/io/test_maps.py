@@ -225,7 +225,7 @@ def test_netcdf_with_a_projection_and_displacement():
 def test_netcdf_4_of_packed_land_cover():
     layers = {
         "flag": (("y", "x"), NORTH_UP),
-        "lccs_class": (("y", "x"), [[30, 30, 10], [0, 30, 30]]),
+        "lccs_class": (("y", "x"), [[80, 30, 10], [0, 80, 30]]),
     }
     packed = {"lccs_class": {"dtype": "u1", "_FillValue": 0, "zlib": True}}
     xarray.Dataset(layers, {"x": X, "y": Y}).to_netcdf("map.nc", encoding=packed)
@@ -297,7 +297,7 @@ def test_faulty_wasp_maps(caplog):
 def test_a_table_of_sectors():
     rows = "direction,distance (km),z0\n270,1.5,0\n270,0,0.03\n90,0,0.1\n"
     distance, z0 = read_sectors(text(Path("rose.csv"), rows)).rays(0, 0, [260, 100])
-    assert_allclose(distance, [[1500], [20_000]])
+    assert_allclose(distance, [[1500], [100_000]])
     assert_allclose(z0, [[0.03, 0.0002], [0.1, 0.1]])
     turned = read_sectors("rose.csv", grid_north=40.0)
     assert_allclose(turned.rays(0, 0, [190, 170])[1], z0)

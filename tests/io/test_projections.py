@@ -94,11 +94,10 @@ def test_hovsore_in_degrees_gives_the_same_winds(shared):
     assert_allclose(*winds, rtol=0.005)
 
 
-def test_directions_are_true_on_request_or_for_degrees(caplog):
+def test_directions_are_true_unless_the_maps_north_is_asked_for():
     path, mast = quadrants("EPSG:3035", -3.7, 40.4, 100), convert(4326, 3035, -3.7, 40.4)
-    assert read_site(path, around={"mast": mast}).grid_north == 0
-    assert "see true_north=" in caplog.text
-    turn = read_site(path, around={"mast": mast}, true_north=True).grid_north
+    assert read_site(path, around={"mast": mast}, true_north=False).grid_north == 0
+    turn = read_site(path, around={"mast": mast}).grid_north
     assert turn == pytest.approx(np.sin(np.deg2rad(46)) * (-3.7 - 10), abs=1)
     assert read_site(quadrants("EPSG:4326", 6.1, 60, 0.001)).grid_north == pytest.approx(
         np.sin(np.deg2rad(60)) * (6.1 - 9), abs=0.01
@@ -126,9 +125,12 @@ def test_positions_that_cannot_be_placed():
             read_site("map.tif", around={"A": (500_200, 6_199_300)}, reach=reach)
 
 
-def test_only_the_surroundings_are_read():
+def test_only_the_surroundings_of_a_large_map_are_read(monkeypatch):
     path = geotiff("map.tif", np.linspace(0.01, 1, 10_000).reshape(100, 100))
-    whole, part = read_site(path), read_site(path, around={"A": (530_200, 6_150_300)})
+    whole = read_site(path)
+    monkeypatch.setattr(tiling, "_MOST_CELLS", 5000)
+    monkeypatch.setattr(tiling, "_BLOCK", 1)
+    part = read_site(path, around={"A": (530_200, 6_150_300)}, reach=20_000)
     assert part.bounds[2] - part.bounds[0] < 47_000
     x, y = 530_200 + np.linspace(-2e4, 2e4, 9), 6_150_300 + np.linspace(-2e4, 2e4, 9)[:, None]
     assert_allclose(part.roughness(x, y), whole.roughness(x, y))
@@ -137,7 +139,7 @@ def test_only_the_surroundings_are_read():
 @pytest.mark.parametrize("classes", [None, {10: 1.0, 30: 0.01}])
 def test_distant_cells_are_averaged_as_ln_z0_in_small_windows(monkeypatch, classes):
     """Stripes of 1 m and 0.01 m have the geometric mean 0.1 m, and their codes a mean of 20."""
-    monkeypatch.setattr(tiling, "_WHOLE", 1000)
+    monkeypatch.setattr(tiling, "_MOST_CELLS", 2000)
     monkeypatch.setattr(tiling, "_MARGIN", 16)
     monkeypatch.setattr(rasters, "_WINDOW_CELLS", 2000)
     stripes = np.tile([10, 30] if classes else [1.0, 0.01], (128, 64))
@@ -149,10 +151,30 @@ def test_distant_cells_are_averaged_as_ln_z0_in_small_windows(monkeypatch, class
         return read(dataset, *arguments, **options)
 
     monkeypatch.setattr(rasterio.io.DatasetReader, "read", recorded)
-    site = read_site(path, classes=classes, around={"A": (500_640, 6_199_360)}, blending="log")
+    site = read_site(
+        path, classes=classes, around={"A": (500_640, 6_199_360)}, blending="log", reach=600
+    )
     found = site.roughness([500_645, 500_655, 500_100], 6_199_360)
     assert_allclose(found, [1, 0.01, 0.1], rtol=1e-6)
     assert max(windows) <= 2000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("large", [False, True])
+def test_a_places_wind_does_not_depend_on_the_other_places(monkeypatch, large):
+    """The far place also comes first, so it gives the site its `grid_north`."""
+    if large:
+        monkeypatch.setattr(tiling, "_MOST_CELLS", 400_000)
+    rng = np.random.default_rng(0)
+    z0 = rng.choice([0.0002, 0.03, 0.8], (400, 400)).repeat(3, 0).repeat(3, 1)
+    path = geotiff("map.tif", np.float32(z0), grid=(50, 0, 3e5, 0, -50, 62e5))
+    here, far = (315_020, 6_184_970), (345_700, 6_154_300)
+    winds = [
+        read_site(path, around=places, latitude=56).winds(*here, [10, 100], only=["speed"]).speed
+        for places in ({"A": here}, {"B": far, "A": here})
+    ]
+    assert np.ptp(winds[0][0]) > 0.3
+    assert_allclose(*winds, rtol=1e-4)
 
 
 def test_a_map_too_large_for_its_cells_is_coarsened_with_a_notice(monkeypatch, caplog):

@@ -25,6 +25,10 @@ def coast(**settings):
     return Site.from_edge((0, 0), 270, z0_beyond=SEA, z0=GRASS, **settings)
 
 
+def step(fetch):
+    return jaxibl.solve(fetch, z01=SEA, z02=GRASS, params=jaxibl.TUNED)
+
+
 def raster(z0=PATCHES, x=AXIS, y=AXIS, **settings):
     return Site.from_array(z0, x=x, y=y, **settings)
 
@@ -40,6 +44,24 @@ def speedups(site, x, y, height, mast=MAST, diameter=0, **options):
 def drag_law(z0, latitude):
     f = 2 * 7.2921e-5 * np.sin(np.deg2rad(latitude))
     return brentq(lambda u: u / 0.41 * np.hypot(np.log(u / (f * z0)) - 1.8, 4.5) - 10, 0.01, 5)
+
+
+def test_a_model_and_coefficients_take_each_others_place():
+    site, wasp = coast(), coast(model="wasp")
+    assert (site.params, site.model, site.reach) == (jaxibl.TUNED, None, 100_000)
+    assert wasp.model.description.name == "wasp" and wasp.params is None
+    assert wasp.replace(model="jaxibl").params == jaxibl.TUNED
+    for own in (site.replace(params=jaxibl.DEFAULT), wasp.replace(params=jaxibl.DEFAULT)):
+        assert (own.params, own.model) == (jaxibl.DEFAULT, None)
+        assert own.replace(model=None).params == jaxibl.DEFAULT
+
+
+def test_a_map_with_a_projection_counts_from_true_north():
+    """A UTM grid is turned by the longitude from its meridian times the sine of the latitude."""
+    x, y = AXIS + 332_700, AXIS + 6_655_200  # 60°N, 6°E
+    turn = raster(x=x, y=y, crs="EPSG:32632").grid_north
+    assert turn == pytest.approx(-3 * np.sin(np.deg2rad(60)), abs=0.01)
+    assert raster(x=x, y=y, crs="EPSG:32632", grid_north=0).grid_north == 0
 
 
 def test_fetch_to_a_west_coast():
@@ -59,8 +81,8 @@ def test_a_raster_finds_the_coast_where_it_is():
         1000, 0, [270, 330, 90]
     )
     land = np.log(z0 / SEA) / np.log(GRASS / SEA)
-    length = np.diff(distance, prepend=0, append=20_000)
-    assert_allclose((land * length).sum(axis=1), [1000, 2000, 20_000], rtol=2e-3)
+    length = np.diff(distance, prepend=0, append=100_000)
+    assert_allclose((land * length).sum(axis=1), [1000, 2000, 100_000], rtol=2e-3)
 
 
 def test_uniform_ground_gives_the_log_law():
@@ -74,14 +96,14 @@ def test_uniform_ground_gives_the_log_law():
 
 @pytest.mark.slow
 def test_shear_without_a_rotor_is_the_local_slope():
-    result = speedups(coast(), 50_000, 0, 90)
+    result = speedups(coast(), 150_000, 0, 90)
     assert_allclose(result.shear, 1 / np.log(90 / GRASS), rtol=1e-3)
     assert_array_equal(result.rotor_speedup, result.speedup)
 
 
 @pytest.mark.parametrize("latitude, effective", [(56, 56), (-35, 35), (0, 10)])
 def test_distant_points_share_the_geostrophic_wind(latitude, effective):
-    result = speedups(coast(latitude=latitude), -30_000, 0, 100, mast=(30_000, 0, 10))
+    result = speedups(coast(latitude=latitude), -130_000, 0, 100, mast=(130_000, 0, 10))
     at_sea = drag_law(SEA, effective) * np.log(100 / SEA)
     assert_allclose(result.speedup, at_sea / (drag_law(GRASS, effective) * np.log(10 / GRASS)))
 
@@ -89,14 +111,14 @@ def test_distant_points_share_the_geostrophic_wind(latitude, effective):
 def test_without_fading_a_coast_is_the_single_step_averaged_over_the_sector():
     result = speedups(coast(decay=np.inf), 3000, 0, 100)
     stretch = 1 / np.cos(np.deg2rad(np.arange(-14, 15, 2)))
-    turbine = jaxibl.solve(3000 * stretch, z01=SEA, z02=GRASS).velocity(100.0)
-    mast = jaxibl.solve(1000 * stretch, z01=SEA, z02=GRASS).velocity(10.0)
+    turbine = step(3000 * stretch).velocity(100.0)
+    mast = step(1000 * stretch).velocity(10.0)
     assert_allclose(result.speedup[9], turbine.mean() / mast.mean(), rtol=1e-9)
 
 
 def test_speedups_are_continuous_as_the_coast_leaves_the_ray():
     inland = np.linspace(9000, 21_000, 121)
-    west = speedups(coast(), inland, 0, 100, mast=(50_000, 0, 100)).speedup[:, 9]
+    west = speedups(coast(reach=20_000), inland, 0, 100, mast=(50_000, 0, 100)).speedup[:, 9]
     assert west[0] > 1.02 and np.abs(np.diff(west)).max() < 1e-3
     assert_allclose(west[inland >= 20_000], 1, rtol=1e-12)
 
@@ -228,7 +250,7 @@ def test_a_table_of_sectors_gives_each_place_its_view():
     )
     result = speedups(site, 4000, 0, 100, mast=(0, 0, 10))
     turbine = drag_law(GRASS, 50) / 0.41 * np.log(100 / GRASS)
-    mast = jaxibl.solve(1000.0, z01=SEA, z02=GRASS, u_star1=drag_law(SEA, 50)).velocity(10.0)
+    mast = drag_law(SEA, 50) * step(1000.0).velocity(10.0)
     assert_allclose(result.speedup[9], turbine / mast)
     assert_allclose(result.speedup[3], np.log(100 / GRASS) / np.log(10 / GRASS))
 
@@ -254,9 +276,9 @@ def test_pandas_objects_are_taken_by_position():
 
 def test_a_flag_counts_only_where_its_change_moves_the_wind():
     forest = Site.from_edge((0, 0), 270, z0_beyond=GRASS, z0=FOREST)
-    status = speedups(forest, 200, 0, [8, 150], mast=(-5000, 0, 40)).status
+    status = speedups(forest, 70, 0, [8, 150], mast=(-5000, 0, 40)).status
     assert status[0, 9] == Status.NEAR_FIELD and status[0, 3] == 0 and status[1, 9] == 0
-    assert speedups(forest, -5000, 0, 100, mast=(200, 0, 8)).status[9] == Status.NEAR_FIELD
+    assert speedups(forest, -5000, 0, 100, mast=(70, 0, 8)).status[9] == Status.NEAR_FIELD
 
 
 def test_no_data_is_not_water(caplog):

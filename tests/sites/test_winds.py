@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import jaxibl
-from jaxibl import Site, Status
+from jaxibl import TUNED, Site, Status
 
 pytestmark = pytest.mark.slow
 
@@ -24,6 +24,10 @@ WEST, EAST = 9, 3
 def drag_law(z0, wind=10):
     f = 2 * 7.2921e-5 * np.sin(np.deg2rad(50))
     return brentq(lambda u: u / KAPPA * np.hypot(np.log(u / (f * z0)) - 1.8, 4.5) - wind, 0.01, 5)
+
+
+def solve(fetch, **step):
+    return jaxibl.solve(fetch, params=TUNED, **step)
 
 
 def coast(**settings):
@@ -47,7 +51,7 @@ def test_uniform_ground_has_the_surface_layer_above_its_displacement(d):
 
 def test_the_profiles_behind_a_coast_are_the_single_steps():
     winds = coast(decay=np.inf).winds(2000, 0, 30)
-    step = jaxibl.solve(2000 * STRETCH, z01=SEA, z02=GRASS, u_star1=drag_law(SEA))
+    step = solve(2000 * STRETCH, z01=SEA, z02=GRASS, u_star1=drag_law(SEA))
     assert_allclose(winds.speed[WEST], step.velocity(30.0).mean())
     assert_allclose(winds.friction_velocity[WEST], step.friction_velocity(30.0).mean())
     assert_allclose(winds.eddy_viscosity[WEST], step.eddy_viscosity(30.0).mean())
@@ -59,7 +63,7 @@ def test_the_profiles_behind_a_coast_are_the_single_steps():
 def test_beta_and_a1_replace_the_closures():
     given = {"beta": 0.0, "a1": 0.9}
     winds = coast(decay=np.inf, **given).winds(2000, 0, 30, only="speed")
-    step = jaxibl.solve(2000 * STRETCH, z01=SEA, z02=GRASS, u_star1=drag_law(SEA), **given)
+    step = solve(2000 * STRETCH, z01=SEA, z02=GRASS, u_star1=drag_law(SEA), **given)
     assert_allclose(winds.speed[WEST], step.velocity(30.0).mean())
 
 
@@ -70,6 +74,13 @@ def test_the_land_upwind():
     assert_allclose(at_sea.land_share[np.array([WEST, EAST])], [0, sea], atol=1e-12)
     assert_allclose([inland.land_z0, at_sea.land_z0], GRASS, rtol=1e-4)
     assert_allclose(inland.far_z0[WEST], GRASS * (SEA / GRASS) ** sea)
+
+
+def test_a_sea_of_one_millimetre_is_water():
+    z0 = np.where(AXIS < 0, np.float32(0.001), GRASS) * np.ones((40, 1))
+    winds = Site.from_array(z0, x=AXIS, y=AXIS).winds(-1500, 0, 30, land_shift=[0, 1])
+    assert not winds.land_share[:, WEST].any()
+    assert_allclose(winds.speed[:, WEST], drag_law(0.001) / KAPPA * np.log(30 / 0.001), rtol=1e-6)
 
 
 def test_a_shift_roughens_the_land_alone():
@@ -84,7 +95,7 @@ def test_a_forest_edge_is_continuous_and_is_the_single_step():
     forest = Site.from_edge((0, 0), 270, z0_beyond=GRASS, z0=FOREST, d=12, decay=np.inf)
     winds = forest.winds([-0.001, 0.001, 60, 3000], 0, 40)
     assert_allclose(winds.speed[0], winds.speed[1], rtol=2e-3)
-    step = jaxibl.solve(60 * STRETCH, z01=GRASS, z02=FOREST, d2=12, u_star1=drag_law(GRASS))
+    step = solve(60 * STRETCH, z01=GRASS, z02=FOREST, d2=12, u_star1=drag_law(GRASS))
     assert_allclose(winds.speed[2, WEST], step.velocity(40.0).mean())
     assert_allclose(winds.displacement[2, WEST], 12 * (1 - np.exp(-STRETCH / 2)).mean())
     top = (step.delta_e + step.displacement).min()
@@ -92,13 +103,41 @@ def test_a_forest_edge_is_continuous_and_is_the_single_step():
     assert winds.status[2, WEST] & Status.NEAR_FIELD and winds.status[3, WEST] == 0
 
 
-def test_only_the_sectors_in_the_lee_of_taller_trees_have_no_value():
+def test_the_lee_of_taller_trees_is_slow_and_flagged_and_the_canopy_is_refused():
     forest = Site.from_edge((0, 0), 270, z0_beyond=FOREST, z0=GRASS, d_beyond=15)
-    winds = forest.winds(30, 0, 10)
-    assert np.isnan(winds.speed[WEST]) and winds.status[WEST] == Status.INVALID
-    assert_allclose(winds.speed[EAST], drag_law(GRASS) / KAPPA * np.log(10 / GRASS))
-    with pytest.raises(ValueError, match="not above the displacement height of 15 m plus"):
+    winds = forest.winds([30, -30], 0, 10)
+    assert 0 < winds.speed[0, WEST] < 0.7 * winds.speed[0, EAST]
+    assert winds.status[0, WEST] & Status.NEAR_FIELD and 7 < winds.displacement[0, WEST] < 7.5
+    assert_allclose(winds.speed[0, EAST], drag_law(GRASS) / KAPPA * np.log(10 / GRASS))
+    assert np.isnan(winds.speed[1]).all() and (winds.status[1] == Status.INVALID).all()
+    with pytest.raises(ValueError, match=r"not above the displacement height of 15 m .* canopy"):
         forest.check(-30, 0, 10)
+
+
+def wooded(trees, d=15.0, axis=AXIS):
+    return Site.from_array(np.where(trees, 1.5, GRASS), x=axis, y=axis, d=d * trees)
+
+
+def test_the_wind_is_known_and_continuous_all_over_a_clearing_of_one_cell():
+    site = wooded(np.hypot(AXIS - 50, AXIS[:, None] - 50) > 0)
+    x = np.linspace(0.01, 99.99, 101)
+    site.check(x, x, 10)
+    low = site.winds(x, x, 10, only=["speed"]).speed
+    assert (low > 0).all() and np.abs(np.diff(np.log(low), axis=0)).max() < 0.03
+    rising = site.winds(0 * x + 50, 50, np.geomspace(3, 60, 101), only=["speed"]).speed
+    assert (np.diff(rising, axis=0) > 0).all() and (np.diff(np.log(rising), axis=0) < 0.1).all()
+    border = site.winds(np.linspace(99.999, 100.001, 101), 50, 20, only=["speed"]).speed
+    assert_allclose(border[0], border[-1], rtol=1e-3)
+    with pytest.raises(ValueError, match="within the canopy"):
+        site.check(101, 50, 10)
+
+
+def test_a_mapped_edge_displaces_the_wind_like_a_sharp_one_whatever_lies_far_upwind():
+    axis, x = np.arange(-5990.0, 6000, 20), np.array([100, 200, 400])
+    trees = np.tile((axis > 0) | (axis < -5000), (axis.size, 1))
+    site = wooded(trees, np.where(axis > 0, 10.0, 40.0), axis)
+    found = site.winds(x, 0, 60, only=["displacement"]).displacement[:, WEST]
+    assert_allclose(found, 10 * (1 - np.exp(-x[:, None] * STRETCH / 100)).mean(axis=1), atol=0.5)
 
 
 def test_a_bad_point_or_wind_harms_no_other():

@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -28,26 +28,30 @@ _CODE_NAMES = ("class", "code", "id", "value", "land_cover", "grid_code", "class
 _LABEL_NAMES = ("name", "description", "desc", "label", "cover", "class_name")
 _WORLDCOVER = {10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100}
 _WORLDCOVER_WATER = 80
+_Z0_OF_TREES, _D_OF_TREES = 0.1, 2 / 3  # shares of their height, as in DTU's Global Wind Atlas 4
 _NO_DATA = re.compile(r"\s*no[ _-]?data", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Classes:
-    """Each code's z0, displacement height and name, and the codes that stand for no-data."""
+    """Each code's z0, displacement height and name, and the codes that stand for no-data.
+
+    `trees` holds the codes whose z0 and displacement come from a given height of the trees.
+    """
 
     z0: Mapping[int, Any]
     d: Mapping[int, float] = field(default_factory=dict)
     names: Mapping[int, str] = field(default_factory=dict)
     no_data: tuple[int, ...] = ()
+    trees: tuple[int, ...] = ()
 
-    def filling(self, nodata: float | None) -> tuple[float, int] | None:
-        """A map's mark for no-data and its class, if it has one. WorldCover's 0 is the open sea."""
-        if nodata is not None and nodata in self.z0:
-            return nodata, int(nodata)
-        codes = set(self.z0) - {0}
-        if _WORLDCOVER_WATER in codes and (codes <= _WORLDCOVER or codes >= _WORLDCOVER):
-            return 0, 0 if 0 in self.z0 else _WORLDCOVER_WATER
-        return None
+    @property
+    def sea(self) -> int | None:
+        """The code of water, if these are WorldCover's classes: its open sea is no-data, 0."""
+        codes = set(self.z0)
+        is_worldcover = codes <= _WORLDCOVER or codes >= _WORLDCOVER
+        known = is_worldcover and _WORLDCOVER_WATER in codes and 0 not in codes
+        return _WORLDCOVER_WATER if known else None
 
 
 def preset_rows(name: str) -> Rows:
@@ -57,13 +61,34 @@ def preset_rows(name: str) -> Rows:
     return [(int(code), name, float(z0 or "nan"), float(d or "nan")) for code, name, z0, d in rows]
 
 
+def is_preset(source: Any) -> bool:
+    """Whether `classes=` names a preset."""
+    return isinstance(source, str) and source.lower() in PRESETS
+
+
+def with_tree_height(source: Any, height: float) -> Classes:
+    """A preset whose tree classes, which are those with a displacement, have this height."""
+    option = Option("tree_height")
+    if not is_preset(source):
+        presets = f" {' or '.join(PRESETS)}; a map of z0 or your own table gives z0 and d itself"
+        raise InputError(option, " needs a map of land cover with ", Option("classes"), presets)
+    tallest = HIGHEST_Z0 / _Z0_OF_TREES
+    if not 0 < height <= tallest:
+        raise InputError(option, f" must be above 0 and at most {tallest:g} m; found {height:g}")
+    preset = load_classes(source)
+    trees = tuple(code for code, d in preset.d.items() if d > 0)
+    z0 = {**preset.z0, **dict.fromkeys(trees, _Z0_OF_TREES * height)}
+    d = {**preset.d, **dict.fromkeys(trees, _D_OF_TREES * height)}
+    return replace(preset, z0=z0, d=d, trees=trees)
+
+
 def load_classes(source: Mapping[int, Any] | str | Path, **keywords: Unpack[Keywords]) -> Classes:
     """Classes from each code's z0, a preset's name, a table, or a JSON file such as windkit's."""
     if isinstance(source, Mapping):
         return Classes({c: z0 if is_traced(z0) or z0 else WATER_Z0 for c, z0 in source.items()})
     path = Path(source)
-    if isinstance(source, str) and source.lower() in PRESETS:
-        rows = preset_rows(source)
+    if is_preset(source):
+        rows = preset_rows(str(source))
     elif str(source) == "-" or path.suffix or path.exists():
         rows = _json_rows(path) if path.suffix.lower() == ".json" else _table_rows(path, keywords)
     else:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -19,7 +18,6 @@ GIVE_CRS = "give the projection of x and y with ", Option("crs")
 
 _MOST_DISTORTION = 0.05  # of distances, in a projection that is used as it is
 _MOST_SKEW = 3.0  # degrees by which its axes may miss a right angle
-_NOTABLE_TURN = 3.0  # degrees between a grid's north and true north
 
 _log = logging.getLogger(__name__)
 
@@ -114,7 +112,7 @@ class Georeference:
     Attributes:
         given: That of the user's x and y.
         plane: That of the site: `given` if it keeps metres and angles, and else a UTM zone.
-        centre: The place, in degrees, whose latitude and north hold for the whole site.
+        centre: The place, in degrees, that gives the site its latitude and `grid_north`.
     """
 
     given: CRS | None = None
@@ -151,8 +149,8 @@ class Georeference:
             raise _no_place(name, at, source)
         return x, y
 
-    def settings(self, places: Mapping[str, Position], true_north: bool) -> dict[str, Any]:
-        """A `Site`'s projection, latitude and north. Input in degrees implies true north."""
+    def settings(self, true_north: bool | None) -> dict[str, Any]:
+        """A `Site`'s projection, latitude and north, which is true unless `true_north` is False."""
         if self.plane is None or self.centre is None:
             return {}
         turn = self._north(self.plane)
@@ -161,18 +159,15 @@ class Georeference:
                 f"{label(self.given)} distorts the ground here, so the site is computed in "
                 f"{label(self.plane)}"
             )
-        in_degrees = self.given is None or self.given.is_geographic
-        if true_north or in_degrees or any(at.degrees for at in places.values()):
+        if true_north is False and self.given:
+            own = self._north(self.given)
+            turn -= own
+            _log.info(f"directions count from the map's north, {own:+.1f}° from true north")
+        else:
             _log.info(
                 f"directions count from true north, which is {abs(turn):.1f}° from the north of "
                 f"{label(self.plane)}"
             )
-        else:
-            own = self._north(self.given)
-            turn -= own
-            if abs(own) > _NOTABLE_TURN:
-                text = "directions count from the map's north, %+.1f° from true north; see %s"
-                _log.warning(text, own, Option("true_north"))
         return {"crs": self.crs, "latitude": self.centre.y, "grid_north": turn}
 
     def _north(self, crs: CRS | None) -> float:

@@ -13,7 +13,13 @@ from pyproj import CRS
 
 from jaxibl.io.errors import InputError, Option, refusing
 from jaxibl.io.maps import projections, tiles
-from jaxibl.io.maps.land_cover import WATER_Z0, Classes, load_classes, roughness_columns
+from jaxibl.io.maps.land_cover import (
+    WATER_Z0,
+    Classes,
+    load_classes,
+    roughness_columns,
+    with_tree_height,
+)
 from jaxibl.io.maps.positions import Position, parse_position
 from jaxibl.io.maps.projections import GIVE_CRS, Georeference, label
 from jaxibl.io.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
@@ -31,6 +37,7 @@ if TYPE_CHECKING:
 __all__ = ["read_site"]
 
 _CRS = Option("crs")
+_GIVE_PLACES = f"name the places that matter with {Option('around')}"
 
 _log = logging.getLogger(__name__)
 
@@ -49,8 +56,9 @@ def read_site(
     *,
     classes: Mapping[int, Any] | str | Path | None = None,
     around: Mapping[str, tuple[float, float] | str] | None = None,
+    tree_height: float | None = None,
     crs: Any = None,
-    true_north: bool = False,
+    true_north: bool | None = None,
     variable: str | None = None,
     unit: str | Mapping[str, str] | None = None,
     **settings: Any,
@@ -66,11 +74,12 @@ def read_site(
             the displacement height. A list holds the tiles of one map.
         classes: For land cover, each code's z0: a mapping, "worldcover", "corine", or a table
             with the columns `class`, `z0` and optionally `d`. Derivatives reach a mapping's values.
-        around: Named places, each (x, y) or text such as "56.441N,8.151E". Only their
-            surroundings are read, and more coarsely with distance.
+        around: Named places, each (x, y) or text such as "56.441N,8.151E". Of a large map
+            only their surroundings are read, and more coarsely with distance.
+        tree_height: In metres. A preset's tree classes then have z0 = 0.1 h and d = 2h/3.
         crs: The projection of x and y, and of a map that names none, such as "EPSG:3035".
-        true_north: Count directions from true north, not from the y axis. Input in degrees
-            implies it.
+        true_north: False counts directions from the map's y axis. By default they count from true
+            north, if the projection is known.
         variable: The variable of a netCDF file that is the map, if there is a choice.
         unit: The unit of z0, such as "cm", in place of the file's; or a table of classes' units.
         settings: Those of `Site`. The latitude comes from the projection, if there is one. The
@@ -85,9 +94,9 @@ def read_site(
     keywords = {name: settings.pop(name) for name in Keywords.__annotations__ if name in settings}
     if keywords and not isinstance(classes, str | Path):
         raise InputError(Option(min(keywords)), " is for a table of classes")
-    table = None if classes is None else load_classes(classes, **keywords)
+    table = classes if classes is None or not keywords else load_classes(classes, **keywords)
     options = {"crs": crs, "true_north": true_north, "variable": variable, "unit": unit}
-    return read_map(path, places, settings, classes=table, **options).site
+    return read_map(path, places, settings, classes=table, tree_height=tree_height, **options).site
 
 
 def read_map(
@@ -96,14 +105,17 @@ def read_map(
     settings: Mapping[str, Any],
     *,
     classes: Classes | Mapping[int, Any] | str | Path | None = None,
+    tree_height: float | None = None,
     crs: Any = None,
-    true_north: bool = False,
+    true_north: bool | None = None,
     variable: str | None = None,
     unit: str | None = None,
     extent: Box | None = None,
     margin: float = 0.0,
 ) -> Map:
     """`read_site`, which also reads finely within `extent` or `margin` of the first place."""
+    if tree_height is not None:
+        classes = with_tree_height(classes, tree_height)
     table = classes if isinstance(classes, Classes | None) else load_classes(classes)
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
@@ -117,12 +129,15 @@ def read_map(
         raster = joined(files) if others else files[0]
         frame = _frame(raster, given or raster.crs, places)
         view = View(raster, frame.plane)
-        box = _box(view, frame, places, extent, margin) if places else None
-        lattices = nest(view, box, plain.reach)
-        if lattices[0].cell > 1.2 * (cell := view.cell(lattices[0].box)[0]):
-            _log.info(
-                f"{path}: so much of it is needed that its cells of {cell:.4g} m are averaged to "
-                f"{lattices[0].cell:.4g} m; places that lie closer together keep more detail"
+        boxes = _boxes(view, frame, places, extent, margin) if places else []
+        lattices = nest(view, boxes, plain.reach)
+        if lattices[0].cell > 1.2 * (cell := view.cell([*boxes, lattices[0].box][0])[0]):
+            _log.warning(
+                "%s: so much of it is needed that its cells of %.4g m are averaged to %.4g m; %s",
+                path,
+                cell,
+                lattices[0].cell,
+                "places that lie closer together keep more detail" if places else _GIVE_PLACES,
             )
         if table is None:
             found, z0 = tiles.z0_tiles(view, lattices, unit, plain.blending), None
@@ -130,8 +145,12 @@ def read_map(
             found, z0 = tiles.class_tiles(view, lattices, table)
     with refusing(path):
         site = Site.from_tiles(found, classes=z0)
-    settings = frame.settings(places, true_north) | dict(settings)
-    if true_north and not frame.plane:
+    own_north = true_north is False or "grid_north" in settings
+    settings = frame.settings(true_north) | dict(settings)
+    site = site.replace(**settings)
+    if frame.centre and not own_north:
+        site = site._with_true_north(*frame.locate("the site", frame.centre))
+    if not (frame.plane or own_north):
         _log.info(f"{path} has no projection, so its y axis is taken as true north")
     if "latitude" not in settings:
         _log.info(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
@@ -142,7 +161,7 @@ def read_map(
 
         x, y, elevation = raster.contours
         relief = Relief(*projections.transform(raster.crs, frame.plane, x, y), elevation)
-    return Map(site.replace(**settings), frame, names, relief)
+    return Map(site, frame, names, relief)
 
 
 def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContextManager[MapFile]:
@@ -209,20 +228,20 @@ def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -
     return Georeference.around("the map's centre", centre, given)
 
 
-def _box(
+def _boxes(
     view: View,
     frame: Georeference,
     places: Mapping[str, Position],
     extent: Box | None,
     margin: float,
-) -> Box:
-    """The box on the plane around all that must be read finely."""
+) -> list[Box]:
+    """The boxes on the plane that must be read finely, starting with the first place's."""
     at = np.array([frame.locate(name, place) for name, place in places.items()], float)
     if frame.plane is None and not (covered := view.covers(*at.T)).all():
         raise _off_the_map(view.raster, *list(places.items())[np.argmin(covered)])
-    at = np.r_[at, at[:1] - margin, at[:1] + margin, np.reshape(extent or [], (-1, 2))]
-    (west, south), (east, north) = at.min(axis=0), at.max(axis=0)
-    return west, south, east, north
+    (x, y), *others = at.tolist()
+    first = x - margin, y - margin, x + margin, y + margin
+    return [first, *((x, y, x, y) for x, y in others), *([extent] if extent else [])]
 
 
 def _off_the_map(raster: MapFile, name: str, at: Position) -> InputError:

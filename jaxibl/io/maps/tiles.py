@@ -17,7 +17,7 @@ from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0
 
 _NO_UNIT = ("", "1", "-", "none", "unknown")
 _ROUGHEST_LANDSCAPE = 3.0  # m: the z0 of a city's centre
-_CLASSES, _UNIT = Option("classes"), Option("unit")
+_CLASSES, _UNIT, _TREE_HEIGHT = Option("classes"), Option("unit"), Option("tree_height")
 _ADVICE = "; give each code's z0 with ", _CLASSES, ", or if they are z0, their unit with ", _UNIT
 
 _log = logging.getLogger(__name__)
@@ -54,32 +54,58 @@ def class_tiles(
     """Each cell's code, or the share of each class in it, and the z0 of the classes that occur."""
     raster, table = view.raster, np.array(sorted(classes.z0), float)
     class_d = np.array([*(classes.d.get(int(code), 0.0) for code in table), np.nan])
+    if len(raster.units) > 1 and classes.trees:
+        raise InputError(_TREE_HEIGHT, f" cannot be used: {raster.path} holds displacement heights")
     if len(raster.units) > 1 and np.nansum(class_d):
         _log.warning(f"{raster.path} holds displacement heights, so the classes' are not used")
-    read, counts = [], np.zeros(table.size + 1, int)
-    filling, filled = classes.filling(raster.nodata), False
+    no_data = classes.no_data if classes.sea is None else (*classes.no_data, 0)
+    read, filled = [], False
     for lattice in lattices:
         index, d = [], []
         for strip in view.strips(lattice):
             codes = strip[0]
-            if filling:
-                blank = (codes == filling[0]) | (np.isnan(codes) & (raster.nodata == filling[0]))
-                codes, filled = np.where(blank, filling[1], codes), filled or bool(blank.any())
-            codes = np.where(np.isin(codes, classes.no_data), np.nan, codes)
+            if raster.nodata in classes.z0 and (blank := np.isnan(codes)).any():
+                codes, filled = np.where(blank, raster.nodata, codes), True
+            codes = np.where(np.isin(codes, no_data), np.nan, codes)
             index.append(_lookup(raster, codes, table))
-            counts += np.bincount(index[-1].ravel(), minlength=counts.size)
             if len(strip) > 1:
                 d.append(_displacement(raster, strip[1], np.isnan(codes)))
             elif np.nansum(class_d):
                 d.append(_mean(class_d[index[-1]]))
-        read.append((lattice, np.concatenate(index), _heights(d)))
-    if filling and filled:
-        _log.info("%s: its no-data, %g, is taken as class %d", raster.path, *filling)
-    used = np.flatnonzero(counts[:-1])
-    if not used.size:
+        cells = np.concatenate(index)
+        if lattice is not lattices[-1] and (cells == table.size).all():
+            continue  # A coarser lattice knows the nearest cell.
+        if classes.sea is not None:
+            _fill_open_sea(cells, int(np.searchsorted(table, classes.sea)), table.size)
+        read.append((lattice, cells, _heights(d)))
+    if filled:
+        _log.info(f"{raster.path}: its no-data, {raster.nodata:g}, is taken as that class")
+    used = np.unique(np.concatenate([np.unique(cells) for _, cells, _ in read]))
+    if not (used := used[used < table.size]).size:
         raise InputError(f"{raster.path} holds nothing but no-data here")
-    tiles = [Tile(_cover(index, table, used), *at.centres(), d) for at, index, d in read]
+    if classes.trees and not np.isin(table[used], classes.trees).any():
+        raise InputError(_TREE_HEIGHT, f" has no effect: {raster.path} holds no trees here")
+    displaced = len(raster.units) > 1 or class_d[used].any()
+    tiles = [
+        Tile(_cover(cells, table, used), *at.centres(), d if displaced else None)
+        for at, cells, d in read
+    ]
     return tiles, {int(code): classes.z0[int(code)] for code in table[used]}
+
+
+def _fill_open_sea(index: Any, water: int, no_data: int) -> None:
+    """Make water of the no-data cells in index[row, column, sample] that lie nearest to water.
+
+    Where no cell at all is known, there is no coast within reach, so all of them are water.
+    """
+    from scipy.ndimage import distance_transform_edt
+
+    blank = (index == no_data).all(axis=-1)
+    if blank.any() and not blank.all():
+        nearest = distance_transform_edt(blank, return_distances=False, return_indices=True)
+        is_water: Any = np.isin(index, (water, no_data)).all(axis=-1)
+        blank &= is_water[tuple(nearest)]
+    index[blank] = water
 
 
 def _lookup(raster: MapFile, codes: Floats, table: Floats) -> Any:

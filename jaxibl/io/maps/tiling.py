@@ -1,7 +1,7 @@
 """Which parts of a map are read, and how finely: nested lattices, coarser with distance."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,7 +18,8 @@ _COARSER = 4  # from one lattice to the next
 _SAMPLES = 4  # at most, along the side of a cell
 _FINEST_SAMPLE = 20.0  # m between the samples of a reprojected map, unless its cells are smaller
 _COARSEST_CELL = 1600.0  # m, for a reprojected map
-_WHOLE = 4_000_000  # samples; no more are read as one lattice if several will do
+_BLOCK = 16  # cells; a lattice holds whole blocks, so that a site blurs any part of a map alike
+_MOST_GROUPS = 8  # of places that lie apart, each with its own lattices
 _MOST_CELLS = 9_000_000  # of a lattice with one sample a cell
 _MOST_AVERAGED = 1_000_000  # of a lattice with more, whose cells hold a share for each class
 _STRIP = 500_000  # samples in memory at a time
@@ -43,6 +44,11 @@ class Lattice(NamedTuple):
     def cell(self) -> float:
         """The width of a cell in metres."""
         return (self.box[2] - self.box[0]) / self.columns
+
+    @property
+    def fits(self) -> bool:
+        """Whether it is small enough to be read."""
+        return self.columns * self.rows <= (_MOST_CELLS if self.samples == 1 else _MOST_AVERAGED)
 
 
 @dataclass(frozen=True)
@@ -124,33 +130,88 @@ class View:
         return coordinates
 
 
-def nest(view: View, places: Box | None, reach: float) -> list[Lattice]:
+def nest(view: View, places: Sequence[Box], reach: float) -> list[Lattice]:
     """Lattices around the places, finest first, of which the last holds all within `reach`.
 
-    Without places, one lattice holds the whole map.
+    A map that fits in one lattice is read whole, as is any map without places. Otherwise the cells
+    and their sizes are fixed by the map, so that one place does not change another's ground.
     """
-    dx, dy = view.cell(places or view.footprint())
-    whole = view.footprint(places and _grown(places, reach + 2 * max(dx, dy)))
-    spacing = dx if view.is_aligned else min(dx, _FINEST_SAMPLE)
-
-    def lattice(box: Box, factor: int) -> Lattice:
-        sides = (box[2] - box[0]) / dx, (box[3] - box[1]) / dy
-        columns, rows = (max(math.ceil(side / factor - 1e-6), 2) for side in sides)
-        return Lattice(box, columns, rows, min(math.ceil(factor * dx / spacing - 1e-6), _SAMPLES))
-
-    lattices: list[Lattice] = []
+    cell = view.cell(places[0] if places else view.footprint())
     factor = 1
-    while not lattices or lattices[-1].box != whole:
-        found = lattice(whole, factor)
-        if places and found.columns * found.rows * found.samples**2 > _WHOLE:
-            near = view.footprint(_grown(places, _MARGIN * factor * max(dx, dy)))
-            found = lattice(_overlap(near, whole), factor)
-        if found.columns * found.rows > (_MOST_CELLS if found.samples == 1 else _MOST_AVERAGED):
-            factor += math.ceil(factor / 4)
-        else:
-            lattices.append(found)
-            factor *= _COARSER
-    return lattices
+    if not places or _fits_whole(view, cell):
+        while not (whole := _lattice(view, view.footprint(), cell, factor)).fits:
+            factor *= 2
+        return [whole]
+    lattices: list[Lattice] = []
+    while True:
+        side = factor * max(cell)
+        is_last = _MARGIN * side >= reach
+        margin = reach + 2 * side if is_last else _MARGIN * side
+        boxes = [
+            _snapped(view, _grown(box, margin), cell, _BLOCK * factor)
+            for box in ([_around(places)] if is_last else places)
+        ]
+        groups = [_on_the_map(view, box, cell, factor) for box in _merged(boxes)]
+        found = [_lattice(view, box, cell, factor) for box in groups]
+        if not is_last:  # A box may lie beside the map.
+            found = [each for each in found if _has_area(_grown(each.box, -0.75 * side))]
+        if len(found) > _MOST_GROUPS or not all(lattice.fits for lattice in found):
+            factor *= 2
+            continue
+        lattices += found
+        if is_last:
+            return lattices
+        factor *= _COARSER
+
+
+def _fits_whole(view: View, cell: tuple[float, float]) -> bool:
+    try:
+        return _lattice(view, view.footprint(), cell, 1).fits
+    except InputError:  # The map is too wide for one plane.
+        return False
+
+
+def _lattice(view: View, box: Box, cell: tuple[float, float], factor: int) -> Lattice:
+    """The lattice over a box whose cells are `factor` times the finest."""
+    dx, dy = cell
+    spacing = dx if view.is_aligned else min(dx, _FINEST_SAMPLE)
+    sides = (box[2] - box[0]) / dx, (box[3] - box[1]) / dy
+    columns, rows = (max(math.ceil(side / factor - 1e-6), 2) for side in sides)
+    return Lattice(box, columns, rows, min(math.ceil(factor * dx / spacing - 1e-6), _SAMPLES))
+
+
+def _snapped(view: View, box: Box, cell: tuple[float, float], count: int) -> Box:
+    """The box grown to multiples of `count` cells, from the map's corner or the plane's origin."""
+    corner = np.array(view.raster.position(0, 0) if view.is_aligned else (0.0, 0.0))
+    size = count * np.array(cell)
+    west, south = corner + size * np.floor((box[:2] - corner) / size + 1e-6)
+    east, north = corner + size * np.ceil((box[2:] - corner) / size - 1e-6)
+    return west, south, east, north
+
+
+def _on_the_map(view: View, box: Box, cell: tuple[float, float], factor: int) -> Box:
+    """The box without its cells that lie beyond the map."""
+    return _overlap(_snapped(view, view.footprint(box), cell, factor), box)
+
+
+def _merged(boxes: Sequence[Box]) -> list[Box]:
+    """Boxes that hold all of these, and of which no two overlap."""
+    apart: list[Box] = []
+    for box in sorted(set(boxes)):
+        while touching := [other for other in apart if _has_area(_overlap(box, other))]:
+            apart = [other for other in apart if other not in touching]
+            box = _around([box, *touching])
+        apart.append(box)
+    return apart
+
+
+def _has_area(box: Box) -> bool:
+    return box[0] < box[2] and box[1] < box[3]
+
+
+def _around(boxes: Sequence[Box]) -> Box:
+    west, south, east, north = zip(*boxes, strict=True)
+    return min(west), min(south), max(east), max(north)
 
 
 def _grown(box: Box, margin: float) -> Box:
