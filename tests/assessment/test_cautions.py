@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxibl
+from jaxibl.assessment.grid import Grid
 from jaxibl.resource import Mast, PowerCurve
 
 RNG = np.random.default_rng(0)
@@ -147,3 +148,20 @@ def test_only_the_turbine_downwind_loses_to_a_wake():
     np.testing.assert_allclose(found.net_yield, found.gross_yield * (1 - found.wake_loss / 100))
     with pytest.raises(ValueError, match="diameter"):
         assess(turbines=row.drop(columns="diameter"), wakes=True)
+
+
+@pytest.mark.parametrize(
+    ("extent", "distance"),
+    [(None, None), ((10_000, -1000, 12_000, 1000), 12), ((-20e3, -20e3, 20e3, 20e3), 25)],
+)
+@pytest.mark.slow
+def test_a_grid_far_from_the_mast_is_warned_of_and_marks_no_turbine(extent, distance):
+    result = assess(grid=Grid(8, 8, 100, extent))
+    assert list(result.turbines.warnings) == ["", ""] and len(result.warnings) == bool(distance)
+    assert all(f"the map of the wind is up to {distance} km" in text for text in result.warnings)
+
+
+@pytest.mark.slow
+def test_the_default_grid_holds_a_turbine_beyond_its_square():
+    grid = assess(turbines=LAYOUT.assign(x=[0, 30_000]), grid=Grid(64, 32, 100)).grid
+    assert grid.x[0] < -9000 and grid.x[-1] > 30_000
