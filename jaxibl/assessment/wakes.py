@@ -44,29 +44,32 @@ def wake_loss(
     """
     from py_wake.literature.gaussian_models import Niayifar_PorteAgel_2016
     from py_wake.wind_turbines import WindTurbines
-    from py_wake.wind_turbines.power_ct_functions import PowerCtTabular
+    from py_wake.wind_turbines.power_ct_functions import PowerCtNDTabular
 
     if ti is None and study.mast.bins.intensity is None:
         _log.info("the wakes take a turbulence intensity estimated from the ground and the height")
     if any(curve.thrust is None for curve in study.curves):
         _log.info("a power curve without thrust coefficients takes PyWake's generic ones")
-    rows = [_as_row(curve, size) for curve, size in zip(study.curves, diameter, strict=True)]
-    kinds, kind = np.unique(rows, axis=0, return_inverse=True)
-    sizes, powers, thrusts = kinds[:, 0], *np.split(kinds[:, 1:], 2, axis=1)
-    curves = [PowerCtTabular(_TABLE, p, "W", ct) for p, ct in zip(powers, thrusts, strict=True)]
-    turbines = WindTurbines(list(map(str, range(len(kinds)))), sizes, sizes, curves)
+    # One table with a column for each turbine is much faster than a type for each.
+    rows = [_tabulated(curve, size) for curve, size in zip(study.curves, diameter, strict=True)]
+    power, thrust = np.stack([*rows, rows[-1]], axis=-1)  # PyWake needs two columns at least.
+    columns = np.arange(len(rows) + 1.0)
+    table = PowerCtNDTabular(["ws", "column"], [_TABLE, columns], power, "W", thrust)
+    sizes, kind = np.unique(diameter, return_inverse=True)
+    turbines = WindTurbines(list(map(str, sizes)), sizes, sizes, [table] * sizes.size)
     farm = Niayifar_PorteAgel_2016(to_pywake(wind, ti=ti), turbines)
-    flow = farm(wind.x, wind.y, h=wind.height, type=kind.ravel(), ws=_SPEEDS)
+    own = columns[:-1, None, None]
+    flow = farm(wind.x, wind.y, h=wind.height, type=kind, ws=_SPEEDS, column=own)
     net, gross = (flow.aep(with_wake_loss=on).sum(("wd", "ws")).values for on in (True, False))
     return np.round(100 * (gross - net) / np.maximum(gross, 1e-30), 6) + 0.0
 
 
-def _as_row(curve: PowerCurve, diameter: float) -> NDArray[np.float64]:
-    """The diameter, then the power at each speed of `_TABLE`, then the thrust coefficients."""
+def _tabulated(curve: PowerCurve, diameter: float) -> NDArray[np.float64]:
+    """Return the power and the thrust coefficient at each speed of `_TABLE`."""
     from py_wake.utils.generic_power_ct_curves import standard_power_ct_curve
 
     speed, thrust, power = curve.speed, curve.thrust, np.asarray(curve(_TABLE))
     if thrust is None:
         rated, density = power.max() / 1000, float(curve.air_density)
         speed, _, thrust = standard_power_ct_curve(rated, diameter, rho=density)
-    return np.r_[diameter, power, np.interp(_TABLE, speed, thrust) * (power > 0)]
+    return np.array([power, np.interp(_TABLE, speed, thrust) * (power > 0)])

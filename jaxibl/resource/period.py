@@ -79,7 +79,7 @@ def weights(time: Times, speed: Floats, direction: Floats) -> Floats:
     It is the time that the record stands for. If all twelve calendar months have enough records,
     it is then scaled so that each month weighs as much as its length.
     """
-    each = durations(time, ~np.isnan(speed).all(axis=0))
+    each = durations(time, np.isfinite(np.fmax.reduce(speed)))
     factors = _month_factors(time, each * usable(speed, direction))
     if factors is not None:
         each = each * np.where(np.isnat(time), 1, factors[_month(time)])
@@ -157,7 +157,7 @@ def check_seasons(time: Times | None, speed: Floats, direction: Floats) -> Itera
     """Whether the top anemometer's records stand for a year, once they have their `weights`."""
     if time is None or not _has_period(time):
         return
-    each = durations(time, ~np.isnan(speed).all(axis=0))
+    each = durations(time, np.isfinite(np.fmax.reduce(speed)))
     seconds, lengths = each * usable(speed, direction), _month_lengths(time)
     months, factors = by_month(time, seconds[-1]), _month_factors(time, seconds)
     misplaced = _misplaced(months if factors is None else months * factors, lengths)

@@ -1,6 +1,7 @@
 """Each thing that puts an assessment in doubt is said, and marks its turbines."""
 
 import logging
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -165,3 +166,17 @@ def test_a_grid_far_from_the_mast_is_warned_of_and_marks_no_turbine(extent, dist
 def test_the_default_grid_holds_a_turbine_beyond_its_square():
     grid = assess(turbines=LAYOUT.assign(x=[0, 30_000]), grid=Grid(64, 32, 100)).grid
     assert grid.x[0] < -9000 and grid.x[-1] > 30_000
+
+
+@pytest.mark.filterwarnings("ignore")  # PyWake's own
+@pytest.mark.slow
+def test_each_turbine_casts_the_wake_of_its_own_curve():
+    pytest.importorskip("py_wake")
+    mast = Mast.from_series(0, 0, series()._replace(direction=RNG.uniform(256, 284, TIME.size)))
+    row, idle = LAYOUT.assign(x=[0, 550], diameter=[110, 90]), replace(CURVE, thrust=np.zeros(5))
+
+    def losses(layout, **curves):
+        return jaxibl.assess(0.03, mast, layout, curves, 55, wakes=True).turbines.wake_loss
+
+    assert losses(row, A=idle, B=CURVE).max() < 0.01 < 8 < losses(row, A=CURVE, B=idle)[1]
+    assert list(losses(row[:1], A=CURVE)) == [0]
