@@ -169,7 +169,7 @@ def transect(
         >>> flow = transect(jnp.array([-1.0, 700.0]), edges=[0, 500], z0=[0.03, 0.8, 0.03])
         >>> before, behind = flow.velocity(10.0)
         >>> print(f"{behind / before:.2f}")
-        0.83
+        0.78
     """
     edges = jnp.atleast_1d(jnp.asarray(edges))
     count = edges.shape[-1]

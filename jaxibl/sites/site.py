@@ -82,7 +82,7 @@ class Site:
         >>> site = Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.05)
         >>> result = site.speedups(-5000, 0, 10, mast=(1000, 0, 10), directions=[270])
         >>> print(f"{result.speedup[0]:.2f}")
-        1.12
+        1.24
     """
 
     _ground: Ground = field(repr=False)

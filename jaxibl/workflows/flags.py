@@ -13,7 +13,7 @@ HARMLESS = Status.UPSTREAM | Status.EXTRAPOLATED
 _AT_A_SITE = {
     Status.NEAR_FIELD: (
         "The wind at the point or the mast depends on a change whose equilibrium layer is still "
-        "inside the roughness, as within some 150 m of a forest's edge, or it is sheltered by "
+        "inside the roughness, as within some 100 m of a forest's edge, or it is sheltered by "
         "trees upwind, as in a clearing; winds higher up are safer."
     ),
     Status.TOO_CLOSE: (

@@ -63,7 +63,7 @@ def onshore(site: jaxibl.Site) -> Array:
 def compute() -> Result:
     weights, losses = train()
     model = jaxibl.with_closure(Partial(network, weights))
-    coast = jaxibl.Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.02)
+    coast = jaxibl.Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.02, params=jaxibl.DEFAULT)
     winds = {"the paper's closure": onshore(coast), "network": onshore(coast.replace(model=model))}
     return Result(model, losses, winds)
 

@@ -276,9 +276,9 @@ def test_pandas_objects_are_taken_by_position():
 
 def test_a_flag_counts_only_where_its_change_moves_the_wind():
     forest = Site.from_edge((0, 0), 270, z0_beyond=GRASS, z0=FOREST)
-    status = speedups(forest, 70, 0, [8, 150], mast=(-5000, 0, 40)).status
+    status = speedups(forest, 45, 0, [8, 150], mast=(-5000, 0, 40)).status
     assert status[0, 9] == Status.NEAR_FIELD and status[0, 3] == 0 and status[1, 9] == 0
-    assert speedups(forest, -5000, 0, 100, mast=(70, 0, 8)).status[9] == Status.NEAR_FIELD
+    assert speedups(forest, -5000, 0, 100, mast=(45, 0, 8)).status[9] == Status.NEAR_FIELD
 
 
 def test_no_data_is_not_water(caplog):

@@ -137,7 +137,7 @@ def joined(tiles: list[MapFile]) -> MapFile:
                 values[:, wanted] = tile.sample(row[part], column[part])[:, wanted[part]]
             covered |= inside
         if whole and not (whole := bool(covered.all())):
-            _log.warning(f"{first.path}: its tiles leave a gap within reach, which is no-data")
+            _log.warning(f"{first.path}: its tiles leave a gap, which is no-data")
         return values
 
     a, b, _, d, e, _ = first.grid[:6]
