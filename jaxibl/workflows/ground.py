@@ -89,8 +89,8 @@ def lay_out(
 ) -> WindFarm:
     """Build the site, and place the mast and the turbines on it.
 
-    A map is also read finely within `extent` (west, south, east, north in the site's metres) and
-    within `margin` of the mast. `settings` are a `Site`'s; None leaves the default. Directions
+    A map is also read finely within `extent` (west, south, east, north in the site's metres), or
+    else within `margin` of the mast. `settings` are a `Site`'s; None leaves the default. Directions
     count from true north where the projection is known, unless `true_north` is False.
     """
     places = {"the mast": mast} | (turbines.places if turbines else {})

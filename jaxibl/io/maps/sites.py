@@ -23,7 +23,7 @@ from jaxibl.io.maps.land_cover import (
 from jaxibl.io.maps.positions import Position, parse_position
 from jaxibl.io.maps.projections import GIVE_CRS, Georeference, label
 from jaxibl.io.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
-from jaxibl.io.maps.tiling import View, nest
+from jaxibl.io.maps.tiling import Lattice, View, nest
 from jaxibl.io.maps.turbines import POSITION_NAMES, positions
 from jaxibl.io.tables.choices import Keywords
 from jaxibl.io.tables.table import read_table
@@ -113,7 +113,7 @@ def read_map(
     extent: Box | None = None,
     margin: float = 0.0,
 ) -> Map:
-    """`read_site`, which also reads finely within `extent` or `margin` of the first place."""
+    """`read_site`, which also reads finely within `extent`, or else `margin` of the first place."""
     if tree_height is not None:
         classes = with_tree_height(classes, tree_height)
     table = classes if isinstance(classes, Classes | None) else load_classes(classes)
@@ -129,16 +129,7 @@ def read_map(
         raster = joined(files) if others else files[0]
         frame = _frame(raster, given or raster.crs, places)
         view = View(raster, frame.plane)
-        boxes = _boxes(view, frame, places, extent, margin) if places else []
-        lattices = nest(view, boxes, plain.reach)
-        if lattices[0].cell > 1.2 * (cell := view.cell([*boxes, lattices[0].box][0])[0]):
-            _log.warning(
-                "%s: so much of it is needed that its cells of %.4g m are averaged to %.4g m; %s",
-                path,
-                cell,
-                lattices[0].cell,
-                "places that lie closer together keep more detail" if places else _GIVE_PLACES,
-            )
+        lattices = _lattices(view, _located(view, frame, places), plain.reach, extent, margin)
         if table is None:
             found, z0 = tiles.z0_tiles(view, lattices, unit, plain.blending), None
         else:
@@ -228,20 +219,33 @@ def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -
     return Georeference.around("the map's centre", centre, given)
 
 
-def _boxes(
-    view: View,
-    frame: Georeference,
-    places: Mapping[str, Position],
-    extent: Box | None,
-    margin: float,
-) -> list[Box]:
-    """The boxes on the plane that must be read finely, starting with the first place's."""
-    at = np.array([frame.locate(name, place) for name, place in places.items()], float)
+def _located(view: View, frame: Georeference, places: Mapping[str, Position]) -> list[Box]:
+    """The places on the plane, each as a box of no size."""
+    at = np.reshape([frame.locate(name, place) for name, place in places.items()], (-1, 2))
     if frame.plane is None and not (covered := view.covers(*at.T)).all():
         raise _off_the_map(view.raster, *list(places.items())[np.argmin(covered)])
-    (x, y), *others = at.tolist()
-    first = x - margin, y - margin, x + margin, y + margin
-    return [first, *((x, y, x, y) for x, y in others), *([extent] if extent else [])]
+    return [(x, y, x, y) for x, y in at.astype(float).tolist()]
+
+
+def _lattices(
+    view: View, places: list[Box], reach: float, extent: Box | None, margin: float
+) -> list[Lattice]:
+    """The lattices to read, with a warning where they lose some of the map's detail."""
+    if margin and not extent:
+        x, y = places[0][:2]
+        extent = x - margin, y - margin, x + margin, y + margin
+    lattices = nest(view, places, reach, extent)
+    finest, advice = lattices[0], _GIVE_PLACES
+    if places:
+        advice = "places that lie closer together keep more detail"
+    if extent and (holding := [each for each in lattices if each.holds(view.footprint(extent))]):
+        finest, advice = holding[0], "a smaller grid, or places closer together, keep more detail"
+    if finest.cell > 1.2 * (cell := view.cell(places[0] if places else finest.box)[0]):
+        _log.warning(
+            f"{view.raster.path}: so much of it is needed that its cells of {cell:.4g} m are "
+            f"averaged to {finest.cell:.4g} m; {advice}"
+        )
+    return lattices
 
 
 def _off_the_map(raster: MapFile, name: str, at: Position) -> InputError:

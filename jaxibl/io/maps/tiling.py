@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +45,10 @@ class Lattice(NamedTuple):
     def cell(self) -> float:
         """The width of a cell in metres."""
         return (self.box[2] - self.box[0]) / self.columns
+
+    def holds(self, box: Box) -> bool:
+        """Whether a box lies within it, give or take a cell."""
+        return _overlap(box, _grown(self.box, self.cell)) == box
 
     @property
     def fits(self) -> bool:
@@ -130,11 +135,12 @@ class View:
         return coordinates
 
 
-def nest(view: View, places: Sequence[Box], reach: float) -> list[Lattice]:
+def nest(view: View, places: Sequence[Box], reach: float, area: Box | None = None) -> list[Lattice]:
     """Lattices around the places, finest first, of which the last holds all within `reach`.
 
     A map that fits in one lattice is read whole, as is any map without places. Otherwise the cells
-    and their sizes are fixed by the map, so that one place does not change another's ground.
+    and their sizes are fixed by the map, so that one place does not change another's ground. An
+    `area` joins the places in the lattices that can hold it, and so never coarsens theirs.
     """
     cell = view.cell(places[0] if places else view.footprint())
     factor = 1
@@ -142,26 +148,31 @@ def nest(view: View, places: Sequence[Box], reach: float) -> list[Lattice]:
         while not (whole := _lattice(view, view.footprint(), cell, factor)).fits:
             factor *= 2
         return [whole]
+    everything = [*places, area] if area else places
     lattices: list[Lattice] = []
     while True:
         side = factor * max(cell)
-        is_last = _MARGIN * side >= reach
-        margin = reach + 2 * side if is_last else _MARGIN * side
-        boxes = [
-            _snapped(view, _grown(box, margin), cell, _BLOCK * factor)
-            for box in ([_around(places)] if is_last else places)
-        ]
-        groups = [_on_the_map(view, box, cell, factor) for box in _merged(boxes)]
-        found = [_lattice(view, box, cell, factor) for box in groups]
-        if not is_last:  # A box may lie beside the map.
-            found = [each for each in found if _has_area(_grown(each.box, -0.75 * side))]
-        if len(found) > _MOST_GROUPS or not all(lattice.fits for lattice in found):
+        if _MARGIN * side < reach:
+            around = partial(_level, view, cell=cell, factor=factor, margin=_MARGIN * side)
+            found = around(everything) or around(places)
+            lattices += found
+            factor *= _COARSER if found else 2
+        elif last := _level(view, [_around(everything)], cell, factor, reach + 2 * side):
+            return lattices + last
+        else:
             factor *= 2
-            continue
-        lattices += found
-        if is_last:
-            return lattices
-        factor *= _COARSER
+
+
+def _level(
+    view: View, boxes: Sequence[Box], cell: tuple[float, float], factor: int, margin: float
+) -> list[Lattice]:
+    """A lattice for each group of boxes, or none at all if they would be too many or too large."""
+    grown = [_snapped(view, _grown(box, margin), cell, _BLOCK * factor) for box in boxes]
+    groups = [_on_the_map(view, box, cell, factor) for box in _merged(grown)]
+    if len(groups) > 1:  # An area may lie beside the map.
+        groups = [box for box in groups if _has_area(_grown(box, -0.75 * factor * max(cell)))]
+    found = [_lattice(view, box, cell, factor) for box in groups]
+    return found if len(found) <= _MOST_GROUPS and all(each.fits for each in found) else []
 
 
 def _fits_whole(view: View, cell: tuple[float, float]) -> bool:
