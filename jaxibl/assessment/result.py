@@ -53,6 +53,7 @@ class Assessment(Results):
         """
         from jaxibl.assessment.report import write_report
 
+        keep = list(keep)
         inputs = [*self._study.maps, *self._study.files, *keep]
         with jax.enable_x64(), results_folder(Path(folder), inputs, overwrite) as temporary:
             if series:
@@ -68,7 +69,7 @@ class Assessment(Results):
                 write_geotiff(temporary / "map.tif", self.grid)
                 write_netcdf(temporary / "map.nc", self.grid)
                 write_wrg(temporary / "map.wrg", self.grid)
-            write_report(self, title, temporary / "report.html")
+            write_report(self, title, temporary / "report.html", keep)
 
     def _write_series(self, path: Path) -> None:
         mast, turbines = self._study.mast, self._study.layout.turbines

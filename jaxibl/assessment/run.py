@@ -16,7 +16,7 @@ from jaxibl.assessment import sources, tables
 from jaxibl.assessment.air import check_density, site_air
 from jaxibl.assessment.cautions import Caution, cautions
 from jaxibl.assessment.curves import CurveSource, assign_curves, curves_in_air, load_type
-from jaxibl.assessment.grid import HALF_SIDE, Grid, check_grid
+from jaxibl.assessment.grid import HALF_SIDE, Grid, check_grid, holding
 from jaxibl.assessment.result import Assessment
 from jaxibl.assessment.sources import WindSource
 from jaxibl.assessment.study import Study
@@ -35,13 +35,10 @@ from jaxibl.resource import (
     uncertainty,
 )
 from jaxibl.resource.carried import PerPoint
-from jaxibl.sites import Site
 from jaxibl.workflows.flags import at_a_site, explain_flags
 from jaxibl.workflows.ground import GroundSource, PlaceSource, as_position, lay_out, map_files
 from jaxibl.workflows.inputs import Coefficients
 from jaxibl.workflows.speedups import TurbineSource
-
-_REACH = 100_000.0  # m
 
 
 def assess(
@@ -102,7 +99,7 @@ def assess(
         model: A baseline in place of the coupled model.
         params: The coefficients, a preset's name, or a calibration's path; by default `TUNED`.
         **settings: `map_variable` and `map_unit` of a netCDF map, a calibration's `case`, and a
-            `Site`'s settings. `reach` is 100 km by default.
+            `Site`'s settings.
     """
     sectors = _sectors(mast, sectors)
     if turbines is None and grid is None:
@@ -115,9 +112,6 @@ def assess(
     if grid:
         check_grid(grid, sectors)
         settings |= {"extent": grid.extent, "margin": 0.0 if grid.extent else HALF_SIDE}
-    if not isinstance(ground, Site):
-        params = "tuned" if params is None and model in (None, "jaxibl") else params
-        settings = {"reach": _REACH} | settings
     settings |= {"classes": classes, "crs": crs, "latitude": latitude, "tree_height": tree_height}
     given = None if position is None else as_position(position)
 
@@ -133,9 +127,9 @@ def assess(
         if turbine_table and not named:
             raise InputError(Option("turbine_table"), " needs ", Option("curve"))
         types = [load_type(each, turbine_table) for each in named]
-        layout = lay_out(
-            ground, at, points, true_north=True, model=model, params=params, **settings
-        )
+        layout = lay_out(ground, at, points, model=model, params=params, **settings)
+        if grid and layout.turbines:
+            grid = holding(grid, layout.mast, layout.turbines.x, layout.turbines.y)
         checked = sources.checked_mast(wind, layout, sectors, climate_z0)
         choice = Choice(Stability("neutral"))
         if not neutral:
@@ -153,7 +147,7 @@ def assess(
             layout, checked, choice, air, types, curves, ti, stamps, map_files(ground), files
         )
         result = _computed(study, grid, wakes)
-        found = cautions(study, result.wind, mast_elevation)
+        found = cautions(study, result.wind, mast_elevation, result.grid)
     if (table := result.turbines) is not None:
         table["warnings"] = tables.marks(found, len(table))
     return warned(replace(result, _cautions=found), logged)

@@ -54,7 +54,7 @@ def assess(
     hub_height: Annotated[float | None, option("M", "For --points without heights.")] = None,
     grid: Annotated[str | None, option("NXxNY", "A resource map, such as 200x200.")] = None,
     extent: Annotated[
-        str | None, option("W,S,E,N", "What the grid covers; 20 km around the mast by default.")
+        str | None, option("W,S,E,N", "What the grid covers; by default 20 km and all turbines.")
     ] = None,
     height: Annotated[float | None, option("M", "The grid's height above the ground.")] = None,
     exact_grid: Annotated[

@@ -22,7 +22,7 @@ __all__ = ["plot_site"]
 _KM = 1000.0
 _MARGIN = 1500.0  # m of ground around the points, at least
 _PIXELS = 600
-_WATER = 1e-3  # m of z0
+_WATER = 0.00101  # m of z0
 _HALO = [withStroke(linewidth=1.5, foreground="white")]
 _LABEL_LENGTH = 20
 _MOST_ROSES = 6

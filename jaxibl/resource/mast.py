@@ -118,7 +118,8 @@ class Mast:
             inv_obukhov: 1/Obukhov length in 1/m, for each record or for all. It is used in place
                 of the thermometers.
             time: The records' stamps. With them, a record weighs as much as the time until the
-                next one, unless a gap follows it.
+                next one, unless a gap follows it. If every calendar month has enough records, each
+                month weighs as its length.
             sectors: How many sectors the records are sorted into.
             z0: For a reanalysis, the roughness length in m that its wind stands for.
         """

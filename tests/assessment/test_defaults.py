@@ -65,6 +65,21 @@ def test_a_turbine_does_not_change_with_the_other_rows_or_their_order(wind, seed
         pd.testing.assert_frame_equal(own, together.loc[own.index], rtol=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_on_a_map_a_turbine_does_not_change_with_the_other_rows(seed):
+    random = np.random.default_rng(seed)
+    longitude, latitude = random.uniform([3.85, 54.9], [4.2, 55.1], (5, 2)).T
+    farm = layout(longitude=longitude, latitude=latitude).drop(columns=["x", "y"])
+
+    def found(rows):
+        return figures(EXAMPLE / "tile.tif", WINDS["atlas"], rows, classes="worldcover")
+
+    together = found(farm)
+    for rows in (farm[::-1], farm[:1], farm[3:]):
+        own = found(rows)
+        pd.testing.assert_frame_equal(own, together.loc[own.index], rtol=2e-4, atol=0.011)
+
+
 @pytest.mark.parametrize("wind", WINDS)
 def test_a_yield_is_continuous_in_height_and_place(wind):
     """On a path that climbs through all heights and crosses the coast, no step stands out."""

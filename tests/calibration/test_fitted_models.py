@@ -44,7 +44,9 @@ def test_the_default_fit_goes_into_solve_transect_and_site(result):
         site = Site.from_edge((0, 0), 270, z0_beyond=0.01, z0=0.2, **options)
         return site.winds(900.0, 0.0, 40.0, only=["speed"]).speed
 
-    assert_allclose(speed(model=result.fitted()), speed(beta=0.08, a1=0.9), rtol=1e-6)
+    assert_allclose(
+        speed(model=result.fitted()), speed(params=jaxibl.DEFAULT, beta=0.08, a1=0.9), rtol=1e-6
+    )
 
 
 def test_params_says_what_it_lacks(result, caplog):

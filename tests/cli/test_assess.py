@@ -37,6 +37,8 @@ FULL = ["--example", "--crs", PLANE, *ALL_HEIGHTS, *POINTS, *GRID, "--write-seri
 
 MAST = pd.read_csv(EXAMPLE / "mast.csv").rename(columns=lambda name: name.split()[0])
 SOUND = MAST.drop(range(330, 354))  # without the frozen vane
+_MONTH = pd.to_datetime(SOUND.time).dt.month
+WEIGHT = pd.to_datetime(SOUND.time).dt.days_in_month / _MONTH.map(_MONTH.value_counts())
 CURVE = pd.read_csv(EXAMPLE / "power_curve.csv").to_numpy().T
 
 
@@ -76,16 +78,20 @@ def test_at_each_anemometer_the_output_is_the_measurement(out, full):
     turbines = pd.read_csv(out / "turbines.csv")
     assert list(turbines) == [
         *("name", "height", "mean_speed", "weibull_a", "weibull_k", "power_density", "shear"),
-        *("flags", "ti", "gross_yield", "speed_uncertainty", "yield_uncertainty", "warnings"),
+        *("flags", "ti", "gross_yield", "speed_uncertainty", "yield_uncertainty", "air_density"),
+        "warnings",
     ]
     pd.testing.assert_frame_equal(printed(full), turbines)
     speeds = SOUND[["speed_40", "speed_80"]].to_numpy()
     power = np.interp(speeds, *CURVE, left=0, right=0)
-    assert_allclose(turbines.mean_speed[:2], speeds.mean(0), rtol=1e-5)
-    assert_allclose(turbines.power_density[:2], 0.6125 * np.mean(speeds**3, 0), rtol=1e-4)
-    assert_allclose(turbines.gross_yield[:2], power.mean(0) * 8.766, rtol=5e-4)
+    assert_allclose(turbines.mean_speed[:2], np.average(speeds, 0, WEIGHT), rtol=1e-5)
+    assert_allclose(
+        turbines.power_density[:2], 0.6125 * np.average(speeds**3, 0, WEIGHT), rtol=1e-4
+    )
+    assert_allclose(turbines.gross_yield[:2], np.average(power, 0, WEIGHT) * 8.766, rtol=5e-4)
     windy = SOUND[SOUND.speed_80 >= 4]
-    assert turbines.ti[1] == pytest.approx(np.mean(windy.std_80 / windy.speed_80), rel=1e-4)
+    intensity = np.average(windy.std_80 / windy.speed_80, weights=WEIGHT[windy.index])
+    assert turbines.ti[1] == pytest.approx(intensity, rel=1e-4)
     assert "300 records repeat an earlier stamp" in full.stderr
 
 
@@ -97,7 +103,7 @@ def test_sectors_series_and_tab_files_add_up_to_the_turbines(out):
     series = pd.read_csv(out / "series.csv", index_col="time")
     assert_allclose(series.Top.dropna(), SOUND.speed_80, atol=1e-4)
     assert len(series) == len(MAST) + 300
-    assert_allclose(series.mean(), turbines.mean_speed, rtol=2e-4)
+    assert_allclose(np.average(series.dropna(), 0, WEIGHT), turbines.mean_speed, rtol=2e-4)
     assert len(list(out.glob("tab/*"))) == 4
     observed = read_climate(out / "tab/1_1_x_風_a.tab")
     assert observed[1:4] == pytest.approx((90, 55 + 1.5 / 111.3, 8 + 5.5 / 64), abs=1e-3)
@@ -118,7 +124,10 @@ def test_the_maps_hold_the_turbines_wind_in_their_places(out):
 
 
 def test_each_height_is_checked_beside_the_log_law(out):
-    check, means = pd.read_csv(out / "check.csv"), SOUND.filter(like="speed").mean()
+    check, means = (
+        pd.read_csv(out / "check.csv"),
+        WEIGHT @ SOUND.filter(like="speed") / WEIGHT.sum(),
+    )
     assert_allclose(check.measured, means, rtol=1e-5)
     assert_allclose(check.log_law[2], means.speed_60 * np.log(80 / 0.03) / np.log(2000), rtol=1e-4)
     assert_allclose(
