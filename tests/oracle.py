@@ -79,7 +79,7 @@ def monin_obukhov(z, z0, s):
     return quad(lambda log_z: phi_m(s * np.exp(log_z)), np.log(z0), np.log(z))[0]
 
 
-def stratified(height, z01, z02, s1, s2, z_top, beta, a1, gamma, alpha=0.027):
+def stratified(height, z01, z02, s1, s2, z_top, beta, a1, gamma, alpha=0.027, b=1.06, p=6.43):
     """x, u*2/u*1 and the wind κu/u*1 where δi is `height` in stratified air."""
     top = gamma * height
 
@@ -90,17 +90,19 @@ def stratified(height, z01, z02, s1, s2, z_top, beta, a1, gamma, alpha=0.027):
             viscosity = (
                 v * alpha + (1 - v * alpha) * xi + 2 * beta * (1 + v * alpha) * xi * (1 - xi)
             )
-            return (v + (1 - v) * xi) ** 2 * phi_m(z * (s2 + (s1 - s2) * xi)) / viscosity * z / top
+            s = s1 + (s2 - s1) * max(1 - xi, 0) ** (p / v)
+            return (v + (1 - v) * xi) ** 2 * phi_m(z * s) / viscosity * z / top
 
         ends = np.log([alpha * top, z])
-        turn = top * (alpha + (1 - alpha) * s2 / (s2 - s1)) if s1 * s2 < 0 else z
+        turn = top * (alpha + (1 - alpha) * (1 - (s1 / (s1 - s2)) ** (v / p))) if s1 * s2 < 0 else z
         rise = quad(shear, *ends, points=[np.log(min(turn, z))], limit=200)[0]
         return v * monin_obukhov(alpha * top, z02, s2) + rise
 
     aloft = monin_obukhov(top, z01, s1)
     v = brentq(lambda v: wind(top, v) - aloft, 1e-3, 0.9 / alpha)
-    zeta, c_kappa = height * s2, 1.25 * 0.41
-    f = (1 - 5 * zeta) ** 0.25 if zeta < 0 else 1 / (1 + 5 * zeta * (0.25 + zeta) / (1 + zeta))
+    weight = min(np.log(height / z01) / np.log(height / z02), 1) ** 6
+    zeta, c_kappa = height * (s1 + (s2 - s1) * weight), 1.25 * 0.41
+    f = (1 - b * zeta) ** 0.25 if zeta < 0 else 1 / (1 + b * zeta * (0.25 + zeta) / (1 + zeta))
     erosion = s1 * max(1 - (max(s2, 0) / s1) ** 2, 0) if s1 > 0 else 0
     growth = (
         a1
@@ -109,7 +111,7 @@ def stratified(height, z01, z02, s1, s2, z_top, beta, a1, gamma, alpha=0.027):
         * f
         / (1 + (height * erosion / (c_kappa * v * f)) ** 2 + (height / z_top) ** 4)
     )
-    winds = 0.3 * monin_obukhov(height, z01, s1) + 0.5 * v * monin_obukhov(height, z02, s2)
+    winds = 0.3 * monin_obukhov(height, z01, s1) + 0.5 * v * monin_obukhov(height, z02, s1)
     return height * winds / growth, v, lambda z: wind(z, v)
 
 

@@ -23,7 +23,7 @@ _LINEAR = {
     "a1_slope": (0.005, -np.inf),
     "a1_rate": (0.1, -np.inf),
     "gamma_rate": (0.1, -np.inf),
-    "buoyancy": (5.0, 0.0),
+    "buoyancy": (1.0, 0.0),
 }
 
 

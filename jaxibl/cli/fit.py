@@ -49,7 +49,7 @@ def fit(
             "What to fit; beta,a1 by default. Per case: beta, a1, z01, z02, u_star1, "
             "inv_obukhov1, inv_obukhov2, z_top. Shared: "
             "beta_scale, beta_power, a1_intercept, a1_slope, a1_rate, m_max, gamma, gamma_rate, "
-            "alpha, a2, n, c, kappa, buoyancy, or a baseline's own coefficients.",
+            "alpha, a2, n, c, kappa, buoyancy, stability_power, or a baseline's own coefficients.",
         ),
     ] = None,
     model: Annotated[

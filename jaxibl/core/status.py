@@ -24,7 +24,7 @@ class Status(enum.IntFlag):
     NOT_CONVERGED = 16
     INVALID = 32
     TOO_DEEP = 64
-    UNRELIABLE = 128
+    LOG_MEAN = 256
 
     def explain(self) -> str:
         """Say what each flag that is set means, and what to do about it."""
@@ -61,9 +61,9 @@ _ADVICE = {
         "The stratified layer is over 3 km deep, which real boundary layers seldom are; "
         "give the height of the inversion that caps it as z_top."
     ),
-    Status.UNRELIABLE: (
-        "From rough to smooth, the stratified step is worse than the neutral one in every case "
-        "that we have; leave the Obukhov lengths out, or compare the two."
+    Status.LOG_MEAN: (
+        "The cell's smooth patches are so much shorter than its rough ones that the model would "
+        "make it smoother than the mean of ln z0; it has that mean instead."
     ),
 }
 

@@ -17,7 +17,7 @@ from jaxibl.model.params import Params
 if TYPE_CHECKING:
     from jaxibl.calibration import FitResult
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _log = logging.getLogger(__name__)
 _SITE = ("z01", "z02", "u_star1")
@@ -118,7 +118,20 @@ def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
     return document | {"format_version": 2, "model": COUPLED.name, "params": params}
 
 
-_MIGRATIONS = {1: _from_version_1}
+def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 had no `stability_power`, which takes its default.
+
+    It also stored the default `buoyancy` of another growth law. Unless that was fitted, or set to
+    something else, today's default takes its place.
+    """
+    params, free = document.get("params"), document.get("free")
+    fitted = isinstance(free, list) and "buoyancy" in free
+    if isinstance(params, dict) and params.get("buoyancy") == 5 and not fitted:
+        params = {name: value for name, value in params.items() if name != "buoyancy"}
+    return document | {"format_version": 3, "params": params}
+
+
+_MIGRATIONS = {1: _from_version_1, 2: _from_version_2}
 
 
 def _load(path: str | Path) -> dict[str, Any]:

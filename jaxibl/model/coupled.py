@@ -176,7 +176,7 @@ def close(
     if lengths or z_top is not None:
         up, down = lengths or (0 * z01, 0 * z01)
         lid = 0 * z01 if z_top is None else z01 / z_top
-        air = Air(z01 * up, z01 * down, lid, p.buoyancy, p.c * p.kappa)
+        air = Air(z01 * up, z01 * down, lid, p.buoyancy, p.stability_power, p.c * p.kappa)
     c = Coefficients(strength, beta, p.alpha, p.a2, p.n, log_gamma_closure(strength, p))
     nearest = equations.nearest_fetch(ratio, strength)
     return Case(c, a1, a1 * (p.c * p.kappa), nearest, air, status | flag(Status.INVALID, ~possible))
@@ -212,7 +212,7 @@ def _layer(step: Step, solver: str = "newton", **options: Any) -> Layer:
     status |= flag(Status.NEAR_FIELD, converged & (c.alpha * top < step.down.z0))
     status |= flag(Status.TOO_CLOSE, too_close) | flag(Status.NOT_CONVERGED, ~converged)
     if air:
-        status |= stratified.cautions(top, c.strength, air, converged)
+        status |= stratified.cautions(top, air, converged)
     return Layer(delta_i, status, v)
 
 
@@ -239,7 +239,7 @@ def _at_depth(step: Step, depth: Array, solver: str = "newton", **options: Any) 
 def _profile(step: Step, layer: Layer, **options: Any) -> Profile:
     c, a1, rate, nearest, air, _ = close(step, **options)
     delta_i, v, z01 = layer.delta_i, layer.friction_ratio, step.up.z0
-    profile = three_layers(step, delta_i * jnp.exp(c.log_gamma), v, c.alpha, c.beta)
+    profile = three_layers(step, delta_i * jnp.exp(c.log_gamma), v, c, air)
 
     log_height = jnp.log(delta_i / z01)
     laws = stratified.laws(log_height, c, air) if air else (log_height, log_height - c.strength)

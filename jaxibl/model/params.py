@@ -34,7 +34,9 @@ class Params:
         n: The growth exponent, (dδi/dx)/(δi/x).
         c: σw/u*2 at the top of the IBL. It appears only in the product A1·C.
         kappa: The von Kármán constant.
-        buoyancy: How strongly stratification speeds or slows the growth. No part of neutral air.
+        buoyancy: How strongly stratification speeds or slows the growth. Like the next, it
+            plays no part in neutral air.
+        stability_power: How near to the ground the new stability stays within the layer.
 
     Example:
         >>> Params().replace(kappa=0.4).kappa
@@ -54,7 +56,8 @@ class Params:
     gamma: ArrayLike = 1.0
     gamma_rate: ArrayLike = 0.0
     a1_rate: ArrayLike = 0.0
-    buoyancy: ArrayLike = 5.0
+    buoyancy: ArrayLike = 1.06
+    stability_power: ArrayLike = 6.43
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with the given fields changed."""
@@ -94,6 +97,7 @@ PRESETS = {"default": DEFAULT, "paper": PAPER, "deep": DEEP, "tuned": TUNED}
 _RATE = Range(lambda v: abs(v) <= 1, "must be from -1 to 1")
 RANGES = {  # the rest need only be finite, and A1 itself positive
     **dict.fromkeys(("beta_power", "m_max", "n", "c", "kappa", "gamma"), POSITIVE),
+    "stability_power": POSITIVE,
     **dict.fromkeys(("beta_scale", "a2", "buoyancy"), NOT_NEGATIVE),
     **dict.fromkeys(("gamma_rate", "a1_rate"), _RATE),
     "alpha": FRACTION,

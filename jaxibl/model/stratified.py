@@ -1,7 +1,8 @@
 """The two equations in stratified air. This is our extension; zero 1/L gives the paper's.
 
-Each log law becomes a Monin-Obukhov profile. Across the transition layer 1/L is linear in height,
-and the shear gains the factor φm. Buoyancy speeds or slows the growth, and an inversion ends it.
+Each log law becomes a Monin-Obukhov profile. The turbulence high in the layer comes from upwind, so
+the new ground's 1/L holds only near the ground. The shear gains the factor φm, buoyancy speeds or
+slows the growth, and an inversion ends it.
 Lengths are in units of z01, and the unknowns are ln v and ln t.
 """
 
@@ -23,8 +24,9 @@ from jaxibl.model.search import Search, is_physical
 
 DEEPEST = 3000.0  # m: few boundary layers are deeper
 
-_NODES, _STEPS = 20, 2
-_COARSE_NODES, _COARSE_STEPS = 7, 8  # in float32, on the way to the root
+_MIXING_POWER = 6  # Our LES scores about alike with any from 3 up.
+_NODES, _STEPS = 12, 2
+_COARSE_NODES, _COARSE_STEPS = 6, 8  # in float32, on the way to the root
 
 
 class Air(NamedTuple):
@@ -34,6 +36,7 @@ class Air(NamedTuple):
     downwind: Array  # z01/L2
     lid: Array  # z01/z_top
     buoyancy: Array
+    stability_power: Array
     c_kappa: Array
 
 
@@ -46,48 +49,57 @@ def inverse_lengths(step: Step) -> tuple[Array, Array] | None:
     return up, down
 
 
-def cautions(top: Array, strength: Array, air: Air, converged: Array) -> Array:
-    """The flags of a layer in air that is not neutral, whose wind changes up to `top`."""
+def cautions(top: Array, air: Air, converged: Array) -> Array:
+    """The flag of a layer in air that is not neutral, whose wind changes up to `top`."""
     solved = converged & ((air.upwind != 0) | (air.downwind != 0))
-    too_deep = flag(Status.TOO_DEEP, solved & (top > DEEPEST))
-    return too_deep | flag(Status.UNRELIABLE, solved & (strength < 0))
+    return flag(Status.TOO_DEEP, solved & (top > DEEPEST))
+
+
+def stability(xi: Array, v: Array, air: Air) -> Array:
+    """z01/L within the transition layer. The stronger the new stress, the higher its L reaches."""
+    below = xi < 1
+    share = jnp.exp(air.stability_power / v * jnp.log(jnp.where(below, 1 - xi, 1)))
+    return air.upwind + (air.downwind - air.upwind) * jnp.where(below, share, 0)
 
 
 def extra_rise(
-    xi: Array | float,
-    v: Array,
-    beta: Array | None,
-    alpha: Array,
-    zeta1: Array,
-    zeta2: Array,
-    nodes: int = _NODES,
+    xi: Array | float, v: Array, top: Array, c: Coefficients, air: Air, nodes: int = _NODES
 ) -> Array:
-    """What φm − 1 adds to `transition.velocity_rise`. ζ is the layer's top over each L.
+    """What φm − 1 adds to `transition.velocity_rise`, in a layer that reaches `top`.
 
     φm is steepest where the air turns from stable to unstable. So the integral is split there,
     and the nodes of both parts crowd towards that height.
     """
-    gap = zeta2 - zeta1
-    turn = jnp.clip(zeta2 / jnp.where(gap == 0, 1, gap), 0, 1)
-    turn = jnp.minimum(jax.lax.stop_gradient(turn), xi)
-    low, middle, high = (jnp.log(alpha + (1 - alpha) * end) for end in (0, turn, xi))
+    turn = jnp.minimum(_turn(*jax.lax.stop_gradient((v, air))), xi)
+    low, middle, high = (jnp.log(c.alpha + (1 - c.alpha) * end) for end in (0, turn, xi))
 
     def part(end: Array, t: Array) -> Array:
-        z = jnp.exp(middle + (end - middle) * t**3)
-        at = (z - alpha) / (1 - alpha)
-        shear = transition.friction(at, v) ** 2 / transition.viscosity(at, v, beta, alpha)
-        return 3 * t**2 * (end - middle) * z * shear * (phi_m(z * (zeta2 - gap * at)) - 1)
+        z = jnp.exp(middle + (end - middle) * t**2)
+        at = (z - c.alpha) / (1 - c.alpha)
+        shear = transition.friction(at, v) ** 2 / transition.viscosity(at, v, c.beta, c.alpha)
+        extra = phi_m(z * top * stability(at, v, air)) - 1
+        return 2 * t * (end - middle) * z * shear * extra
 
-    zeros = jnp.zeros_like(sum(jax.tree.leaves((middle, v, beta))))
+    zeros = jnp.zeros_like(sum(jax.tree.leaves((middle, top, c.beta))))
     return integral(lambda t: part(high, t) - part(low, t), zeros, nodes)
 
 
+def _turn(v: Array, air: Air) -> Array:
+    """The ξ at which 1/L changes its sign, or else at which a tenth of its change is left."""
+    turns = air.upwind * air.downwind < 0
+    share = jnp.where(turns, air.upwind / jnp.where(turns, air.upwind - air.downwind, 1), 0.1)
+    return 1 - share ** (v / air.stability_power)
+
+
 def laws(log_height: Array, c: Coefficients, air: Air) -> tuple[Array, Array]:
-    """The Monin-Obukhov profiles of the old and the new surface, at one height."""
-    z = jnp.exp(log_height)
-    old = log_height - psi_m(z * air.upwind) + psi_m(air.upwind)
-    new = log_height - c.strength - psi_m(z * air.downwind)
-    return old, new + psi_m(jnp.exp(c.strength) * air.downwind)
+    """The profiles over the old and the new surface at one height, both in the air from upwind."""
+    old = _law(log_height, 0.0, air.upwind)
+    return old, old - c.strength + psi_m(jnp.exp(c.strength) * air.upwind) - psi_m(air.upwind)
+
+
+def _law(log_height: Array, log_z0: Array | float, inverse_length: Array) -> Array:
+    at_height, at_ground = (psi_m(jnp.exp(log) * inverse_length) for log in (log_height, log_z0))
+    return log_height - log_z0 - at_height + at_ground
 
 
 def mismatch(
@@ -98,17 +110,19 @@ def mismatch(
     It is the logarithm of their ratio, since in stable air both grow in proportion to the height.
     """
     v, log_top = jnp.exp(log_v), log_height + c.log_gamma
-    zetas = jnp.exp(log_top) * air.upwind, jnp.exp(log_top) * air.downwind
     rise = transition.velocity_rise(1.0, v, c.beta, c.alpha)
-    rise += extra_rise(1.0, v, c.beta, c.alpha, *zetas, nodes)
-    at_delta_e = v * laws(log_top + jnp.log(c.alpha), c, air)[1]
-    return jnp.log((at_delta_e + rise) / laws(log_top, c, air)[0])
+    rise += extra_rise(1.0, v, jnp.exp(log_top), c, air, nodes)
+    at_delta_e = v * _law(log_top + jnp.log(c.alpha), c.strength, air.downwind)
+    return jnp.log((at_delta_e + rise) / _law(log_top, 0.0, air.upwind))
 
 
 def aspect(v: Array, log_height: Array, c: Coefficients, air: Air) -> Array:
     """The second equation: the t at which the layer has this height."""
     height = jnp.exp(log_height)
-    unstable, stable = split(height * air.downwind)
+    # Over smoother ground the layer is mixed by the stronger turbulence from upwind.
+    neutral_v = log_height / (log_height - jnp.minimum(c.strength, 0))
+    felt = air.upwind + (air.downwind - air.upwind) * neutral_v**_MIXING_POWER
+    unstable, stable = split(height * felt)
     damping = 1 + air.buoyancy * stable * (0.25 + stable) / (1 + stable)
     mixing = v * (1 - air.buoyancy * unstable) ** 0.25 / damping  # σw/(C u*1)
     # Stable air from upwind has to be eroded, unless the new air is as stable.

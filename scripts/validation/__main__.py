@@ -1,7 +1,7 @@
 """Measure jaxibl's accuracy. Each job has its own --help.
 
 models   remake the tables and figures of docs/accuracy.md that compare the models of one step
-presets  fit the constants of TUNED, and the buoyancy of the stratified growth law
+presets  fit the constants of TUNED, and those of stratified air
 masts    score the change of the wind with height
 sites    score transects and maps
 """

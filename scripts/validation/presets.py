@@ -1,4 +1,4 @@
-"""The fits that make our own constants: those of `TUNED`, and the buoyancy of the growth law."""
+"""The fits that make our own constants: those of `TUNED`, and the two of stratified air."""
 
 import argparse
 import dataclasses
@@ -12,6 +12,7 @@ from jaxibl.io.errors import InputError
 from jaxibl.io.tables.li2021 import read_li2021
 
 FREE = ("alpha", "gamma", "gamma_rate", "a1_intercept", "a1_slope", "a1_rate")
+STRATIFIED = ("buoyancy", "stability_power")
 START = DEFAULT.replace(beta_scale=0.0)
 
 
@@ -60,9 +61,9 @@ def stratified_data() -> Observations:
     return weighted(datasets.load("les/stratified"))
 
 
-def fit_buoyancy() -> FitResult:
-    """The one constant of the stratified growth law, with the rest held at `TUNED`."""
-    return fit(stratified_data(), "buoyancy", params=TUNED)
+def fit_stratified() -> FitResult:
+    """The two constants of stratified air, with the rest held at `TUNED`."""
+    return fit(stratified_data(), STRATIFIED, params=TUNED)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -72,7 +73,7 @@ def main(argv: list[str] | None = None) -> None:
         "--tunnel",
         type=Path,
         metavar="FOLDER",
-        help="the case folders of Li et al. 2021; without them, only the buoyancy is fitted",
+        help="the case folders of Li et al. 2021; without them, only stratified air is fitted",
     )
     args = parser.parse_args(argv)
     try:
@@ -80,6 +81,6 @@ def main(argv: list[str] | None = None) -> None:
     except InputError as error:
         parser.exit(2, f"error: {error}\n")
     print("name,fitted,shipped")
-    for result in [*results, fit_buoyancy()]:
+    for result in [*results, fit_stratified()]:
         for name, value in result.values.items():
             print(f"{name},{value:.3g},{getattr(TUNED, name):g}")

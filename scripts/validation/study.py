@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxibl import TUNED, Params, datasets
-from jaxibl.calibration import Closures, FitResult, Observations, fit, fit_closures, sweep
+from jaxibl.calibration import Closures, Observations, fit, fit_closures, sweep
 from jaxibl.calibration.comparison import COUPLED, Comparison, applicable
 from jaxibl.model.coupled import coupled
 from scripts.validation import presets
@@ -31,8 +31,7 @@ class Study:
         through_optima: The paper's two closures, fitted through `swept`.
         tuned_without: By case, the constants of `TUNED` fitted without it. They need the tunnel.
         stratified: Our LES with heated and cooled ground.
-        buoyancy: The growth law's constant, fitted to those cases.
-        buoyancy_without: By case, the same fitted without it.
+        stratified_without: By case, the constants of stratified air fitted without it.
     """
 
     data: dict[str, Observations]
@@ -41,8 +40,7 @@ class Study:
     through_optima: Closures
     tuned_without: dict[str, Params]
     stratified: Observations
-    buoyancy: FitResult
-    buoyancy_without: dict[str, Params]
+    stratified_without: dict[str, Params]
 
 
 def score(obs: Observations, params: Params | Mapping[str, Params]) -> pd.DataFrame:
@@ -81,8 +79,7 @@ def run_study(tunnel: Path | None) -> Study:
         through_optima=fit_closures(obs.z01 / obs.z02, swept["beta"], swept["a1"]),
         tuned_without=tuned_without,
         stratified=stratified,
-        buoyancy=presets.fit_buoyancy(),
-        buoyancy_without=_without_each(stratified, ["buoyancy"], TUNED),
+        stratified_without=_without_each(stratified, presets.STRATIFIED, TUNED),
     )
 
 

@@ -84,20 +84,15 @@ def momentum_balance(study: Study) -> Table:
 
 
 def stratified(study: Study) -> Table:
-    """Each stratified case by the neutral model, and by ours before and after its calibration."""
-    obs, fitted = study.stratified, study.buoyancy.values["buoyancy"]
-    scores = (
-        score(replace(obs, inv_obukhov2=None), TUNED),
-        score(obs, TUNED),
-        score(obs, study.buoyancy.params),
-        score(obs, study.buoyancy_without),
-    )
-    how = (f"`buoyancy` {TUNED.buoyancy:g}", f"Fitted to all ({fitted:.2g})", "Case left out")
-    table = [["Case", "Neutral", *how]]
-    for i, case in enumerate(obs.cases):
-        *cells, unseen = (_triple(each.loc[i]) for each in scores)
-        table.append([case, *cells, f"{unseen} ({study.buoyancy_without[case].buoyancy:.2g})"])
-    return table
+    """Each stratified case by the neutral model, by ours, and by ours fitted without the case."""
+    obs = study.stratified
+    neutral = score(replace(obs, inv_obukhov2=None), TUNED)
+    scores = neutral, score(obs, TUNED), score(obs, study.stratified_without)
+    table = [["Case", "Neutral", "Stratified", "Stratified, case left out"]]
+    table += [
+        [case, *(_triple(each.loc[i]) for each in scores)] for i, case in enumerate(obs.cases)
+    ]
+    return [*table, ["Mean", *(_triple(each.mean(numeric_only=True)) for each in scores)]]
 
 
 def claims(sets: dict[str, Comparison]) -> Table:

@@ -16,6 +16,8 @@ FIXTURES = Path(__file__).parents[1] / "calibrations"
 def test_every_released_format_opens_whole(version):
     path = FIXTURES / f"version{version}.json"
     stored = json.loads(path.read_text())
+    if version == 2:  # which holds the unfitted default of an earlier growth law
+        assert stored["params"].pop("buoyancy") == 5
     for case, values in stored["cases"].items():
         expected = {"params": jaxibl.Params(**stored["params"]), **values}
         assert jaxibl.read_calibration(path, case) == expected
@@ -24,6 +26,18 @@ def test_every_released_format_opens_whole(version):
 def test_format_1_is_migrated_to_the_papers_form():
     params = jaxibl.read_calibration(FIXTURES / "version1.json", "P24-S")["params"]
     assert (params.gamma, params.gamma_rate, params.a1_rate) == (1, 0, 0)
+
+
+@pytest.mark.parametrize(("buoyancy", "free"), [(5.0, ["buoyancy"]), (3.0, [])])
+def test_format_2_keeps_a_buoyancy_that_was_fitted_or_chosen(tmp_path, buoyancy, free):
+    stored = {
+        "format_version": 2,
+        "model": "jaxibl",
+        "params": {"buoyancy": buoyancy},
+        "free": free,
+    }
+    (tmp_path / "fit.json").write_text(json.dumps(stored))
+    assert jaxibl.read_calibration(tmp_path / "fit.json")["params"].buoyancy == buoyancy
 
 
 def test_a_baselines_file_gives_its_model(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxibl
-from jaxibl import DEEP, DEFAULT, Status, solve
+from jaxibl import DEEP, DEFAULT, TUNED, Status, solve
 
 COUNT = int(os.environ.get("JAXIBL_TEST_POINTS", 20_000)) // 50
 RNG = np.random.default_rng(0)
@@ -112,12 +112,8 @@ def test_turbulence_intensity_near_the_ground_aloft_and_upstream():
 
 
 @pytest.mark.slow
-def test_stratified_air_from_rough_to_smooth_is_flagged():
-    sol = jaxibl.solve(
-        2000.0,
-        z01=np.array([0.3, 0.3, 0.3, 0.01]),
-        z02=np.array([0.01, 0.01, 0.01, 0.3]),
-        inv_obukhov2=np.array([0.005, -0.005, 0, 0.005]),
-    )
-    assert (sol.status & jaxibl.Status.UNRELIABLE > 0).tolist() == [True, True, False, False]
-    assert sol.ok.all()
+@pytest.mark.parametrize("params", [DEFAULT, TUNED])
+def test_the_more_stable_the_shallower_is_the_layer_after_30_km(params):
+    s = np.array([-0.002, 0, 0.001, 0.005, 0.02, 0.05])[:, None]
+    sol = solve(30e3, z01=STEP["z01"], z02=STEP["z02"], inv_obukhov2=s, params=params)
+    assert np.all(np.diff(sol.delta_i, axis=0) < 0)

@@ -2,6 +2,7 @@ import io
 import re
 import shutil
 import sys
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -17,6 +18,7 @@ from jaxibl.model import solve
 from scripts.validation import assumptions, models, momentum, page, presets, tables
 from scripts.validation.__main__ import JOBS, main
 from scripts.validation.models import PAGE
+from scripts.validation.study import score
 
 
 def test_rewriting_touches_only_the_named_tables():
@@ -77,7 +79,17 @@ def test_the_weights_give_the_sum_of_squared_norms():
 def test_the_script_gives_the_constants_of_tuned(shared, capsys):
     presets.main(["--tunnel", str(shared / "data")])
     table = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col="name")
-    assert presets.START.replace(**table["fitted"].drop("buoyancy")) == TUNED
+    assert presets.START.replace(**table["fitted"]) == TUNED
+
+
+@pytest.mark.slow
+def test_the_stratified_step_beats_the_neutral_one_on_cases_that_it_did_not_see():
+    obs = presets.stratified_data()
+    ours = pd.DataFrame(leave_one_out(obs, presets.STRATIFIED, params=TUNED))
+    neutral = score(replace(obs, inv_obukhov2=None), TUNED)
+    assert ours.eps_tau.mean() <= neutral.eps_tau.mean() / 3
+    assert ours.eps_u.mean() <= neutral.eps_u.mean()
+    assert (ours.eps_u <= neutral.eps_u + 1).all()
 
 
 @pytest.mark.slow
