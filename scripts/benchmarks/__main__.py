@@ -17,7 +17,7 @@ import jax
 import jaxibl
 from scripts.benchmarks.timing import median_time, print_table, timed
 
-BY_POINTS = ("release", "finders", "uses", "device")
+BY_POINTS = ("release", "cells", "finders", "uses", "device")
 BY_DATA = ("sites", "maps", "assess")
 PARTS = (*BY_POINTS, *BY_DATA, "fits", "tables", "limits", "start")
 

@@ -1,23 +1,16 @@
 """`solve` beside that of the last release. Each runs in its own process, and they take turns."""
 
 import json
-import os
-import subprocess
 import sys
-from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 import jaxibl
-from scripts.benchmarks.timing import RELEASE, ROOT, Z01, median_time, points, print_table, released
+from scripts.benchmarks.timing import Z01, median_time, points, print_beside_release
 from scripts.benchmarks.uses import stratified
-
-ROUNDS = 3  # The best counts, since other work on a shared machine only ever adds time.
 
 
 def costs(count: int) -> dict[str, float]:
@@ -46,22 +39,8 @@ def costs(count: int) -> dict[str, float]:
     return {name: seconds * 1e9 for name, seconds in found.items()}
 
 
-def _costs_in(folder: Path, count: int) -> dict[str, float]:
-    command = [sys.executable, "-m", "scripts.benchmarks.release", str(count)]
-    env = os.environ | {"PYTHONPATH": str(ROOT)}  # the working folder comes before it
-    return json.loads(subprocess.check_output(command, cwd=folder, env=env))
-
-
 def report(count: int) -> None:
-    with released() as folder:
-        rounds = [[_costs_in(at, count) for at in (ROOT, folder)] for _ in range(ROUNDS)]
-
-    def rows() -> Iterator[tuple[str, ...]]:
-        for name in rounds[0][0]:
-            now, then = np.min([[run[name] for run in pair] for pair in rounds], axis=0)
-            yield name, f"{now:.0f}", f"{then:.0f}", f"{now / then:.2f}"
-
-    print_table(("Use", "ns per point", RELEASE, "Ratio"), rows())
+    print_beside_release("release", "ns per point", str(count))
 
 
 if __name__ == "__main__":

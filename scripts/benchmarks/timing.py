@@ -1,5 +1,7 @@
 """Inputs and stopwatches that all benchmarks share."""
 
+import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +16,8 @@ import numpy as np
 
 Z01 = 0.01
 ROOT = Path(__file__).parents[2]
-RELEASE = "af4ba96"
+RELEASE = "9f0b93a"
+ROUNDS = 3  # The best counts, since other work on a shared machine only ever adds time.
 
 
 @contextmanager
@@ -61,3 +64,21 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None
     print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def print_beside_release(module: str, unit: str, *arguments: str) -> None:
+    """Print the costs that a module reports as JSON, today and in `RELEASE`, which take turns."""
+    command = [sys.executable, "-m", f"scripts.benchmarks.{module}", *arguments]
+    env = os.environ | {"PYTHONPATH": str(ROOT)}  # the working folder comes before it
+    with released() as folder:
+        rounds = [
+            [json.loads(subprocess.check_output(command, cwd=at, env=env)) for at in (ROOT, folder)]
+            for _ in range(ROUNDS)
+        ]
+
+    def rows() -> Iterator[tuple[str, ...]]:
+        for name in rounds[0][0]:
+            now, then = np.min([[run[name] for run in pair] for pair in rounds], axis=0)
+            yield name, f"{now:.4g}", f"{then:.4g}", f"{now / then:.3f}"
+
+    print_table(("Use", unit, RELEASE, "Ratio"), rows())
