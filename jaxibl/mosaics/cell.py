@@ -113,7 +113,7 @@ def _effective_roughness(given: dict[str, Any], model: StepModel) -> Cell:
     patches = patches._replace(length=_own_lengths(patches) * _stretch(patches)[..., None])
     model = with_new_axis(model)
 
-    root, converged, gain = _search(*jax.lax.stop_gradient((patches, model)))
+    root, converged, slope, gain = _search(*jax.lax.stop_gradient((patches, model)))
     (root,), _ = implicit_root(_residuals, _found, ((root,), converged), patches, model)
     excess = _not_negative(root - patches.log_mean, gain, patches)
     z0 = jnp.exp(patches.log_mean + excess)
@@ -121,6 +121,10 @@ def _effective_roughness(given: dict[str, Any], model: StepModel) -> Cell:
     flow, weights = _along_patches(z0, patches, model, _STRESS_NODES)
     by_node = weights * jnp.where(jnp.isnan(flow.stress_ratio), 1, flow.stress_ratio)
     mean = patches.mean(stress := by_node.sum(axis=0))
+
+    # These stresses show what the search has left over, which costs nothing more to take off.
+    left_over = jnp.where(excess > 0, jnp.minimum(_imbalance(stress, patches) / slope, excess), 0)
+    z0 *= jnp.exp(-jax.lax.stop_gradient(left_over))
 
     short = length < _SHORT * jnp.maximum(patches.z0, z0[..., None])
     flags = flow.status | flag(Status.TOO_CLOSE, short)
@@ -215,8 +219,8 @@ def _guess(patches: Patches) -> tuple[Array, Array]:
     return middle - depth, -total * depth
 
 
-def _search(patches: Patches, model: StepModel) -> tuple[Array, Array, Array]:
-    """Return ln ze by the secant method, where it converged, and each patch's gain.
+def _search(patches: Patches, model: StepModel) -> tuple[Array, Array, Array, Array]:
+    """Return ln ze by the secant method, where it converged, the slope, and each patch's gain.
 
     In a uniform cell, the gain is how fast ln ze leaves the log mean with the patch's area.
     """
@@ -230,7 +234,7 @@ def _search(patches: Patches, model: StepModel) -> tuple[Array, Array, Array]:
     root = guess - first / slope
     converged = jnp.abs(second / slope) < _LAST_STEP
     gain = (1 - stresses) / (2 * slope[..., None]) - (jnp.log(patches.z0) - guess[..., None])
-    return jnp.where(converged, root, patches.log_mean), converged, gain
+    return jnp.where(converged, root, patches.log_mean), converged, jnp.where(converged, slope, 1), gain
 
 
 def _not_negative(excess: Array, gain: Array, patches: Patches) -> Array:

@@ -1,8 +1,9 @@
 """A patchy grid cell inside the climate model JCM, and a patch's z0 recovered through that host.
 
-The cell is grass with belts of forest. At every time step `jaxibl.effective_roughness` gives its
-roughness length to JCM's own surface and turbulence schemes, which run in one dry column. The
-"measured" winds come from the same model, so this shows the method and says nothing of real air.
+The cell is grass with belts of forest. It does not depend on the wind, so `effective_roughness`
+runs once, before the time loop, and gives its drag to JCM's own surface and turbulence schemes in
+one dry column. JCM's wind then gives each patch's own wind and heat flux, which do not act back on
+the column. The "measured" winds come from the same model, so this says nothing of real air.
 
 It needs `pip install jcm`, and was written for version 3.1. Compiling takes a minute or two.
 """
@@ -29,29 +30,18 @@ from jcm.terrain import TerrainData
 from matplotlib.figure import Figure
 
 import jaxibl
+from jaxibl.mosaics import Cell
 
 GRASS_Z0, TRUE_FOREST_Z0, GUESS = 0.03, 0.8, 0.1  # metres
 FRACTION, LENGTH = np.array([0.7, 0.3]), np.array([700.0, 300.0])  # of grass and forest
 LEVELS, STEPS, SECONDS = 12, 120, 60.0
-
-
-class PatchyLand(TteTkeVerticalDiffusion):
-    """JCM's turbulence scheme, with the land's roughness from jaxibl. This is all the coupling.
-
-    JCM's "roughness" is a vegetation height, ten times z0. It comes in as the forest's, and goes on
-    as the whole cell's.
-    """
-
-    def __call__(self, state: Any, diagnostics: dict, forcing: Any, terrain: Any) -> Any:
-        land = dict(forcing.slim_properties)
-        z0 = jnp.stack(jnp.broadcast_arrays(GRASS_Z0, land["roughness"] / 10), axis=-1)
-        land["roughness"] = 10 * jaxibl.effective_roughness(z0, FRACTION, LENGTH).z0
-        return super().__call__(state, diagnostics, forcing.copy(slim_properties=land), terrain)
-
+WARMER = np.array([3.0, 0.5])  # K, by which the grass and the forest are warmer than the air
+KAPPA, GRAVITY, HEAT_CAPACITY = 0.4, 9.81, 1230.0  # the last is ρ cp, in J/(m³ K)
+EXCESS_RESISTANCE = 2.0  # to heat, as ln(z0/z0h)
 
 VERTICAL = SigmaCoordinates(1 - np.r_[np.geomspace(1, 0.005, LEVELS), 0])
 TERMS = [MoistAirColumnState(), EchamBoundaryConditions(), SundqvistCloudFraction()]
-TERMS += [PatchyLand(land_model="slim"), SlimLand()]
+TERMS += [TteTkeVerticalDiffusion(land_model="slim"), SlimLand()]
 COLUMN = SingleColumnModel(
     ComposablePhysics(TERMS, checkpoint_terms=False, vectorize_columns=True),
     VERTICAL,
@@ -62,11 +52,11 @@ COLUMN = SingleColumnModel(
 )
 
 
-def run(forest_z0: Array | float) -> Array:
-    """The wind at the lowest level at each step, in neutral air that is nudged towards 10 m/s."""
+def neutral_air() -> PhysicsState:
+    """The column that the wind is nudged towards: 10 m/s at every level."""
     zeros, temperature = jnp.zeros(LEVELS), 288 * jnp.asarray(VERTICAL.centers) ** (2 / 7)
     tracers = {"qc": zeros, "qi": zeros}
-    air = PhysicsState(
+    return PhysicsState(
         u_wind=zeros + 10,
         v_wind=zeros,
         temperature=temperature,
@@ -75,7 +65,29 @@ def run(forest_z0: Array | float) -> Array:
         normalized_surface_pressure=jnp.ones(()),
         tracers=tracers,
     )
-    land = {"roughness": 10 * forest_z0, "glc_mask": 0.0, "bucketdepth": 200.0, "evap_res": 100.0}
+
+
+def run(forest_z0: Array) -> tuple[Array, Array]:
+    """The wind at the lowest level at each step, and each patch's heat flux in W/m²."""
+    cell = jaxibl.effective_roughness(jnp.array([GRASS_Z0, forest_z0]), FRACTION, LENGTH)
+    air = neutral_air()
+    height = air.geopotential[-1] / GRAVITY
+    wind = time_loop(air, height / jnp.expm1(KAPPA / jnp.sqrt(cell.drag_coefficient(height))))
+    return wind, heat_fluxes(cell, height, wind)
+
+
+def heat_fluxes(cell: Cell, height: Array, wind: Array) -> Array:
+    """Each patch's flux by neutral bulk transfer, from its own wind and friction velocity."""
+    u_star = (jnp.sqrt(cell.drag_coefficient(height)) * wind)[:, None]
+    own_wind, own_u_star = u_star * cell.velocity(height), u_star * jnp.sqrt(cell.stress_ratio)
+    resistance = own_wind / own_u_star**2 + EXCESS_RESISTANCE / (KAPPA * own_u_star)
+    return HEAT_CAPACITY * WARMER / resistance
+
+
+def time_loop(air: PhysicsState, z0: Array) -> Array:
+    """JCM's lowest wind at each step, over ground whose drag coefficient is [κ/ln(1 + z/z0)]²."""
+    land: dict[str, Any] = {"roughness": 10 * z0}  # JCM asks for a vegetation height.
+    land |= {"glc_mask": 0.0, "bucketdepth": 200.0, "evap_res": 100.0}
     land |= {"soil_tk_1d": 1.5, "glc_tk_1d": 2.4, "glc_cv_1d": 2e6}
     land["soil_cv_1d"] = 1e12  # so large a heat capacity holds the ground at the air's temperature
     forcing = ForcingData.zeros((1, 1), stl_am=jnp.full((1, 1), 288.0), soilw_rel=jnp.zeros((1, 1)))
@@ -85,36 +97,36 @@ def run(forest_z0: Array | float) -> Array:
 
 
 @jax.jit
-def gradient(log_z0: Array, measured: Array) -> tuple[Array, Array]:
-    """The derivative of the mean square error in ln z0, and the winds."""
+def gradient(log_z0: Array, measured: Array) -> tuple[Array, tuple[Array, Array]]:
+    """The derivative of the mean square error in ln z0, and the results of `run`."""
 
-    def loss(log_z0: Array) -> tuple[Array, Array]:
-        wind = run(jnp.exp(log_z0))
-        return jnp.mean((wind - measured) ** 2), wind
+    def loss(log_z0: Array) -> tuple[Array, tuple[Array, Array]]:
+        wind, heat = run(jnp.exp(log_z0))
+        return jnp.mean((wind - measured) ** 2), (wind, heat)
 
     return jax.grad(loss, has_aux=True)(log_z0)
 
 
-def compute(steps: int = 40) -> tuple[Array, Array, Array]:
-    """The measured winds, and the forest's z0 and the winds at each step of the descent."""
+def compute(steps: int = 40) -> tuple[Array, Array, Array, Array]:
+    """The measured winds, the forest's z0 and the winds during the descent, and the last fluxes."""
     log_z0, truth = jnp.log(jnp.array([GUESS, TRUE_FOREST_Z0]))
-    _, measured = gradient(truth, jnp.zeros(STEPS))
+    _, (measured, _) = gradient(truth, jnp.zeros(STEPS))
     optimiser = optax.adam(optax.cosine_decay_schedule(0.3, steps), b1=0.5)
     state, path, winds = optimiser.init(log_z0), [], []
     for _ in range(steps):
-        slope, wind = gradient(log_z0, measured)
+        slope, (wind, heat) = gradient(log_z0, measured)
         path.append(jnp.exp(log_z0))
         winds.append(wind)
         change, state = optimiser.update(slope, state)
         log_z0 += change
-    return measured, jnp.array(path), jnp.array(winds)
+    return measured, jnp.array(path), jnp.array(winds), heat
 
 
-def show(result: tuple[Array, Array, Array]) -> Figure:
-    measured, path, winds = result
+def show(result: tuple[Array, Array, Array, Array]) -> Figure:
+    measured, path, winds, heat = result
     print(f"the forest's z0: {path[-1]:.4f} m found, {TRUE_FOREST_Z0} m put in")
-    figure = Figure(figsize=(8, 2.8), layout="constrained")
-    column, descent = figure.subplots(1, 2)
+    figure = Figure(figsize=(10, 2.8), layout="constrained")
+    column, descent, tiles = figure.subplots(1, 3)
     minutes = np.arange(1, STEPS + 1) * SECONDS / 60
     column.plot(minutes[::6], measured[::6], "ko", label="made with the true $z_0$")
     column.plot(minutes, winds[0], label="first guess")
@@ -124,4 +136,8 @@ def show(result: tuple[Array, Array, Array]) -> Figure:
     descent.plot(path, ".-", color="C1")
     descent.axhline(TRUE_FOREST_Z0, color="k", linestyle=":")
     descent.set(xlabel="Step of the descent", ylabel="The forest's $z_0$ (m)")
+    tiles.plot(minutes, heat, label=["grass, 3 K warmer", "forest, 0.5 K warmer"])
+    tiles.plot(minutes, heat @ FRACTION, "k:", label="the cell")
+    tiles.set(xlabel="Time (min)", ylabel="Heat flux (W/m²)", ylim=(0, None))
+    tiles.legend()
     return figure

@@ -66,9 +66,14 @@ def test_the_network_beats_the_papers_closure_on_unseen_cases_and_runs_on_a_site
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # those of JCM's own dependencies
 def test_the_host_gives_back_the_forests_roughness(run):
     pytest.importorskip("jcm")
-    host, (measured, path, winds) = run("host")
+    host, (measured, path, winds, heat) = run("host")
     assert (winds[0] > measured).all()  # The first guess is smoother than the truth.
     assert path[-1] == pytest.approx(host.TRUE_FOREST_Z0, rel=0.01)
+    # The forest passes more heat for each kelvin, and the grass about as much as it would alone:
+    # 21 m up, uniform grass has κ² U / [ln(z/z0) (ln(z/z0) + 2)].
+    grass, forest = np.asarray(heat[-1]) / host.WARMER / host.HEAT_CAPACITY / winds[-1, -1]
+    assert forest > 1.5 * grass
+    assert grass == pytest.approx(0.16 / (np.log(700) * (np.log(700) + 2)), rel=0.15)
 
 
 @slow
