@@ -38,9 +38,9 @@ PlotOption = Annotated[
 ParamsOption = Annotated[
     str | None,
     option(
-        "FILE|paper|deep|tuned",
-        "A calibration from 'jaxibl fit', 'paper' for the coefficients as printed, or one of "
-        "jaxibl's own closures: 'tuned' is the best so far, and 'deep' an earlier one.",
+        "FILE|default|paper|deep|tuned",
+        "A calibration from 'jaxibl fit', the paper's closure ('default', or 'paper' as printed), "
+        "or one of jaxibl's own closures: 'tuned' is the best so far, and 'deep' an earlier one.",
     ),
 ]
 CaseOption = Annotated[

@@ -31,7 +31,7 @@ class Nights(NamedTuple):
     wind: float  # m/s
 
 
-NIGHTS = Nights(0.331, 10.59, 8.65)  # as `python -m scripts.validation masts` fits them
+NIGHTS = Nights(0.331, 10.59, 8.67)  # as `python -m scripts.validation masts` fits them
 
 
 @jax.tree_util.register_dataclass

@@ -49,7 +49,9 @@ def assert_the_same(folder, script, *options):
     subprocess.run([sys.executable, "-c", script + END], check=True, env=env)
     for name in ("turbines.csv", "sectors.csv", "check.csv", "report.html"):
         texts = [(folder / side / name).read_text("utf-8") for side in ("python", "command")]
-        assert texts[0].splitlines() == texts[1].splitlines(), name
+        # The script passes some inputs as objects, which have no file's name.
+        ours, theirs = ([row for row in t.splitlines() if "Input files" not in row] for t in texts)
+        assert ours == theirs, name
 
 
 def test_on_the_example(tmp_path, monkeypatch):
