@@ -41,7 +41,8 @@ PARAMS = TUNED  # of transects and sites that are given neither a model nor coef
 
 _INVALID = int(Status.INVALID)
 _FORGETTING = 0.5  # the ground beyond a distance r has the weight (r_j/r)^this in e_j
-_FULL_BULGE = 0.25  # the |M| from which a given β counts in full
+_FULL_BULGE = 0.25  # the |M| from which a given β counts in full on any ground
+_NO_CHANGE = 0.999e-3  # a smaller |M|, under 0.1 % in z0, may be only a map's rounding
 
 
 @jax.tree_util.register_dataclass
@@ -272,7 +273,9 @@ def _steps(fetch: Array, passed: Array, z0: Array, model: StepModel) -> Steps:
     ahead = jnp.stack([z0[..., :-1], z0[..., 1:]], axis=-2)
     if model.description.at_depth:
         blended = solution(model, behind | {"z01": _mean_upwind(fetch, z0)})
-        pair = _each_of_pair(partial(_at_depth, model, behind, blended), ahead)
+        pair = _each_of_pair(
+            partial(_at_depth, model, behind, blended, _contrast(fetch, passed, z0)), ahead
+        )
     else:
         pair = _each_of_pair(lambda z01: solution(model, behind | {"z01": z01}), ahead)
     status = _flags(pair.status[..., 0, :], pair.status[..., 1, :], width > 0, z0)
@@ -300,14 +303,28 @@ def _mean_upwind(fetch: Array, z0: Array) -> Array:
     return z0[..., :-1] * jnp.exp(lax.cumsum(ahead, axis=ahead.ndim - 1) / nearness)
 
 
-def _at_depth(model: StepModel, behind: dict[str, Any], blended: Solution, z01: Array) -> Solution:
+def _contrast(fetch: Array, passed: Array, z0: Array) -> Array:
+    """The greatest mean square of ln(z0/a_0) between an edge and the point: M² for one edge.
+
+    Being a mean over the ground, it ignores a patch of no width and the splitting of a patch.
+    """
+    squares = _widths(fetch) * jnp.log(z0[..., 1:] / z0[..., :1]) ** 2
+    means = lax.cumsum(squares, axis=z0.ndim - 1, reverse=True) / jnp.where(passed, fetch, 1)
+    return means.max(axis=-1, keepdims=True)
+
+
+def _at_depth(
+    model: StepModel, behind: dict[str, Any], blended: Solution, contrast: Array, z01: Array
+) -> Solution:
     """The step from `z01`, with the depth and the flags of the `blended` one.
 
-    A β that overrides the closure vanishes with the step, so that no step is the log law.
+    A given β bends the profile even without a step. So it fades out of steps that are weak beside
+    the ground's `contrast`, and no step is the log law. A lone edge is never weak beside itself.
     """
     model = model.closed(z01, behind["z02"])
     if "beta" in model.coefficients and "beta" in model.description.optional:
-        share = jnp.minimum((jnp.log(behind["z02"] / z01) / _FULL_BULGE) ** 2, 1)
+        full = jnp.clip(contrast, _NO_CHANGE**2, _FULL_BULGE**2)
+        share = jnp.minimum(jnp.log(behind["z02"] / z01) ** 2 / full, 1)
         faded = {"beta": share * model.coefficients["beta"]}
         model = dataclasses.replace(model, coefficients=model.coefficients | faded)
     step = solution(model, behind | {"z01": z01}, wind_depth(blended))

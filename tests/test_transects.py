@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxibl import DEEP, DEFAULT, TUNED, Status, baselines, solve, transect
+from jaxibl import DEEP, DEFAULT, TUNED, Site, Status, baselines, solve, transect
 from jaxibl.transects import _FORGETTING
 
 INF = np.inf
@@ -147,6 +147,41 @@ def test_a_given_beta_keeps_one_edge_and_uniform_ground():
     assert_same(flow([0, INF, INF], [SEA, GRASS, 1, 1], **own), single)
     uniform = flow([0, 80, 600], [GRASS] * 4, **own)
     assert_allclose(uniform.velocity(Z)[3], np.log(10 / GRASS) / 0.41, rtol=1e-9)
+
+
+BULGE = {"beta": 0.1, "a1": 0.7}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ratio", [1.001, 0.99, 1.1, 0.8])
+def test_a_given_beta_counts_in_full_at_one_weak_edge(ratio):
+    new = ratio * GRASS
+    single = solve(X, z01=GRASS, z02=new, params=TUNED, **BULGE)
+    for edges, z0 in [
+        ([0, INF, INF], [GRASS, new, 1, 1]),
+        ([-300, 0, 80], [GRASS, GRASS, new, new]),
+        ([0, 80, 80], [GRASS, new, FOREST, new]),
+    ]:
+        found = flow(edges, z0, **BULGE)
+        assert_allclose(found.velocity(Z)[:, 2:], single.velocity(Z)[:, 2:], rtol=1e-9)
+        assert_allclose(found.stress_ratio, single.stress_ratio, rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_given_beta_ignores_a_thin_hedge_and_rounding():
+    hedge = flow([-2000, -1999.999, INF], [GRASS, FOREST, GRASS, GRASS], **BULGE)
+    rounded = flow([0, 80, 600], GRASS * (1 + np.array([0, 1e-6, -1e-6, 2e-6])), **BULGE)
+    for found in hedge, rounded:
+        assert_allclose(found.velocity(Z)[3], np.log(10 / GRASS) / 0.41, rtol=1e-5)
+        assert_allclose(found.stress_ratio, 1, rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_given_beta_counts_in_full_at_one_weak_edge_on_a_map():
+    site = Site.from_edge((0, 0), 270, z0_beyond=GRASS, z0=1.1 * GRASS, decay=1e9, **BULGE)
+    ahead, behind = site.winds([-900.0, 900.0], 0, 10, directions=[270], only=["speed"]).speed
+    single = solve([-900.0, 900.0], z01=GRASS, z02=1.1 * GRASS, params=TUNED, **BULGE).velocity(10)
+    assert_allclose(behind / ahead, single[1] / single[0], rtol=3e-4)
 
 
 @pytest.mark.slow

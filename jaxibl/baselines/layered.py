@@ -53,14 +53,24 @@ def ghaisas(step: Step, *, alpha: Array, beta: Array) -> Layer:
 
 def _three_layers_meeting(step: Step, depth: Array, *, alpha: Array, beta: Array) -> Layer:
     delta_i, held = clear_of_roughness(depth, step.rougher)
-    log_height, zero = log_law(delta_i, step.up.z0), jnp.zeros_like(alpha)
-    c = equations.Coefficients(step.strength, beta, alpha, a2=zero, n=zero, log_gamma=zero)
+    log_height, c = log_law(delta_i, step.up.z0), _coefficients(step, alpha, beta)
     log_v, converged = find_root(
         lambda log_v, *args: equations.mismatch(jnp.exp(log_v), *args),
         jnp.log(guess_friction(log_height, c)),
         (log_height, c),
     )
     return Layer(delta_i, held | flag(Status.NOT_CONVERGED, ~converged), jnp.exp(log_v))
+
+
+def _three_layer_profile(step: Step, layer: Layer, *, alpha: Array, beta: Array) -> Profile:
+    c = _coefficients(step, alpha, beta)
+    return three_layers(step, layer.delta_i, layer.friction_ratio, c, air=None)
+
+
+def _coefficients(step: Step, alpha: Array, beta: Array) -> equations.Coefficients:
+    """Those of the coupled model's first equation. Its growth law plays no part here."""
+    zero = jnp.zeros_like(alpha)
+    return equations.Coefficients(step.strength, beta, alpha, a2=zero, n=zero, log_gamma=zero)
 
 
 MODELS = (
@@ -78,7 +88,7 @@ MODELS = (
         "Ghaisas 2020",
         "A",
         ghaisas,
-        lambda step, layer, **c: three_layers(step, layer.delta_i, layer.friction_ratio, **c),
+        _three_layer_profile,
         defaults={"alpha": 0.027, "beta": 0.15},
         ranges={"alpha": FRACTION},
         defined=elliott_defined,

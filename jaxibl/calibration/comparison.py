@@ -66,7 +66,7 @@ class Comparison:
         """By reason, the rows on which no model is scored."""
         misfit.require_inputs(self.obs, coupled())
         with jax.enable_x64():
-            return misfit.out_of_range(self.obs, self.max_height)
+            return misfit.out_of_range(self.obs, self.max_height, window=None)
 
     @cached_property
     def in_range(self) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from jaxibl.baselines.catalogue import choose, is_listed
 from jaxibl.calibration import misfit
 from jaxibl.calibration.descent import Iterate
-from jaxibl.calibration.misfit import MAX_HEIGHT
+from jaxibl.calibration.misfit import MAX_HEIGHT, WINDOW, Window
 from jaxibl.calibration.norms import NORMS
 from jaxibl.calibration.observations import QUANTITIES, STABILITY, Floats, Observations
 from jaxibl.calibration.problem import Problem
@@ -36,6 +36,7 @@ def fit(
     params: Params = DEFAULT,
     model: str | StepModel | None = None,
     hold_out: str | Iterable[str] = (),
+    window: Window = "auto",
     max_height: float = MAX_HEIGHT,
     balance: bool = True,
     progress: Callable[[int, float], None] | None = None,
@@ -60,13 +61,15 @@ def fit(
             `baselines.model(name, **start)`. Rows of a quantity that it does not predict are
             left out.
         hold_out: Cases to score but not to fit.
+        window: The range of x/δ0 to fit, or None for every fetch. By default it is 0.4 to 16
+            where δ0 is known, as in `residuals`.
         max_height: As in `residuals`.
         balance: As in `residuals`.
         progress: Called with the number and the loss of each iterate.
     """
     with jax.enable_x64():
         chosen = _uncached(choose(model, params)).replace(beta=beta, a1=a1)
-        problem = Problem(obs, chosen, free, hold_out, max_height, balance)
+        problem = Problem(obs, chosen, free, hold_out, window, max_height, balance)
         errors_before, status = problem.score(problem.unknowns.start)
         problem.require_solution(status)
         trail, history = [], []
@@ -80,6 +83,8 @@ def fit(
     )
     _report(result, obs)
     _report_range(result, problem.obs, max_height)
+    if isinstance(window, str):
+        _report_kept_cases(problem.obs)
     return result
 
 
@@ -110,6 +115,7 @@ def _summarise(
     blocks, undetermined = covariance(pattern, last.slopes, last.residuals, stated, size, group)
     blocks *= scale[:, :, None] * scale[:, None, :]
     variance = np.where(undetermined, np.inf, np.einsum("bii->bi", blocks).clip(0))
+    problem.record_range(last.theta)
     errors, status = problem.score(last.theta)
     structured = np.flatnonzero(has_structure(last.residuals, group, obs.x[used], obs.z[used]))
     return FitResult(
@@ -175,7 +181,9 @@ def _report_range(result: FitResult, obs: Observations, max_height: float) -> No
         )
     if fitted := {name: result.values[name] for name in ("z01", "z02") if name in result.free}:
         with jax.enable_x64():
-            reasons = misfit.out_of_range(dataclasses.replace(obs, **fitted), max_height)
+            reasons = misfit.out_of_range(
+                dataclasses.replace(obs, **fitted), max_height, window=None
+            )
         for reason, count in _counts(reasons).items():
             _log.warning(
                 "with the fitted roughness, %d of the observations used are %s; "
@@ -183,6 +191,17 @@ def _report_range(result: FitResult, obs: Observations, max_height: float) -> No
                 count,
                 reason,
             )
+
+
+def _report_kept_cases(obs: Observations) -> None:
+    """Warn of the cases that the default window kept, though none of their rows is within it."""
+    if (kept := np.unique(obs.case[misfit.beyond(obs) & (obs.x > 0)])).size:
+        _log.warning(
+            "no observation of %s has x/delta0 from %g to %g, where the model is known to hold, "
+            "so all were used; the fitted values may not suit other fetches",
+            _listed(np.array(obs.cases)[kept]),
+            *WINDOW,
+        )
 
 
 def _listed(names: Sequence[str] | NDArray[np.str_]) -> str:

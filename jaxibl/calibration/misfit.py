@@ -1,8 +1,9 @@
 """The weighted residuals that a fit minimises, and the rows that count in them."""
 
 import operator
+from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +30,12 @@ from jaxibl.model.coupled import closures
 MAX_HEIGHT = 0.2
 """The share of δ0 above which the log law, and so the model's wind, no longer holds."""
 
+WINDOW = (0.4, 16.0)
+"""The range of x/δ0 in which the model describes the wind tunnel of Li et al. 2021."""
+
+Window = Sequence[float] | Literal["auto"] | None
+"""Two limits of x/δ0, "auto" for `WINDOW` wherever it applies, or None for every fetch."""
+
 _ASSUMED_ERROR = 0.05  # stands in for a missing sigma, as a share of its group's RMS
 
 
@@ -42,6 +49,7 @@ def residuals(
     z01: ArrayLike | None = None,
     z02: ArrayLike | None = None,
     u_star1: ArrayLike | None = None,
+    window: Window = "auto",
     max_height: float = MAX_HEIGHT,
     balance: bool = True,
 ) -> Array:
@@ -56,6 +64,8 @@ def residuals(
         params: The coupled model's constants.
         model: A baseline in its place: a name, or `baselines.model(name, **coefficients)`.
         z01, z02, u_star1: Override those of `obs`, likewise.
+        window: The range of x/δ0 to use, or None for every fetch. By default, the rows behind the
+            change must lie from 0.4 to 16, unless their case has no `delta0` or no row there.
         max_height: Winds above this share of `delta0` are out of range.
         balance: Give each quantity of each case the same weight, however many rows it has.
             Without it, and with `sigma` given, −½ Σ r² is the Gaussian log-likelihood.
@@ -64,7 +74,7 @@ def residuals(
     given = [name for name, value in overrides.items() if value is not None]
     chosen = choose(model, params)
     require_inputs(obs, chosen, given)
-    weight = weights(obs, usable(obs, max_height, given, chosen), balance)
+    weight = weights(obs, usable(obs, max_height, given, chosen, window), balance)
     values = per_row(case_values(obs, chosen, **overrides), obs.case)
     return _weighted(chosen, Rows.of(obs.quantity, obs.x, obs.z), values, obs.value, weight)
 
@@ -94,11 +104,45 @@ def require_inputs(obs: Observations, model: StepModel, supplied: Any = ()) -> N
             raise ValueError(f"case {case!r} has no {name}{why}{advice}")
 
 
+def beyond(obs: Observations, limits: Sequence[float] = WINDOW) -> NDArray[np.bool_]:
+    """The rows whose x/δ0 is known, and lies outside two limits."""
+    fetch = obs.x / numpy_for(obs.x, obs.delta0).asarray(obs.delta0)[obs.case]
+    return (fetch < limits[0]) | (fetch > limits[1])
+
+
+def outside_window(obs: Observations, window: Window) -> tuple[str, NDArray[np.bool_]]:
+    """The reason in words, and the rows that a window leaves out.
+
+    "auto" keeps the upstream rows, which fix z01 and u*1. It also keeps a case that lies wholly
+    outside `WINDOW`, such as one mast close to an edge, since that case has nothing better.
+    """
+    if window is None:
+        return "outside the window", np.zeros(len(obs), bool)
+    if isinstance(window, str) and window == "auto":
+        behind, outside = obs.x > 0, beyond(obs)
+        has_better = _totals(behind & ~outside, obs.case)[obs.case] > 0
+        return _outside(WINDOW), behind & outside & has_better
+    if isinstance(window, str) or np.shape(window) != (2,) or not window[0] <= window[1]:
+        raise ValueError(f"the window needs two limits of x/delta0, lower first; found {window!r}")
+    limits = float(window[0]), float(window[1])
+    if not is_traced(obs.delta0) and not (obs.delta0 > 0).all():
+        raise ValueError("the window is in units of delta0, so every case needs a delta0")
+    outside = beyond(obs, limits)
+    if not is_traced(outside) and outside.all():
+        raise ValueError("no observation is within the window")
+    return _outside(limits), outside
+
+
+def _outside(limits: Sequence[float]) -> str:
+    return f"outside the window of x/delta0, {limits[0]:g} to {limits[1]:g}"
+
+
 def out_of_range(
     obs: Observations,
     max_height: float = MAX_HEIGHT,
     free: Any = (),
     model: StepModel | None = None,
+    window: Window = "auto",
 ) -> dict[str, NDArray[np.bool_]]:
     """The rows that the model does not describe, by reason. No row has two reasons.
 
@@ -111,10 +155,13 @@ def out_of_range(
     z01, z02 = (xp.where(name in free, np.nan, getattr(obs, name)) for name in SITE[:2])
     with jax.ensure_compile_time_eval():
         close = (obs.x > 0) & (obs.x < xp.asarray(closures(z01, z02)["nearest"])[obs.case])
-    wind = (obs.quantity == "u") & ~close
+    outside_reason, outside = outside_window(obs, window)
+    close = close & ~outside
+    wind = (obs.quantity == "u") & ~close & ~outside
     low = wind & (obs.z <= xp.where(obs.x > 0, z02[obs.case], z01[obs.case]))
     high = wind & ~low & (obs.z > max_height * obs.delta0[obs.case])
     reasons = {
+        outside_reason: outside,
         "too close to the change": close,
         "at or below the roughness length": low,
         f"above {max_height:g} delta0": high,
@@ -131,9 +178,10 @@ def usable(
     max_height: float = MAX_HEIGHT,
     free: Any = (),
     model: StepModel | None = None,
+    window: Window = "auto",
 ) -> NDArray[np.bool_]:
     """The rows that are within the model's range."""
-    return ~reduce(operator.or_, out_of_range(obs, max_height, free, model).values())
+    return ~reduce(operator.or_, out_of_range(obs, max_height, free, model, window).values())
 
 
 def groups(obs: Observations) -> NDArray[np.intp]:

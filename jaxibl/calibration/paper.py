@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxibl.calibration import misfit
-from jaxibl.calibration.misfit import MAX_HEIGHT
+from jaxibl.calibration.misfit import MAX_HEIGHT, Window
 from jaxibl.calibration.norms import NORMS, error_norms
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.rows import Rows, Values, case_values, model_values, per_row
@@ -56,20 +56,21 @@ def sweep(
     a1: ArrayLike | None = None,
     *,
     params: Params = DEFAULT,
+    window: Window = "auto",
     max_height: float = MAX_HEIGHT,
     balance: bool = True,
 ) -> Sweep:
     """Score every pair from a list of β and a list of A1 on each case.
 
-    The paper does not state its grid. Ours is β from 0 to 0.2 and A1 from 0.2 to 2, in 51 and
-    91 steps. The composite error, unlike the loss, depends on that choice. It warns where an
-    optimum lies on the grid's edge.
+    The paper does not state its grid. Ours is β from 0 to 0.4 in steps of 0.005, and A1 from
+    0.2 to 2 in steps of 0.02. The composite error, unlike the loss, depends on the grid's extent.
+    It warns where an optimum lies on the grid's edge. The rows are those that `fit` uses.
     """
-    betas = np.linspace(0, 0.2, 51) if beta is None else np.ravel(beta).astype(float)
+    betas = np.linspace(0, 0.4, 81) if beta is None else np.ravel(beta).astype(float)
     a1s = np.linspace(0.2, 2, 91) if a1 is None else np.ravel(a1).astype(float)
     misfit.require_inputs(obs, coupled())
     with jax.enable_x64():
-        used = misfit.usable(obs, max_height)
+        used = misfit.usable(obs, max_height, window=window)
         weight = misfit.weights(obs, used, balance)
         values = per_row(case_values(obs, coupled(params)), obs.case) | {"a1": a1s[:, None]}
         share = (obs.case[:, None] == np.arange(len(obs.cases))) / len(obs)
@@ -113,7 +114,8 @@ class Closures(NamedTuple):
 def fit_closures(m: ArrayLike, beta: ArrayLike, a1: ArrayLike) -> Closures:
     """Fit β = beta_scale·|ln m|^beta_power and A1 = a1_intercept + a1_slope·m by least squares.
 
-    `m_max` becomes the largest `m`, since the line for A1 must not be extrapolated.
+    `m_max` becomes the largest `m`, since the line for A1 must not be extrapolated. Steps
+    beyond the range of `m` are `EXTRAPOLATED`.
     """
     from scipy.optimize import least_squares
 
@@ -137,6 +139,8 @@ def fit_closures(m: ArrayLike, beta: ArrayLike, a1: ArrayLike) -> Closures:
         a1_intercept=float(intercept),
         a1_slope=float(slope),
         m_max=float(m.max()),
+        least_fitted_m=float(m.min()),
+        greatest_fitted_m=float(m.max()),
     )
     return Closures(params, _r2(power_law.fun, beta), _r2(intercept + slope * m - a1, a1))
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from jaxibl.calibration import misfit
 from jaxibl.calibration.descent import Iterate, descend
+from jaxibl.calibration.fitted_range import fitted_range
 from jaxibl.calibration.norms import error_norms
 from jaxibl.calibration.observations import (
     ROW_COLUMNS,
@@ -52,6 +53,7 @@ class Problem:
         model: StepModel,
         free: str | Iterable[str],
         hold_out: str | Iterable[str],
+        window: misfit.Window,
         max_height: float,
         balance: bool,
     ) -> None:
@@ -62,7 +64,7 @@ class Problem:
         self.start = _start(obs, free, case_values(obs, model) | _weights(model))
         height = np.nanmax(np.abs([obs.x / 10, obs.z]))
         self.unknowns = Unknowns(free, obs.cases, self.start, height)
-        self.reasons = misfit.out_of_range(obs, max_height, free, model)
+        self.reasons = misfit.out_of_range(obs, max_height, free, model, window)
         kept = ~np.any(list(self.reasons.values()), axis=0)
         columns = {name: getattr(obs, name)[kept] for name in ("case", *ROW_COLUMNS)}
         self.obs = dataclasses.replace(obs, **columns)
@@ -95,6 +97,16 @@ class Problem:
             values, (predicted, status, _) = jax.device_get((self._values(theta), self._run(theta)))
         site = dataclasses.replace(self.obs, **{name: values[name] for name in SITE})
         return error_norms(site, predicted), status
+
+    def record_range(self, theta: Floats) -> None:
+        """Give a fitted closure the range of steps that it saw, beyond which it is flagged."""
+        values = self.start | self.unknowns.unpack(self.unknowns.from_coordinates(theta))
+        seen = np.unique(self.obs.case[self.used & (self.obs.x > 0)])
+        ratios = (values["z01"] / values["z02"])[seen]
+        if limits := fitted_range(self.model, self.unknowns.free, ratios):
+            self.start |= limits
+            with jax.enable_x64():
+                self._start, self._last = to_accelerator(self.start), None
 
     def _values(self, theta: Floats) -> dict[str, Any]:
         return self._start | self.unknowns.unpack(self.unknowns.from_coordinates(theta))

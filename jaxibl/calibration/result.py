@@ -126,7 +126,8 @@ class FitResult:
         """The fitted model, for the `model=` of `solve`, `transect`, `Site` and others.
 
         It needs a `case` if β or A1 was fitted to several. What describes a case's ground and air,
-        such as `z02`, is no part of the model; `values` and `arguments` have it.
+        such as `z02`, is no part of the model; `values` and `arguments` have it. A fitted closure
+        is `EXTRAPOLATED` beyond the range of z01/z02 that the fit saw.
         """
         model, own = self._model, [name for name in USUAL if name in self.free]
         names = [name for name in (*model.coefficients, *own) if name not in STABILITY]

@@ -10,6 +10,7 @@ from jaxibl.calibration.jacobian import Pattern
 from jaxibl.calibration.observations import STABILITY, Floats
 from jaxibl.calibration.rows import PER_CASE, SITE, Values
 from jaxibl.core.interface import StepModel
+from jaxibl.model.params import FITTED_RANGE
 
 USUAL = ("beta", "a1")
 """What `fit` frees unless it is told."""
@@ -33,7 +34,8 @@ def free_names(free: str | Iterable[str], model: StepModel) -> tuple[str, ...]:
     "closure" stands for all the weights of a user's closure, and is what `USUAL` then means.
     """
     about = model.description
-    known = dict.fromkeys((*SITE, *about.optional, *model.coefficients))
+    coefficients = [name for name in model.coefficients if name not in FITTED_RANGE]
+    known = dict.fromkeys((*SITE, *about.optional, *coefficients))
     weights = model.closure.names if model.closure else []
     known |= dict.fromkeys(["closure"] if weights else [])
     if free is USUAL and weights:

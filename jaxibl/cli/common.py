@@ -50,9 +50,6 @@ CaseOption = Annotated[
 DeviceOption = Annotated[
     str | None, option("cpu|gpu", "Where to compute; by default on a GPU if JAX finds one.")
 ]
-WindowOption = Annotated[
-    str | None, option("FROM,TO", "Use only this range of x/delta0, such as 0.4,16.")
-]
 
 
 def check_outputs(

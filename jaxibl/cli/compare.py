@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from jaxibl.cli import common
-from jaxibl.cli.common import OutputOption, ParamsOption, PlotOption, WindowOption, parse_list
-from jaxibl.cli.fit import StationsOption
+from jaxibl.cli.common import OutputOption, ParamsOption, PlotOption, parse_list
+from jaxibl.cli.fit import StationsOption, WindowOption, parse_window
 from jaxibl.cli.running import start_jax
 from jaxibl.cli.tables import TableOptions
 from jaxibl.io.errors import InputError
@@ -45,7 +45,7 @@ def compare(
         str | None,
         typer.Option(metavar="NAME", help="Use only this case: of the data, of --params, or both."),
     ] = None,
-    window: WindowOption = None,
+    window: WindowOption = "all",
     max_height: Annotated[
         float,
         typer.Option(metavar="SHARE", help="Leave out winds above this share of delta0."),
@@ -69,7 +69,7 @@ def compare(
     if stations and not plot:
         raise InputError("--stations changes the figure, so it needs --plot FILE")
     places = parse_list(stations, "--stations") if stations else None
-    limits = None if window is None else parse_list(window, "--window", count=2)
+    limits = parse_window(window)
     start_jax(device)
     from jaxibl.io.export.output import write_table
     from jaxibl.workflows import comparing

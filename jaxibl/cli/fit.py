@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxibl.cli import common
-from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, WindowOption, note, option
+from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, note, option
 from jaxibl.cli.running import start_jax
 from jaxibl.cli.tables import TableOptions
 from jaxibl.io.errors import InputError, quoted, refusing
@@ -15,6 +15,7 @@ from jaxibl.io.progress import progress_bar
 
 if TYPE_CHECKING:
     from jaxibl.calibration import FitResult, Observations
+    from jaxibl.calibration.misfit import Window
     from jaxibl.core.interface import StepModel
 
 EXAMPLES = """
@@ -31,6 +32,13 @@ Examples:
 
 StationsOption = Annotated[
     str | None, option("X,X", "Draw the wind profiles nearest to these x, rather than our choice.")
+]
+WindowOption = Annotated[
+    str,
+    option(
+        "FROM,TO|auto|all",
+        "Use only this range of x/delta0. 'auto' is 0.4,16 where delta0 is known.",
+    ),
 ]
 
 
@@ -85,7 +93,7 @@ def fit(
     sweep: Annotated[
         bool, typer.Option("--sweep", help="Also find beta and A1 by the paper's composite error.")
     ] = False,
-    window: WindowOption = None,
+    window: WindowOption = "auto",
     max_height: Annotated[
         str, option("SHARE", "Leave out winds above this share of delta0.")
     ] = "0.2",
@@ -102,17 +110,15 @@ def fit(
         raise InputError("--stations and --trace change the figure, so they need --plot FILE")
     places = common.parse_list(stations, "--stations") if stations else None
     numbers = _numbers(coefficients or [], beta=beta, a1=a1)
-    limits = None if window is None else common.parse_list(window, "--window", count=2)
+    limits: dict[str, Any] = {"window": parse_window(window), "max_height": limit}
     start_jax(device)
     from jaxibl import calibration, datasets
     from jaxibl.calibration.unknowns import USUAL
     from jaxibl.io.calibration import write_calibration
     from jaxibl.io.export.output import write_table
-    from jaxibl.workflows.inputs import in_window
 
     with tables.reading():
         obs = datasets.load_or_read(observations)
-    obs = in_window(obs, limits)
     names = USUAL if free is None else [_key(name) for name in _split(free)]
     start = _start(model, params, case, numbers)
     if sweep and start.description.name != "jaxibl":
@@ -124,30 +130,38 @@ def fit(
             obs,
             names,
             hold_out=held,
-            max_height=limit,
             model=start,
             progress=lambda step, _: bar(step, None),
+            **limits,
         )
         table = _table(result)
         if leave_one_out:
-            errors = calibration.leave_one_out(obs, names, max_height=limit, model=start)
+            errors = calibration.leave_one_out(obs, names, model=start, **limits)
             table |= _error_columns(errors, "_unseen")
         if sweep:
             constants = result.arguments(result.cases[0])["params"]
-            optima = calibration.sweep(obs, params=constants, max_height=limit).optima
+            optima = calibration.sweep(obs, params=constants, **limits).optima
             table |= {f"{name}_sweep": values for name, values in optima.items()}
 
     _explain(obs, result)
     if plot:
         from jaxibl.plots.calibration import plot_fit
 
-        figure = plot_fit(obs, result, stations=places, trace=trace, max_height=limit)
+        figure = plot_fit(obs, result, stations=places, trace=trace, **limits)
         common.save_figure(figure, plot)
     if output and output.suffix.lower() == ".json":
         write_calibration(result, output)
     elif output:
         write_table(table, output)
     write_table(table)
+
+
+def parse_window(text: str) -> "Window":
+    """Read the value of --window."""
+    word = text.strip().lower()
+    if word in ("auto", "all"):
+        return "auto" if word == "auto" else None
+    return common.parse_list(text, "--window", count=2)
 
 
 def _split(text: str) -> list[str]:

@@ -45,7 +45,8 @@ _ADVICE = {
         "nearest point that it can solve; move beyond about 100 times the larger roughness length."
     ),
     Status.EXTRAPOLATED: (
-        "z01/z02 is outside 1/150 to 125, where the closures were fitted; "
+        "z01/z02 is outside the range where the closures were fitted (1/150 to 125 for the "
+        "presets); "
         "treat the result as an estimate, or give beta and a1 from your own data."
     ),
     Status.NOT_CONVERGED: (

@@ -119,7 +119,7 @@ def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 had no `stability_power`, which takes its default.
+    """Format 2 had no `stability_power` and no fitted range of m, which take their defaults.
 
     It also stored the default `buoyancy` of another growth law. Unless that was fitted, or set to
     something else, today's default takes its place.

@@ -26,7 +26,6 @@ from jaxibl.model.guesses import TABLES
 from jaxibl.model.layers import three_layers
 from jaxibl.model.params import (
     DEFAULT,
-    FITTED_RATIOS,
     RANGES,
     Params,
     a1_closure,
@@ -35,6 +34,8 @@ from jaxibl.model.params import (
 )
 from jaxibl.model.search import SEARCHES, Search, friction_at, from_table
 from jaxibl.model.stratified import Air
+
+_SAME_RATIO = 1.001  # two ratios of roughness lengths within this factor count as one
 
 
 def solve(
@@ -117,14 +118,15 @@ def with_closure(
         function: From one M = ln(z02/z01) to a dict with any of "beta", "a1" and "gamma". If it is
             a pytree, such as a `jax.tree_util.Partial` or an Equinox module, its weights are leaves
             of the model: `grad` reaches them, and changing them compiles nothing again.
-        params: The other constants, and the closures that `function` leaves out.
+        params: The other constants, and the closures that `function` leaves out. Their
+            `least_fitted_m` and `greatest_fitted_m` say where `function` holds; `fit` sets them.
 
     Example:
         >>> line = jax.tree_util.Partial(lambda slope, M: {"a1": 0.5 - slope * M}, 0.1)
         >>> print(f"{solve(500.0, z01=1.0, z02=1 / jnp.e, model=with_closure(line)).a1:.2f}")
         0.60
     """
-    return replace(coupled(params), closure=Closure.of(function))
+    return replace(coupled(params).replace(own_closure=True), closure=Closure.of(function))
 
 
 def model_for(model: StepModel | None, params: Params) -> StepModel:
@@ -156,14 +158,21 @@ class Case(NamedTuple):
 
 
 def close(
-    step: Step, beta: Any = None, a1: Any = None, z_top: Any = None, **constants: Array
+    step: Step,
+    beta: Any = None,
+    a1: Any = None,
+    z_top: Any = None,
+    own_closure: bool = False,
+    **constants: Array,
 ) -> Case:
-    """Apply the closures where β or A1 is not given."""
+    """Apply the closures where β or A1 is not given.
+
+    With `own_closure`, those that are given come from a user's closure, which has a range too.
+    """
     p: Any = Params(kappa=step.kappa, **constants)
     z01, ratio, strength = step.up.z0, step.up.z0 / step.down.z0, step.strength
-    lowest, highest = FITTED_RATIOS
-    extrapolated = (ratio < lowest * 0.999) | (ratio > highest * 1.001)
-    status = flag(Status.EXTRAPOLATED, extrapolated & (beta is None or a1 is None))
+    uses_closure = own_closure or beta is None or a1 is None
+    status = flag(Status.EXTRAPOLATED, _beyond_fit(ratio, p) & uses_closure)
 
     beta = beta_closure(strength, p) if beta is None else beta
     a1 = a1_closure(ratio, strength, p) if a1 is None else a1
@@ -180,6 +189,15 @@ def close(
     c = Coefficients(strength, beta, p.alpha, p.a2, p.n, log_gamma_closure(strength, p))
     nearest = equations.nearest_fetch(ratio, strength)
     return Case(c, a1, a1 * (p.c * p.kappa), nearest, air, status | flag(Status.INVALID, ~possible))
+
+
+def _beyond_fit(ratio: Array, p: Any) -> Array:
+    """Where a step is outside the closures' range. Equal roughness lengths are no step."""
+
+    def outside(least: ArrayLike, greatest: ArrayLike) -> Array:
+        return (ratio < least / _SAME_RATIO) | (ratio > greatest * _SAME_RATIO)
+
+    return outside(p.least_fitted_m, p.greatest_fitted_m) & outside(1.0, 1.0)
 
 
 @jax.jit
@@ -259,7 +277,7 @@ COUPLED = Description(
     _profile,
     defaults=vars(DEFAULT),
     optional=("beta", "a1", "inv_obukhov1", "inv_obukhov2", "z_top"),
-    settings=("solver",),
+    settings=("solver", "own_closure"),
     ranges=RANGES,
     presets=[*(table["constants"] for table in TABLES), _PAPERS_FORM],
     at_depth=_at_depth,

@@ -10,8 +10,15 @@ from jax.typing import ArrayLike
 
 from jaxibl.core.inputs import FRACTION, NOT_NEGATIVE, POSITIVE, Range
 
-FITTED_RATIOS = (1 / 150, 125.0)
-"""The range of m = z01/z02 over which the paper fitted its closures."""
+CLOSURE_CONSTANTS = {
+    "beta": ("beta_scale", "beta_power"),
+    "a1": ("a1_intercept", "a1_slope", "m_max", "a1_rate"),
+    "gamma": ("gamma", "gamma_rate"),
+}
+"""The fields of `Params` that each closure uses."""
+
+FITTED_RANGE = ("least_fitted_m", "greatest_fitted_m")
+"""The fields of `Params` that only set a flag, and so cannot be fitted."""
 
 
 @jax.tree_util.register_dataclass
@@ -37,6 +44,8 @@ class Params:
         buoyancy: How strongly stratification speeds or slows the growth. Like the next, it
             plays no part in neutral air.
         stability_power: How near to the ground the new stability stays within the layer.
+        least_fitted_m, greatest_fitted_m: The range of m over which the closures were fitted.
+            Other steps are `EXTRAPOLATED`. It is the paper's, until a fit changes a closure.
 
     Example:
         >>> Params().replace(kappa=0.4).kappa
@@ -58,6 +67,8 @@ class Params:
     a1_rate: ArrayLike = 0.0
     buoyancy: ArrayLike = 1.06
     stability_power: ArrayLike = 6.43
+    least_fitted_m: ArrayLike = 1 / 150
+    greatest_fitted_m: ArrayLike = 125.0
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with the given fields changed."""
@@ -97,7 +108,7 @@ PRESETS = {"default": DEFAULT, "paper": PAPER, "deep": DEEP, "tuned": TUNED}
 _RATE = Range(lambda v: abs(v) <= 1, "must be from -1 to 1")
 RANGES = {  # the rest need only be finite, and A1 itself positive
     **dict.fromkeys(("beta_power", "m_max", "n", "c", "kappa", "gamma"), POSITIVE),
-    "stability_power": POSITIVE,
+    **dict.fromkeys(("stability_power", *FITTED_RANGE), POSITIVE),
     **dict.fromkeys(("beta_scale", "a2", "buoyancy"), NOT_NEGATIVE),
     **dict.fromkeys(("gamma_rate", "a1_rate"), _RATE),
     "alpha": FRACTION,

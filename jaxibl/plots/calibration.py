@@ -48,11 +48,10 @@ def plot_fit(
         trace: Whether to add the loss at each iteration and, in a fit of β and A1, the first
             case's path over its loss.
         scaled: Whether to divide lengths by δ0 and speeds by u*1, if every case has a δ0.
-        **options: The `max_height` and `balance` of the fit, if it had any.
+        **options: The `window`, `max_height` and `balance` of the fit, if it had any.
     """
-    shown = obs.subset(
-        misfit.usable(obs, options.get("max_height", misfit.MAX_HEIGHT), result.free)
-    )
+    limits = {name: options[name] for name in ("window", "max_height") if name in options}
+    shown = obs.subset(misfit.usable(obs, free=result.free, **limits))
     quantities = [name for name in QUANTITIES if name in shown.quantity]
     scales = [Scales.of(shown, case, scaled) for case in range(len(shown.cases))]
     scales = [Scales(*row) for row in np.where(np.isnan(scales).any(axis=0), np.nan, scales)]

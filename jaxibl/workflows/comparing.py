@@ -11,12 +11,13 @@ import pandas as pd
 
 from jaxibl.calibration import Observations
 from jaxibl.calibration.comparison import COUPLED, Comparison, applicable, named
+from jaxibl.calibration.misfit import Window, outside_window
 from jaxibl.calibration.rows import SITE, split_arguments, stability
 from jaxibl.core.interface import StepModel
 from jaxibl.datasets import load_or_read
 from jaxibl.io.errors import InputError, Option, quoted, refusing
 from jaxibl.io.tables.observations import read_observations
-from jaxibl.workflows.inputs import Coefficients, in_window, load_params
+from jaxibl.workflows.inputs import Coefficients, load_params
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ def compare(
     *,
     params: Coefficients = None,
     case: str | None = None,
-    window: Sequence[float] | None = None,
+    window: Window = None,
     max_height: float = 0.2,
 ) -> Comparison:
     """Score models on observations, as `jaxibl compare` does. See `.scores` and `.means()`.
@@ -37,7 +38,7 @@ def compare(
         models: Baselines and presets by name; by default all that apply. "jaxibl" always runs.
         params: The coefficients, a preset's name, or the path of a calibration.
         case: Use only this case: of the data, of the calibration, or of both.
-        window: Use only this range of x/δ0.
+        window: Use only this range of x/δ0, or with "auto" the one that `fit` uses by default.
         max_height: Leave out winds above this share of δ0.
     """
     if not max_height > 0:
@@ -45,7 +46,7 @@ def compare(
     source = data if isinstance(data, str | Path) else None
     if not isinstance(data, Observations):
         data = read_observations(data) if source is None else load_or_read(source)
-    obs, calibration = _calibrate(in_window(data, window), params, case)
+    obs, calibration = _calibrate(_in_window(data, window), params, case)
     names = dict.fromkeys([*_choose_models(obs, models), calibration[0].description.name])
     comparison = Comparison(obs, tuple(names), calibration, max_height)
     with refusing(source):
@@ -54,6 +55,15 @@ def compare(
             raise InputError("no observation is in range; check the units of x and z")
     _report_models(comparison)
     return comparison
+
+
+def _in_window(obs: Observations, window: Window) -> Observations:
+    with refusing(Option("window")):
+        reason, outside = outside_window(obs, window)
+    if not outside.any():
+        return obs
+    _log.info(f"{outside.sum()} of {len(obs)} rows are left out for every model: {reason}")
+    return obs.subset(~outside)
 
 
 def _calibrate(

@@ -21,8 +21,9 @@ _AT_A_SITE = {
         "about 100 roughness lengths; do not rely on this sector."
     ),
     Status.EXTRAPOLATED: (
-        "The wind at the point or the mast depends on a change in z0 by more than the factor of "
-        "125 to 150 for which the model was fitted, as at many coasts; treat it as an estimate."
+        "The wind at the point or the mast depends on a change in z0 beyond those for which the "
+        "model was fitted (a factor of 125 to 150 for the presets), as at many coasts; "
+        "treat it as an estimate."
     ),
 }
 

@@ -1,9 +1,7 @@
 """What the workflows take for a model, its coefficients and observations."""
 
-import logging
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxibl.baselines.catalogue import choose
 from jaxibl.core.interface import StepModel
@@ -11,13 +9,8 @@ from jaxibl.io.errors import InputError, Option, refusing
 from jaxibl.model.coupled import coupled
 from jaxibl.model.params import DEFAULT, PRESETS, Params
 
-if TYPE_CHECKING:
-    from jaxibl.calibration import Observations
-
 Coefficients = Params | str | Path | None
 """The coefficients themselves, a preset's name, or the path of a calibration."""
-
-_log = logging.getLogger(__name__)
 
 
 def load_params(params: Coefficients, case: str | None = None) -> dict[str, Any]:
@@ -56,17 +49,3 @@ def load_model(
         raise InputError(Option("params"), *conflict)
     with refusing(Option("model")):
         return choose(model), {}
-
-
-def in_window(obs: "Observations", window: Sequence[float] | None) -> "Observations":
-    """Keep the rows whose x/δ0 lies between two limits, and say how many do not."""
-    if window is None:
-        return obs
-    if not (obs.delta0 > 0).all():
-        raise InputError(Option("window"), " is in units of delta0, so every case needs a delta0")
-    fetch = obs.x / obs.delta0[obs.case]
-    inside = (fetch >= window[0]) & (fetch <= window[1])
-    if not inside.any():
-        raise InputError("no observation is within ", Option("window"))
-    _log.info("%d of %d observations are outside %s", (~inside).sum(), len(obs), Option("window"))
-    return obs.subset(inside)

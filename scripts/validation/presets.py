@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxibl import DEFAULT, TUNED, datasets
 from jaxibl.calibration import FitResult, Observations, fit
+from jaxibl.calibration.misfit import beyond
 from jaxibl.io.errors import InputError
 from jaxibl.io.tables.li2021 import read_li2021
 
@@ -25,8 +26,7 @@ def read_tunnel(folder: Path) -> Observations:
 
 def in_window(tunnel: Observations) -> Observations:
     """The stations with 0.4 < x/δ0 < 16."""
-    fetch = tunnel.x / tunnel.delta0[tunnel.case]
-    return tunnel.subset((fetch > 0.4) & (fetch < 16))
+    return tunnel.subset(~beyond(tunnel))
 
 
 def weighted(obs: Observations) -> Observations:

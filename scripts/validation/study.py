@@ -18,6 +18,14 @@ LI, GUL = "Li 2021", "Gul 2022"
 LI_WINDOW, LI_ALL = f"{LI}, 0.4 < x/δ0 < 16", f"{LI}, all stations"
 TO_SMOOTH, TO_ROUGH = "Our LES, rough to smooth", "Our LES, smooth to rough"
 LES_A, LES_B, LES_STRONG = "Our LES, set A", "Our LES, set B", "Our LES, strong steps"
+OTHER_GRIDS = {
+    "β to 0.1": {"beta": np.linspace(0, 0.1, 21)},
+    "β to 0.2": {"beta": np.linspace(0, 0.2, 41)},
+    "β to 0.8": {"beta": np.linspace(0, 0.8, 161)},
+    "A1 to 1.4": {"a1": np.linspace(0.2, 1.4, 61)},
+    "A1 to 3": {"a1": np.linspace(0.2, 3, 141)},
+    "Steps twice as long": {"beta": np.linspace(0, 0.4, 41), "a1": np.linspace(0.2, 2, 46)},
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Study:
         data: By label, the tunnels' data, and our LES in the paper's sets.
         sets: By label, every model on one data set, with our LES split by direction instead.
         swept: β and A1 of each case of LES set A, by the paper's least composite error on a grid.
+        swept_otherwise: The same on each of `OTHER_GRIDS`.
         through_optima: The paper's two closures, fitted through `swept`.
         tuned_without: By case, the constants of `TUNED` fitted without it. They need the tunnel.
         stratified: Our LES with heated and cooled ground.
@@ -37,6 +46,7 @@ class Study:
     data: dict[str, Observations]
     sets: dict[str, Comparison]
     swept: dict[str, np.ndarray]
+    swept_otherwise: dict[str, dict[str, np.ndarray]]
     through_optima: Closures
     tuned_without: dict[str, Params]
     stratified: Observations
@@ -71,11 +81,15 @@ def run_study(tunnel: Path | None) -> Study:
         print(f"{label}: {scored} predictions scored, {failed} failed", file=sys.stderr)
 
     obs, stratified = data[LES_A], presets.stratified_data()
-    swept = sweep(obs, beta=np.linspace(0, 0.4, 81), a1=np.linspace(0.2, 2, 91)).optima
+    swept = sweep(obs).optima
     return Study(
         data=data,
         sets=sets,
         swept=swept,
+        swept_otherwise={
+            label: sweep(obs, grid.get("beta"), grid.get("a1")).optima
+            for label, grid in OTHER_GRIDS.items()
+        },
         through_optima=fit_closures(obs.z01 / obs.z02, swept["beta"], swept["a1"]),
         tuned_without=tuned_without,
         stratified=stratified,

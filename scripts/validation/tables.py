@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxibl import DEEP, DEFAULT, PAPER, TUNED, datasets
 from jaxibl.baselines import describe, names
-from jaxibl.calibration import Observations, error_norms
+from jaxibl.calibration import Observations, error_norms, fit_closures
 from jaxibl.calibration.comparison import COUPLED, Comparison
 from jaxibl.calibration.norms import COLUMNS
 from scripts.validation import assumptions, momentum
@@ -35,6 +35,7 @@ def make_tables(study: Study) -> dict[str, Table]:
         "momentum": momentum_balance(study),
         "assumptions": growth_law(),
         "optima": optima(study),
+        "grids": grids(study),
         "cap": cap(study),
     }
     return tables | ({"closures": closures(study)} if study.tuned_without else {})
@@ -163,6 +164,17 @@ def optima(study: Study) -> Table:
     r2_beta, r2_a1 = study.through_optima.r2_beta, study.through_optima.r2_a1
     r2 = ["R²", "", "0.94", f"{r2_beta:.2f}", "0.96", f"{r2_a1:.2f}"]
     return [*table, ["Closure", "", *betas, *a1s], r2]
+
+
+def grids(study: Study) -> Table:
+    """Each case's β/A1, and the closure for A1 through them, on `sweep`'s grid and on others."""
+    obs = study.data[LES_A]
+    table = [["Grid", *obs.cases, "Closure for A1"]]
+    for label, best in ({"As above": study.swept} | study.swept_otherwise).items():
+        p = fit_closures(obs.z01 / obs.z02, best["beta"], best["a1"]).params
+        cells = (f"{beta:.3g}/{a1:.2f}" for beta, a1 in zip(best["beta"], best["a1"], strict=True))
+        table.append([label, *cells, f"{p.a1_intercept:.2f} + {p.a1_slope:.2g} m"])
+    return table
 
 
 def cap(study: Study) -> Table:

@@ -116,7 +116,8 @@ def test_shared_constants_are_fitted_end_to_end():
         ("beta_scale", "beta_power", "a1_intercept", "a1_slope", "alpha", "a2"),
         params=Params(n=0.7),
     )
-    assert vars(result.params) == pytest.approx(vars(truth), rel=1e-6)
+    seen = truth.replace(least_fitted_m=0.25, greatest_fitted_m=100)
+    assert vars(result.params) == pytest.approx(vars(seen), rel=1e-6)
     assert np.ndim(result.values["alpha"]) == np.ndim(result.stderr["alpha"]) == 0
 
 

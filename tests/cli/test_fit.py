@@ -91,8 +91,17 @@ def test_an_undetermined_value_is_named_and_not_printed():
     assert table(result)[["a1", "c"]].isna().all(axis=None)
     assert (
         "cannot fix a1[c0]" in result.stderr
-        and "30 of 100 observations are outside" in result.stderr
+        and "30 of 100 observations are left out: outside the window" in result.stderr
     )
+
+
+@pytest.mark.slow
+def test_the_default_window_can_be_lifted(tmp_path):
+    obs = synthetic.observations(1e-3, 1e-4, x=np.array([1.0, 4, 12, 30]))
+    pd.DataFrame(obs.columns()).to_csv(tmp_path / "long.csv", index=False)
+    assert "5 of 20 observations are left out: outside" in run("fit", "long.csv").stderr
+    everywhere = run("fit", "long.csv", "--window", "all")
+    assert everywhere.exit_code == 0 and "left out" not in everywhere.stderr
 
 
 @pytest.mark.parametrize(
