@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from jaxibl._moved import Redirect
 
 if TYPE_CHECKING:
-    from jaxibl import baselines, calibration, datasets, mosaics, plots, resource
+    from jaxibl import baselines, calibration, datasets, mosaics, plots, resource, xarray
     from jaxibl.assessment.grid import Grid
     from jaxibl.assessment.result import Assessment
     from jaxibl.assessment.run import assess
@@ -100,9 +100,10 @@ __all__ = [
     "u_star_from_wind",
     "with_closure",
     "write_calibration",
+    "xarray",
 ]
 
-_SUBMODULES = ("baselines", "calibration", "datasets", "mosaics", "plots", "resource")
+_SUBMODULES = ("baselines", "calibration", "datasets", "mosaics", "plots", "resource", "xarray")
 _HOMES = {  # all other names are in `model`
     **dict.fromkeys(("FitResult", "Observations", "fit", "ibl_height", "residuals"), "calibration"),
     **dict.fromkeys(("Transect", "transect"), "transects"),

@@ -18,7 +18,7 @@ LAYERS = [
     ["calibration", "sites"],
     ["resource"],
     ["plots", "io", "datasets"],
-    ["workflows"],
+    ["workflows", "xarray"],
     ["assessment"],
     ["cli"],
 ]
@@ -60,7 +60,7 @@ def test_names_load_on_first_use_and_change_no_setting():
 import sys, jaxibl
 assert "jax" not in sys.modules
 jaxibl.solve
-assert not {"pandas", "optax", "jaxopt", "matplotlib", "typer"} & set(sys.modules)
+assert not {"pandas", "xarray", "optax", "jaxopt", "matplotlib", "typer"} & set(sys.modules)
 assert not sys.modules["jax"].config.jax_enable_x64
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).stderr == b""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.inputs import INPUTS, POSITIVE
+from jaxibl.core.labels import along
 
 QUANTITIES = ("delta_i", "stress_ratio", "u_star2", "u")
 CASE_COLUMNS = ("z01", "z02", "u_star1", "delta0")
@@ -83,7 +84,8 @@ class Observations:
         """Build observations from columns that broadcast. A NaN `value` is a gap, not a row.
 
         A case without `inv_obukhov1` or `inv_obukhov2` is neutral there, and one without `z_top`
-        has no inversion.
+        has no inversion. If `value` is a `DataArray`, such as u(x, z), other `DataArray`s are
+        paired with it by the names of their dimensions.
 
         Example:
             >>> Observations.from_columns(
@@ -91,13 +93,15 @@ class Observations:
             ... )
             <Observations: 1 case; 2 delta_i>
         """
-        numbers = {"x": x, "z": z, "value": value, "sigma": sigma}
-        numbers |= {"z01": z01, "z02": z02, "u_star1": u_star1, "delta0": delta0}
-        air = dict(zip(STABILITY, (inv_obukhov1, inv_obukhov2, z_top), strict=True))
-        air = {name: v for name, v in air.items() if not np.isnan(np.asarray(v, float)).all()}
-        numbers |= air
-        arrays = {name: np.asarray(column, float) for name, column in numbers.items()}
-        arrays |= {"quantity": np.asarray(quantity, str), "case": np.asarray(case, str)}
+        given = {"value": value, "quantity": quantity, "case": case, "x": x, "z": z, "sigma": sigma}
+        given |= {"z01": z01, "z02": z02, "u_star1": u_star1, "delta0": delta0}
+        given |= dict(zip(STABILITY, (inv_obukhov1, inv_obukhov2, z_top), strict=True))
+        arrays = {
+            name: np.asarray(column, float) if name in _NUMBERS else _texts(column)
+            for name, column in along("value", given).items()
+        }
+        air = [name for name in STABILITY if not np.isnan(arrays[name]).all()]
+        arrays = {name: a for name, a in arrays.items() if name in air or name not in STABILITY}
         flat = map(np.ravel, np.broadcast_arrays(*arrays.values()))
         columns: dict[str, Any] = dict(zip(arrays, flat, strict=True))
         _check_rows(columns)
@@ -186,6 +190,11 @@ def case_indices(cases: tuple[str, ...], wanted: str | Iterable[str]) -> list[in
         if name not in cases:
             raise ValueError(f"there is no case {name!r}; the cases are {', '.join(cases)}")
     return [cases.index(name) for name in wanted]
+
+
+def _texts(column: Any) -> NDArray[np.str_]:
+    """Strings of a fixed width, to which NumPy cannot cast those of a `DataArray` directly."""
+    return np.asarray(np.asarray(column).tolist(), str)
 
 
 def _require(good: NDArray[np.bool_], column: str, problem: str) -> None:

@@ -19,6 +19,7 @@ _AIR_VISCOSITY = 1.5e-5  # m²/s
 _LOG_LAYER = (0.04, 0.15)  # in δ0
 _WALL_LAYER = 0.1  # the share of δi that is taken to follow the new surface's log law
 _WIND_CHANGE = 0.02  # marks δi where the turbulence was not measured
+_LISTED = 12  # the most stations that a note names
 _POOR_FIT = 0.02  # RMS misfit of a log law, over the mean wind
 # In δ0. Nearer, the IBL's top lies in the upstream roughness sublayer; farther, the boundary layer
 # has grown too much to compare with the upstream profile.
@@ -154,7 +155,15 @@ def _x(profile: MeasuredProfile) -> float:
 def _places(some: Sequence[MeasuredProfile], of: Sequence[MeasuredProfile]) -> str:
     if len(some) == len(of):
         return "at any station"
-    return "at x = " + ", ".join(f"{at.x:g}" for at in some)
+    return f"at x = {positions(some)}"
+
+
+def positions(stations: Sequence[MeasuredProfile]) -> str:
+    """The stations' x for a note. Of a simulation's many, only the first few and the last."""
+    listed = [f"{at.x:g}" for at in stations]
+    if len(listed) > _LISTED:
+        return f"{', '.join(listed[:3])}, ..., {listed[-1]} ({len(listed)} stations)"
+    return ", ".join(listed)
 
 
 def _count(number: int, thing: str) -> str:

@@ -16,6 +16,8 @@ Examples:
     jaxibl profiles measured.csv -o observations.csv --plot log_laws.pdf
   Masts in the field, with the upstream log law between 2 and 20 m and a known z02:
     jaxibl profiles masts.csv --log-layer 2,20 --z02 0.03 -o observations.csv
+  The mean field of a simulation, whose roughness changes at x = 400 m:
+    jaxibl profiles les.nc --edge 400 -o observations.csv
 """
 
 
@@ -25,7 +27,8 @@ def profiles(
         typer.Argument(
             metavar="FILE",
             help="A table with the columns x, z and u, and a station at x <= 0. Optional: case; "
-            "variance, sigma_u or intensity; u_star or wall_stress; nu; delta0.",
+            "variance, sigma_u or intensity; u_star or wall_stress; nu; delta0. Or a netCDF file "
+            "of u(x, z), with variables of the same names.",
             readable=False,
         ),
     ],
@@ -54,12 +57,15 @@ def profiles(
     density: Annotated[
         str | None, option("KG/M3", "For a wall stress in pascals; by default 1.225.")
     ] = None,
+    edge: Annotated[
+        float, typer.Option(metavar="X", help="The x of the change in roughness, in metres.")
+    ] = 0.0,
     output: OutputOption = None,
     plot: PlotOption = None,
     *,
     tables: TableOptions,
 ) -> None:
-    """Turn measured profiles into observations.
+    """Turn measured or simulated profiles into observations.
 
     It derives z01, z02, u_star1, delta0 and delta_i, and says how on standard error. Lengths are in
     metres and speeds in m/s, unless the headings give other units.
@@ -82,7 +88,7 @@ def profiles(
     from jaxibl.io.tables.profiles import read_stations, reduce_cases
 
     with tables.reading():
-        source, cases = read_stations(file, fluid_density)
+        source, cases = read_stations(file, fluid_density, edge)
     reductions = reduce_cases(source, cases, Choices(*given))
     columns = Observations.concatenate(case.observations() for case in reductions).columns()
     if plot is not None:

@@ -13,6 +13,7 @@ from jaxibl.core.blocks import in_blocks
 from jaxibl.core.cleaning import clean
 from jaxibl.core.inputs import COMMON, NOT_NEGATIVE
 from jaxibl.core.interface import Layer, StepModel
+from jaxibl.core.labels import paired, with_axes
 from jaxibl.core.solution import Solution
 from jaxibl.core.status import NO_VALUE, Status, flag
 from jaxibl.core.surface import still_adjusting
@@ -24,12 +25,13 @@ def evaluate(
     model: StepModel, x: ArrayLike, *, u_star1: ArrayLike = 1.0, **values: Any
 ) -> Solution:
     """The flow that `model` predicts. `values` are its inputs, such as `z01`, and its options."""
+    axes = paired(x=x, u_star1=u_star1, **values)
     common = {name: values.pop(name, None) for name in COMMON} | {"x": x, "u_star1": u_star1}
     model, inputs = model.replace(**values).frozen(), for_jit(**common)
     about, given = model.description, inputs | model.coefficients
     if missing := [name for name in ("z01", "z02", *about.required) if name not in given]:
         raise ValueError(f"{about.name} needs {', '.join(missing)}")
-    return (solution if _is_opaque(model) else _compiled_solution)(model, inputs)
+    return with_axes((solution if _is_opaque(model) else _compiled_solution)(model, inputs), axes)
 
 
 def _is_opaque(model: StepModel) -> bool:

@@ -13,6 +13,7 @@ from jaxibl.core.arrays import as_float, common_shape
 from jaxibl.core.cleaning import clean
 from jaxibl.core.inputs import NOT_NEGATIVE
 from jaxibl.core.interface import Description, Layer, NotPredictedError, Pairs, Profile, Step
+from jaxibl.core.labels import paired
 from jaxibl.core.status import NO_VALUE, Result, Status
 from jaxibl.core.surface import displacement, log_law, sigma_u_ratio
 
@@ -74,14 +75,17 @@ class Solution(Result):
 
         It is zero at and below the local roughness length; under `NEAR_FIELD` it jumps there.
         """
+        paired(self, z=z)
         return _velocity(self, jnp.asarray(z))
 
     def friction_velocity(self, z: ArrayLike) -> Array:
         """The root of the shear stress at height z (eq. 1): from u*2 at δe linearly to u*1."""
+        paired(self, z=z)
         return _turbulence(self, jnp.asarray(z), "friction_velocity")
 
     def eddy_viscosity(self, z: ArrayLike) -> Array:
         """The eddy viscosity at height z (eqs. 2 and 7): κ u* z in both log layers."""
+        paired(self, z=z)
         return _turbulence(self, jnp.asarray(z), "eddy_viscosity")
 
     def turbulence_intensity(self, z: ArrayLike, upstream_intensity: ArrayLike) -> Array:
@@ -90,6 +94,7 @@ class Solution(Result):
         The variance is the upstream one times 0.3 + 0.7 (u*(z)/u*1)². The result is NaN within
         the roughness of either surface.
         """
+        paired(self, z=z, upstream_intensity=upstream_intensity)
         return _intensity(self, jnp.asarray(z), jnp.asarray(upstream_intensity))
 
     def __repr__(self) -> str:

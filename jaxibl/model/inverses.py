@@ -12,6 +12,7 @@ from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.cleaning import clean
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
 from jaxibl.core.interface import StepModel
+from jaxibl.core.labels import paired
 from jaxibl.core.roots import find_root
 from jaxibl.core.status import Status
 from jaxibl.model import equations, stratified
@@ -48,7 +49,7 @@ def u_star_from_wind(
         >>> print(f"{u_star_from_wind(8.0, 10.0, x=0.0, z01=2e-4, z02=0.03):.3f}")
         0.303
     """
-    per_u_star = solve(  # every wind is proportional to u*1
+    flow = solve(  # every wind is proportional to u*1
         x,
         z01=z01,
         z02=z02,
@@ -62,7 +63,9 @@ def u_star_from_wind(
         params=params,
         model=model,
         solver=solver,
-    ).velocity(z)
+    )
+    paired(flow, z=z, u=u)
+    per_u_star = flow.velocity(z)
     u = as_float("u", u, per_u_star.dtype)
     known = NOT_NEGATIVE.holds(u) & (per_u_star > 0)
     return jnp.where(known, jnp.where(known, u, 0) / jnp.where(known, per_u_star, 1), jnp.nan)
@@ -94,8 +97,10 @@ def fetch_for_height(
     """
     if layer not in ("ibl", "equilibrium"):
         raise ValueError(f"layer must be 'ibl' or 'equilibrium', not {layer!r}")
-    air = for_jit(inv_obukhov1=inv_obukhov1, inv_obukhov2=inv_obukhov2, z_top=z_top)
-    return _fetch_for_height(for_jit(z=z, z01=z01, z02=z02, beta=beta, a1=a1) | air, params, layer)
+    given: dict[str, Any] = {"z": z, "z01": z01, "z02": z02, "beta": beta, "a1": a1, "z_top": z_top}
+    given |= {"inv_obukhov1": inv_obukhov1, "inv_obukhov2": inv_obukhov2}
+    paired(**given)
+    return _fetch_for_height(for_jit(**given), params, layer)
 
 
 @partial(jax.jit, static_argnames="layer")

@@ -20,11 +20,12 @@ from jaxibl.core.arrays import as_float, common_shape, for_jit
 from jaxibl.core.evaluation import solution
 from jaxibl.core.inputs import NOT_NEGATIVE
 from jaxibl.core.interface import StepModel, with_new_axis
+from jaxibl.core.labels import paired, with_axes
 from jaxibl.core.roots import Unknowns, implicit_root
 from jaxibl.core.solution import Solution
 from jaxibl.core.status import NO_VALUE, Result, Status, flag
 from jaxibl.model.params import DEFAULT, Params
-from jaxibl.mosaics.patches import Patches, clean_patches
+from jaxibl.mosaics.patches import Patches, cell_axes, clean_patches
 
 _STRESS_NODES, _WIND_NODES = 2, 8
 _LAST_STEP = 0.2  # in ln ze: the largest that counts as converged; it leaves an error of 0.01
@@ -61,6 +62,7 @@ class Cell(Result):
 
         It is 0 within a patch's roughness. Padding has the log law of the cell.
         """
+        paired(self, z=z, u_star=u_star)
         return _velocity(self, jnp.asarray(z), jnp.asarray(u_star))
 
     def drag_coefficient(self, z: ArrayLike) -> Array:
@@ -102,8 +104,10 @@ def effective_roughness(
         >>> print(f"{cell.z0:.2f} m")
         0.33 m
     """
+    axes = cell_axes(z0, fraction, length)
     given = for_jit(z0=z0, fraction=fraction, length=length)
-    return _effective_roughness(given, choose(model, params, needs="stress_ratio").frozen())
+    chosen = choose(model, params, needs="stress_ratio").frozen()
+    return with_axes(_effective_roughness(given, chosen), axes)
 
 
 @jax.jit
@@ -234,7 +238,12 @@ def _search(patches: Patches, model: StepModel) -> tuple[Array, Array, Array, Ar
     root = guess - first / slope
     converged = jnp.abs(second / slope) < _LAST_STEP
     gain = (1 - stresses) / (2 * slope[..., None]) - (jnp.log(patches.z0) - guess[..., None])
-    return jnp.where(converged, root, patches.log_mean), converged, jnp.where(converged, slope, 1), gain
+    return (
+        jnp.where(converged, root, patches.log_mean),
+        converged,
+        jnp.where(converged, slope, 1),
+        gain,
+    )
 
 
 def _not_negative(excess: Array, gain: Array, patches: Patches) -> Array:

@@ -11,14 +11,14 @@ from jax.typing import ArrayLike
 
 from jaxibl.core.arrays import for_jit
 from jaxibl.core.roots import find_root
-from jaxibl.mosaics.patches import Patches, clean_patches
+from jaxibl.mosaics.patches import Patches, cell_axes, clean_patches
 
 _KAPPA = 0.4
 
 
 def log_mean(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike = 1.0) -> Array:
     """ln ze = Σ f ln z0, which makes patchy ground too smooth. NaN for a bad cell."""
-    patches, valid = clean_patches(for_jit(z0=z0, fraction=fraction, length=length))
+    patches, valid = clean_patches(_given(z0, fraction, length))
     return jnp.where(valid, jnp.exp(patches.log_mean), jnp.nan)
 
 
@@ -28,17 +28,22 @@ def mason(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike) -> Array:
     L is the mean length of a patch, 1/Σ(f/ℓ), and κ is 0.4. We have the three published formulas
     at second hand. Each gives NaN for a bad cell.
     """
-    return _blended(for_jit(z0=z0, fraction=fraction, length=length), _mason)
+    return _blended(_given(z0, fraction, length), _mason)
 
 
 def claussen(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike) -> Array:
     """ze after Claussen (1991): as `mason`, with (h/L) ln(h/ze) = 1.75 κ."""
-    return _blended(for_jit(z0=z0, fraction=fraction, length=length), _claussen)
+    return _blended(_given(z0, fraction, length), _claussen)
 
 
 def bou_zeid(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike) -> Array:
     """ze after Bou-Zeid et al. (2004): as `mason`, with h [ln(h/ze) − 1] = 1.7 κ L."""
-    return _blended(for_jit(z0=z0, fraction=fraction, length=length), _bou_zeid)
+    return _blended(_given(z0, fraction, length), _bou_zeid)
+
+
+def _given(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike) -> dict[str, Any]:
+    cell_axes(z0, fraction, length)
+    return for_jit(z0=z0, fraction=fraction, length=length)
 
 
 def _mason(aspect: Array) -> Array:

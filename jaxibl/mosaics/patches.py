@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxibl.core.arrays import as_float, common_shape, float_dtype
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
+from jaxibl.core.labels import Axes, paired
 
 _GIVEN = ("z0", "fraction", "length")
 _ROUNDING = 0.02  # by which fractions may miss a sum of 1
@@ -34,6 +35,18 @@ class Patches(NamedTuple):
     def mean(self, values: Array) -> Array:
         """The mean over the cell's area."""
         return jnp.sum(self.fraction * values, axis=-1)
+
+
+def cell_axes(z0: Any, fraction: Any, length: Any) -> Axes:
+    """The labelled axes of the cells. Labels that disagree with the layout are refused."""
+    axes = paired(z0=z0, fraction=fraction, length=length)
+    for name, values in zip(_GIVEN, (z0, fraction, length), strict=True):
+        if "patch" in tuple(getattr(values, "dims", ()))[:-1]:
+            raise ValueError(
+                f"the dimension 'patch' must be the last of {name}; "
+                "jaxibl.xarray.effective_roughness takes any order"
+            )
+    return {place + 1: found for place, found in axes.items() if place < -1}
 
 
 def clean_patches(given: dict[str, Any]) -> tuple[Patches, Array]:

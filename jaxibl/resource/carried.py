@@ -12,6 +12,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, numpy_for
+from jaxibl.core.labels import paired
 from jaxibl.resource.atlas import Atlas
 from jaxibl.resource.bins import Bins
 from jaxibl.resource.choice import default_stability
@@ -164,6 +165,7 @@ def carry(
         >>> print(wind.series().round(3))
         [ 6. 12.]
     """
+    paired(x=x, y=y, height=height)
     stability = stability or default_stability(site, mast)
     xp = numpy_for(x, y, height, mast.x, mast.y, mast.z)
     x, y, height = xp.broadcast_arrays(*(numpy_for(v).asarray(v, float) for v in (x, y, height)))

@@ -12,6 +12,7 @@ from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.batches import is_traced, numpy_for
+from jaxibl.core.labels import Axis, axes_of, paired
 from jaxibl.sites.ground import Edge, Roses
 from jaxibl.sites.raster import Cells, Frame, Raster, is_finer
 
@@ -19,6 +20,11 @@ Origin = tuple[float, float]
 
 HIGHEST_Z0 = 10.0  # m; city centres reach about 3 m, so anything above this is not a z0
 HIGHEST_D = 100.0  # m; two thirds of the tallest trees, or of most towers
+
+_DIMENSIONS = {
+    "x": ("x", "east", "easting", "west_east", "lon", "longitude"),
+    "y": ("y", "north", "northing", "south_north", "lat", "latitude"),
+}
 
 _log = logging.getLogger(__name__)
 
@@ -86,7 +92,7 @@ def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Ra
     """A map from nested tiles, finest first."""
     if not tiles:
         raise ValueError("a map needs at least one tile")
-    tiles = [Tile(*map(_array, tile)) for tile in tiles]
+    tiles = [Tile(*map(_array, by_rows(Tile(*tile)))) for tile in tiles]
     frames = [_frame(tile, classes is not None) for tile in tiles]
     ascending_sizes = not any(is_finer(b, a) for a, b in itertools.pairwise(frames))
     if not (ascending_sizes and all(is_finer(frame, frames[-1]) for frame in frames[:-1])):
@@ -122,6 +128,51 @@ def displacement_by_class(codes: Any, d: Mapping[Any, Any]) -> Any:
         return None
     present, index = np.unique(np.ma.masked_invalid(_array(codes)).filled(0), return_inverse=True)
     return displacement([d.get(code, 0.0) for code in present])[index.reshape(np.shape(codes))]
+
+
+def by_rows(tile: Tile) -> Tile:
+    """The tile with a row for each y. A `DataArray` is transposed, if its labels ask for that."""
+    values, d = (_transposed(a, tile.x, tile.y) for a in (tile.values, tile.d))
+    paired(values=values, d=d, lists=("values",) if np.ndim(values) == 3 else ())
+    for owner, array in (("the map", values), ("d", d)):
+        for axis, name, centres in zip(axes_of(owner, array), "yx", (tile.y, tile.x), strict=False):
+            own = axes_of(name, centres)
+            if own and None not in (axis.name, own[0].name):
+                paired(**{owner: array[axis.name], name: centres})
+            elif axis.index is not None and _reversed(axis.index, centres):
+                raise ValueError(
+                    f"{name} runs against the labels of {owner}; give it in their order"
+                )
+    return tile._replace(values=values, d=d)
+
+
+def _transposed(array: Any, x: Any, y: Any) -> Any:
+    """A labelled map with the axis of y first, and then that of x."""
+    axes = axes_of("the map", array)
+    if len(axes) < 2:
+        return array
+    rows, columns = _axis_for(y, "y", axes), _axis_for(x, "x", axes)
+    if len(axes) == 2 and rows != columns and (rows == 1 or columns == 0):
+        return array.T
+    if len(axes) == 3 and rows is not None and columns is not None and rows != columns:
+        return array.transpose(axes[rows].name, axes[columns].name, ...)
+    return array
+
+
+def _axis_for(centres: Any, name: str, axes: Sequence[Axis]) -> int | None:
+    """The axis that the centres run along: by their dimension, their values or the usual names."""
+    clues = (
+        [axis.name in getattr(centres, "dims", ()) for axis in axes],
+        [axis.index is not None and np.array_equal(axis.index, centres) for axis in axes],
+        [str(axis.name).lower() in _DIMENSIONS[name] for axis in axes],
+    )
+    return next((fits.index(True) for fits in clues if sum(fits) == 1), None)
+
+
+def _reversed(labels: Any, centres: Any) -> bool:
+    """Whether the centres are the labels in the opposite order, and those are no row numbers."""
+    counted = np.array_equal(labels, np.arange(len(labels)))
+    return len(labels) > 1 and not counted and np.array_equal(labels[::-1], centres)
 
 
 def _array(values: Any) -> Any:
@@ -222,6 +273,7 @@ def _spacing(name: str, centres: NDArray[np.float64]) -> float:
 
 def roses(direction: Any, distance: Any, z0: Any, d: Any, x: Any, y: Any) -> tuple[Roses, Origin]:
     """Gather the rows of a long table into one padded ray for each place and direction."""
+    paired(direction=direction, distance=distance, z0=z0, d=d, x=x, y=y)
     xp = numpy_for(z0, d)
     log_z0, d = xp.broadcast_arrays(log_roughness(z0), displacement(d))
     columns = np.broadcast_arrays(x, y, direction, distance, np.zeros(d.shape))[:4]

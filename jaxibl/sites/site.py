@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from jaxibl.baselines.catalogue import choose
 from jaxibl.core.batches import Progress, is_traced, numpy_for
 from jaxibl.core.interface import NotPredictedError, StepModel
+from jaxibl.core.labels import paired
 from jaxibl.model.coupled import COUPLED
 from jaxibl.model.params import Params
 from jaxibl.sites import build, engine
@@ -122,7 +123,8 @@ class Site:
     ) -> Self:
         """A site from z0[row, column] at the cell centres y[row], x[column]. NaN is no-data.
 
-        `d` holds the cells' displacement heights likewise.
+        `d` holds the cells' displacement heights likewise. A `DataArray` may have its dimensions
+        in either order.
         """
         return cls.from_tiles([Tile(z0, x, y, d)], **settings)
 
@@ -141,6 +143,7 @@ class Site:
 
         `d` gives the displacement height of the codes that have one.
         """
+        classes = build.by_rows(Tile(classes, x, y)).values
         cells = None if d is None else build.displacement_by_class(classes, dict(d))
         return cls.from_tiles([Tile(classes, x, y, cells)], z0, **settings)
 
@@ -269,6 +272,8 @@ class Site:
         asked = frozenset([only] if isinstance(only, str) else _FIELDS if only is None else only)
         if unknown := asked - {*_FIELDS, "status"}:
             raise ValueError(f"only takes {', '.join(_FIELDS)}; found {', '.join(sorted(unknown))}")
+        paired(x=x, y=y, height=height, diameter=diameter, land_shift=land_shift)
+        paired(directions=directions, geostrophic=geostrophic)
         centres, width = _sectors(sectors, directions)
         xp = numpy_for(geostrophic)
         wind = xp.asarray(geostrophic, float)
@@ -302,6 +307,7 @@ class Site:
             ValueError: A point or the mast is off the map, on no-data, or in the roughness.
                 Under `jit` or `grad` such a point gives NaN and `Status.INVALID` instead.
         """
+        paired(x=x, y=y, height=height, diameter=diameter)
         cup = Points(*numbers(mast, 3, "mast is three numbers: x, y and height"))
         self.check(*cup[:3], names=["the mast"])
         points = Points(x, y, height, diameter)
@@ -327,6 +333,7 @@ class Site:
 
         The message calls it by its entry in `names`. Under `jit` or `grad` nothing is checked.
         """
+        paired(x=x, y=y, height=height, diameter=diameter)
         if not is_traced(self, x, y, height, diameter):
             refuse_bad_points(self._ground, self._origin, (x, y, height, diameter), names)
 
@@ -335,6 +342,7 @@ class Site:
 
         A table by sector gives the greatest z0 with which a sector of the nearest place starts.
         """
+        paired(x=x, y=y)
         return _roughness(self._ground, *self._local(x, y))
 
     def rays(self, x: float, y: float, directions: ArrayLike) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.batches import numpy_for
+from jaxibl.core.labels import paired
 from jaxibl.core.status import Result
 
 NEEDED = frozenset({"speed", "rotor_speed", "shear", "local_z0", "displacement"})
@@ -57,6 +58,7 @@ class Speedups(Result):
         if a value is missing, the speed is negative, or the direction is in none of the sectors.
         A calm needs no direction. This runs in NumPy, unless under `jit` or `grad`.
         """
+        paired(speed=speed, direction=direction)
         table = self.rotor_speedup if rotor else self.speedup
         xp = numpy_for(table, self.direction, speed, direction)
         u, angle = xp.broadcast_arrays(xp.asarray(speed, float), xp.asarray(direction, float))

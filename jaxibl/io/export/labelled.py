@@ -9,13 +9,13 @@ import xarray
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.inputs import INPUTS
-from jaxibl.core.interface import NotPredictedError
+from jaxibl.core.interface import Description, NotPredictedError
 from jaxibl.model import Solution, Status
 from jaxibl.sites import Speedups
 from jaxibl.transects import Transect
 
 _SPEEDUPS = ("speedup", "rotor_speedup", "shear", "log_law", "status")
-_FLOW = {
+FLOW = {
     "delta_i": "depth of the internal boundary layer",
     "delta_e": "depth of the equilibrium layer",
     "u_star2": "friction velocity at the surface",
@@ -27,10 +27,16 @@ _FLOW = {
     "local_z0": "roughness length under the point",
     "status": "flags",
 }
-_PROFILES = {
+PROFILES = {
     "velocity": "mean wind speed",
     "friction_velocity": "root of the kinematic shear stress",
     "eddy_viscosity": "eddy viscosity",
+}
+CELL = {
+    "z0": "effective roughness length",
+    "stress_ratio": "mean surface stress of the patch over that of the cell",
+    "velocity": "mean wind speed over the patch",
+    "drag_coefficient": "square of the friction velocity over the mean wind speed of the cell",
 }
 _INPUTS = {
     "x": "distance along the wind",
@@ -71,6 +77,20 @@ def describe(name: str) -> dict[str, Any]:
         meanings = " ".join(str(flag.name) for flag in Status)
         return {"flag_masks": np.array(list(Status), np.int32), "flag_meanings": meanings}
     return dict(zip(("long_name", "units"), _LABELS.get(name, (name,)), strict=False))
+
+
+def describe_flow(
+    name: str, labels: Mapping[str, str] = FLOW | PROFILES | _INPUTS
+) -> dict[str, Any]:
+    """The CF attributes of a model's input or result, whose units are the caller's."""
+    if name == "status":
+        return describe(name)
+    return {"long_name": labels[name]} if name in labels else {}
+
+
+def describe_model(model: Description) -> dict[str, str]:
+    """The attributes of a dataset that holds a model's results."""
+    return {"source": "jaxibl", "model": model.name, "references": model.source}
 
 
 def to_xarray(
@@ -125,8 +145,8 @@ def _flow(flow: Solution | Transect, names: Sequence[str] | None, z: Any) -> xar
         dims = list(names)
     dataset = xarray.Dataset(attrs={"source": "jaxibl"})
     if isinstance(flow, Solution):
-        dataset.attrs |= {"model": flow.model.name, "references": flow.model.source}
-    for name in _FLOW:
+        dataset.attrs |= describe_model(flow.model)
+    for name in FLOW:
         if name not in inputs and (values := getattr(flow, name, None)) is not None:
             dataset[name] = dims, np.array(values, np.int32 if name == "status" else float)
     for name, values in inputs.items():
@@ -136,16 +156,13 @@ def _flow(flow: Solution | Transect, names: Sequence[str] | None, z: Any) -> xar
     if z is not None:
         if (z := np.atleast_1d(np.asarray(z, float))).ndim != 1:
             raise ValueError("z is a list of heights")
-        for name in _PROFILES:
+        for name in PROFILES:
             with suppress(NotPredictedError):
                 values = getattr(flow, name)(z.reshape(-1, *[1] * len(shape)))
                 dataset[name] = [*dims, "z"], np.moveaxis(np.array(values, float), 0, -1)
         dataset.coords["z"] = z
     for name in map(str, dataset.variables):
-        if label := (_FLOW | _PROFILES | _INPUTS).get(name):
-            dataset[name].attrs.update(
-                describe("status") if name == "status" else {"long_name": label}
-            )
+        dataset[name].attrs.update(describe_flow(name))
     return dataset
 
 

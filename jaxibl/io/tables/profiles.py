@@ -1,16 +1,26 @@
-"""A plain table of measured profiles: a row for each station and height."""
+"""Profiles from a table with a row for each station and height, or from a simulated field."""
 
 import logging
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
 
 from jaxibl.calibration.observations import Floats, Observations
-from jaxibl.calibration.profiles import Choices, MeasuredProfile, Reduction, reduce_profiles
+from jaxibl.calibration.profiles import (
+    Choices,
+    MeasuredProfile,
+    Reduction,
+    positions,
+    reduce_profiles,
+)
 from jaxibl.io.errors import InputError, quoted, refusing
 from jaxibl.io.tables.choices import Keywords
+from jaxibl.io.tables.fields import AIR_DENSITY, is_field, read_field
 from jaxibl.io.tables.table import Column, Source, Table, read_table
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _log = logging.getLogger(__name__)
 
@@ -28,11 +38,10 @@ _NAMES = {
     "delta0": ("delta0", "delta99", "del99"),
 }
 _PER_STATION = ("u_star", "viscosity", "delta0")
-_AIR_DENSITY = 1.225  # kg/m³
 
 
 def read_profiles(
-    path: Source,
+    path: "Source | Dataset",
     *,
     z01: float | None = None,
     z02: float | None = None,
@@ -42,9 +51,10 @@ def read_profiles(
     window: tuple[float, float] | None = None,
     smooth: bool | None = None,
     density: float | None = None,
+    edge: float = 0.0,
     **keywords: Unpack[Keywords],
 ) -> Observations:
-    """Turn a table of measured profiles into observations, as `jaxibl profiles` does.
+    """Turn measured or simulated profiles into observations, as `jaxibl profiles` does.
 
     z01 and u*1 come from the log law u = (u*/0.41) ln(z/z0) at the upstream station, z02 from the
     lowest winds behind the change, and δi from `ibl_height`. How each value was found is logged
@@ -54,6 +64,8 @@ def read_profiles(
         path: A table with the columns `x`, `z` and `u`, and a station at x ≤ 0. It may also have
             `case`; `variance`, `sigma_u` or `intensity`; `u_star` or `wall_stress`; the kinematic
             viscosity `nu`; and `delta0`. Units are metres and seconds unless the headings differ.
+            Or a `Dataset` or a netCDF file with variables of those names: u(x, z), its variance,
+            and the wall stress along x. Its units are in the attributes `units`.
         z01, z02, u_star1, delta0: Values to take as they are, in place of derived ones.
         log_layer: The lowest and highest height for the upstream log law, in metres. By default
             they are 0.04 and 0.15 δ0, or all heights where δ0 is unknown.
@@ -61,24 +73,36 @@ def read_profiles(
         smooth: Whether the wall behind the change is smooth, with z02 = 0.129 ν/u*. By default
             it is if `nu` and the stress are given and the lowest winds have z0 u*/ν < 0.3.
         density: In kg/m³, for a wall stress in pascals; 1.225 by default.
-        **keywords: Those of every table, such as `unit={"u": "mph"}`.
+        edge: The x of the change in roughness, in metres. The observations count from there.
+        **keywords: Those of every table, such as `unit={"u": "mph"}`. A dataset takes `column`
+            and `unit`.
     """
     with refusing():
         choices = Choices(z01, z02, u_star1, delta0, log_layer, window, smooth)
-    source, stations = read_stations(path, density, **keywords)
+    source, stations = read_stations(path, density, edge, **keywords)
     reductions = reduce_cases(source, stations, choices)
     return Observations.concatenate(reduction.observations(source) for reduction in reductions)
 
 
 def read_stations(
-    path: Source, density: float | None = None, **keywords: Unpack[Keywords]
+    path: "Source | Dataset",
+    density: float | None = None,
+    edge: float = 0.0,
+    **keywords: Unpack[Keywords],
 ) -> tuple[str, dict[str, list[MeasuredProfile]]]:
-    """The table's name, and each case's profiles in order of x."""
+    """The source's name, and each case's profiles in order of x, which counts from `edge`."""
     if density is not None and not 0 < density < np.inf:
         raise InputError(f"density must be positive, not {density:g}")
-    table = read_table(path, [name for names in _NAMES.values() for name in names], **keywords)
+    if not np.isfinite(edge):
+        raise InputError(f"edge must be finite, not {edge:g}")
+    if is_field(path):
+        return read_field(path, _NAMES, density, edge, keywords)
+    table = read_table(
+        cast(Source, path), [name for names in _NAMES.values() for name in names], **keywords
+    )
     values, names = _read_values(table, density), _case_names(table)
     table.done(all_used=True)
+    values["x"] = values["x"] - edge
     cases = {}
     for case in dict.fromkeys(names.tolist()):
         rows, x = names == case, values["x"]
@@ -113,7 +137,7 @@ def _split(
     if not any(at.z.size for at in behind):
         raise ValueError("there is no wind behind the change, at x > 0")
     upstream = next((at for at in ahead if at.z.size), ahead[0])
-    others = ", ".join(f"{at.x:g}" for at in ahead if at is not upstream)
+    others = positions([at for at in ahead if at is not upstream])
     note = f"the upstream station is x = {upstream.x:g}; x = {others} is not used"
     return upstream, behind, [note] if others else []
 
@@ -176,8 +200,8 @@ def _friction_velocity(name: str, column: Column, density: float | None) -> Floa
     stress = _positive(column, column.numbers("stress", gaps=True))
     if unit and unit.name != "Pa":
         return np.sqrt(stress)
-    _log.info("the wall stress is divided by a density of %g kg/m3", density or _AIR_DENSITY)
-    return np.sqrt(stress / (density or _AIR_DENSITY))
+    _log.info("the wall stress is divided by a density of %g kg/m3", density or AIR_DENSITY)
+    return np.sqrt(stress / (density or AIR_DENSITY))
 
 
 def _positive(column: Column, values: Floats) -> Floats:
