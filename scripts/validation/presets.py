@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import math
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def weighted(obs: Observations) -> Observations:
     z01, z02, u_star1, delta0 = (a[obs.case] for a in (obs.z01, obs.z02, obs.u_star1, obs.delta0))
     per_cent = {
         "stress_ratio": np.where(z01 < z02, 8, 2),
-        "u": 1.5 * u_star1 / DEFAULT.kappa * np.log(np.fmax(obs.z / z01, np.e)),
+        "u": 1.5 * u_star1 / DEFAULT.kappa * np.log(np.fmax(obs.z / z01, math.e)),
         "delta_i": 4 * delta0,
     }
     sigma = np.select([obs.quantity == name for name in per_cent], list(per_cent.values())) / 100

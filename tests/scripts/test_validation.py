@@ -87,9 +87,9 @@ def test_the_stratified_step_beats_the_neutral_one_on_cases_that_it_did_not_see(
     obs = presets.stratified_data()
     ours = pd.DataFrame(leave_one_out(obs, presets.STRATIFIED, params=TUNED))
     neutral = score(replace(obs, inv_obukhov2=None), TUNED)
-    assert ours.eps_tau.mean() <= neutral.eps_tau.mean() / 3
-    assert ours.eps_u.mean() <= neutral.eps_u.mean()
-    assert (ours.eps_u <= neutral.eps_u + 1).all()
+    assert ours.stress_ratio.mean() <= neutral.eps_tau.mean() / 3
+    assert ours.u.mean() <= neutral.eps_u.mean()
+    assert (ours.u <= neutral.eps_u + 1).all()
 
 
 @pytest.mark.slow
