@@ -30,6 +30,7 @@ from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.evaluation import solution
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
 from jaxibl.core.interface import StepModel, with_new_axis
+from jaxibl.core.labels import paired, with_axes
 from jaxibl.core.solution import Solution, wind_depth
 from jaxibl.core.status import NO_VALUE, Result, Status, flag
 from jaxibl.core.surface import adjustment_length, displacement_behind_edges, log_law
@@ -99,14 +100,17 @@ class Transect(Result):
 
     def velocity(self, z: ArrayLike) -> Array:
         """The mean wind at height `z`; 0 up to `local_z0` above the displacement."""
+        paired(self, z=z)
         return _profile(self, jnp.asarray(z), "velocity")
 
     def friction_velocity(self, z: ArrayLike) -> Array:
         """The root of the shear stress at height `z`, if the model predicts it."""
+        paired(self, z=z)
         return _profile(self, jnp.asarray(z), "friction_velocity")
 
     def eddy_viscosity(self, z: ArrayLike) -> Array:
         """The eddy viscosity at height `z`, if the model predicts it."""
+        paired(self, z=z)
         return _profile(self, jnp.asarray(z), "eddy_viscosity")
 
 
@@ -172,6 +176,9 @@ def transect(
         >>> print(f"{behind / before:.2f}")
         0.78
     """
+    paired(z0=z0, d=d)
+    lists = "edges", "z0", "d"
+    axes = paired(x=x, edges=edges, z0=z0, d=d, u_star1=u_star1, beta=beta, a1=a1, lists=lists)
     edges = jnp.atleast_1d(jnp.asarray(edges))
     count = edges.shape[-1]
     patches = {"z0": jnp.asarray(z0)} | ({} if d is None else {"d": jnp.asarray(d)})
@@ -188,7 +195,7 @@ def transect(
         inputs["edges"] = jnp.full((*edges.shape[:-1], 1), jnp.inf, dtype)
         inputs |= {name: jnp.repeat(values, 2, axis=-1) for name, values in patches.items()}
     chosen = choose(model, params, needs="u", default=PARAMS)
-    return _transect(inputs, chosen.replace(beta=beta, a1=a1).frozen())
+    return with_axes(_transect(inputs, chosen.replace(beta=beta, a1=a1).frozen()), axes)
 
 
 @jax.jit

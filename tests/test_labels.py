@@ -8,7 +8,7 @@ import xarray as xr
 
 import jaxibl
 from jaxibl import Observations, Site, baselines, mosaics, solve
-from jaxibl.resource import Mast, carry
+from jaxibl.resource import Climate, Mast, PowerCurve, carry, sensitivities
 
 GRID = {"a": [1, 2], "b": [10, 20]}
 FIELD = xr.DataArray([[1.0, 2.0], [3.0, 4.0]], GRID)
@@ -43,6 +43,15 @@ CALLS = {
     "roughness": lambda p, q: SITE.roughness(p, q),
     "check": lambda p, q: SITE.check(p, q, 10),
     "from_sectors": lambda p, q: Site.from_sectors(p, 0, q),
+    "transect": lambda p, q: jaxibl.transect(p, edges=[0], z0=patches(q)),
+    "along": lambda p, q: jaxibl.transect(p, edges=[0], z0=[0.01, 0.3]).velocity(q),
+    "ibl_height": lambda p, q: jaxibl.ibl_height([1, 2], p, q),
+    "closures": lambda p, q: jaxibl.calibration.fit_closures(p, q, p),
+    "records": lambda p, q: Mast.from_records(0, 0, speed={10: p}, direction=q),
+    "climate": lambda p, q: Climate.from_records(p, q),
+    "weibull": lambda p, q: Climate.from_weibull(p, q, 2),
+    "curve": lambda p, q: PowerCurve.from_table(p, q),
+    "sensitivities": lambda p, q: sensitivities(SITE, mast(), p, q, 10),
     "carry": lambda p, q: carry(SITE, mast(), p, q, 10),
 }
 

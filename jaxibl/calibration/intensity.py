@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxibl.core.labels import paired
+
 __all__ = ["ibl_height"]
 
 
@@ -31,6 +33,9 @@ def ibl_height(
     """
     if not 0 < threshold < np.inf:
         raise ValueError(f"threshold must be a positive fraction such as 0.1, not {threshold}")
+    paired(z=z, intensity=intensity, upstream_intensity=upstream_intensity)
+    if "z" in tuple(getattr(intensity, "dims", ()))[:-1]:
+        raise ValueError("the dimension 'z' must be the last of intensity; transpose it")
     arrays: list[NDArray[np.float64]] = [
         np.ma.filled(np.ma.asarray(a, dtype=float), np.nan)
         for a in (z, intensity, upstream_intensity)

@@ -13,6 +13,7 @@ from jaxibl.calibration.misfit import MAX_HEIGHT, Window
 from jaxibl.calibration.norms import NORMS, error_norms
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.rows import Rows, Values, case_values, model_values, per_row
+from jaxibl.core.labels import paired
 from jaxibl.model import DEFAULT, Params
 from jaxibl.model.coupled import coupled
 
@@ -119,6 +120,7 @@ def fit_closures(m: ArrayLike, beta: ArrayLike, a1: ArrayLike) -> Closures:
     """
     from scipy.optimize import least_squares
 
+    paired(m=m, beta=beta, a1=a1)
     m, beta, a1 = (np.ravel(column).astype(float) for column in (m, beta, a1))
     if not (len(m) == len(beta) == len(a1) and np.isfinite([m, beta, a1]).all() and m.min() > 0):
         raise ValueError("m, beta and a1 must be finite and of one length, and m positive")

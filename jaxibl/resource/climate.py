@@ -12,6 +12,7 @@ from jax.scipy.special import gammaln
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.batches import numpy_for
+from jaxibl.core.labels import paired
 from jaxibl.core.roots import find_root
 
 AIR_DENSITY = 1.225  # kg/m³
@@ -72,6 +73,7 @@ class Climate:
             >>> print(f"{Climate.from_weibull([1, 3], [8, 8], [2, 2]).mean_speed():.2f}")
             7.09
         """
+        paired(frequency=frequency, a=a, k=k)
         frequency, a, k = np.broadcast_arrays(*(np.asarray(v, float) for v in (frequency, a, k)))
         if frequency.ndim != 1 or not (np.all(frequency >= 0) and 0 < frequency.sum() < np.inf):
             raise ValueError("each sector needs a frequency of 0 or more, and one must be above 0")
@@ -89,6 +91,7 @@ class Climate:
 
         Each bin keeps the mean and the variance of its records, so rounded speeds cause no bias.
         """
+        paired(speed=speed, direction=direction)
         speed, direction = np.asarray(speed, float), np.asarray(direction, float)
         if speed.ndim != 1 or speed.shape != direction.shape:
             raise ValueError("speed and direction need one value for each record")

@@ -12,6 +12,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxibl.core.batches import numpy_for
+from jaxibl.core.labels import paired
 from jaxibl.resource.climate import AIR_DENSITY, Climate
 from jaxibl.resource.series import Floats
 
@@ -58,6 +59,7 @@ class PowerCurve:
     @classmethod
     def from_table(cls, speed: ArrayLike, power: ArrayLike, **others: Any) -> Self:
         """From speeds in m/s and powers in W. By default it runs from the first to the last."""
+        paired(speed=speed, power=power, thrust=others.get("thrust"))
         speed, power = np.asarray(speed, float), np.asarray(power, float)
         if speed.ndim != 1 or speed.size < 2 or speed.shape != power.shape:
             raise ValueError("a power curve needs at least two speeds, and a power for each")

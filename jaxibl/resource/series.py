@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxibl.core.labels import paired
+
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Times = NDArray[np.datetime64]
@@ -46,6 +48,7 @@ class Finding(NamedTuple):
 
 def as_arrays(series: Series) -> Series:
     """The series as NumPy arrays of one length, with the sensors in the order of their heights."""
+    paired(**_columns(series))
     direction = np.asarray(series.direction, float)
     if direction.ndim != 1:
         raise ValueError("direction needs one value for each record")
@@ -60,6 +63,15 @@ def as_arrays(series: Series) -> Series:
         temperature=_by_height("temperature", series.temperature, count),
         inv_obukhov=None if series.inv_obukhov is None else _each(series.inv_obukhov, count),
     )
+
+
+def _columns(series: Series) -> dict[str, Any]:
+    """Each series of values, by a name for messages."""
+    columns = {name: getattr(series, name) for name in ("direction", "time", "inv_obukhov")}
+    for name in ("speed", "std", "temperature"):
+        if (sensors := getattr(series, name)) is not None:
+            columns |= {f"{name}[{height}]": values for height, values in sensors.items()}
+    return columns
 
 
 def heights(name: str, given: Mapping[float, Any]) -> Floats:

@@ -9,6 +9,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxibl.core.batches import is_traced, numpy_for
+from jaxibl.core.labels import paired
 from jaxibl.resource.carried import PerPoint, carry
 from jaxibl.resource.choice import default_stability
 from jaxibl.resource.climate import AIR_DENSITY, Climate
@@ -78,6 +79,7 @@ def sensitivities(
     point share cancels. The stability is by default that of `carry`.
     """
     stability = stability or default_stability(site, mast)
+    paired(x=x, y=y, height=height)
     points = [numpy_for(values).asarray(values, float) for values in (x, y, height)]
 
     def results(logs: Array) -> Figures:

@@ -1,5 +1,7 @@
 """The ambient turbulence intensity: that carried from a mast, or else an estimate."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -43,6 +45,6 @@ def _estimate(
     above = np.maximum(height - np.asarray(d, float), 0)
     gradient = np.asarray(shear, float) * above / height
     if far_z0 is not None:
-        far = 1 / np.log(np.maximum(above / np.asarray(far_z0, float), np.e))
+        far = 1 / np.log(np.maximum(above / np.asarray(far_z0, float), math.e))
         gradient = far * np.asarray(sigma_u_ratio(gradient / far), float)
     return np.clip(_SIGMA_PER_GRADIENT * np.exp(-height / _DEPTH) * gradient, *_LIMITS)
