@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.errors import InputError, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +66,7 @@ def path(name: str) -> Path:
 
 def load_or_read(name: str | Path) -> "Observations":
     """What a command's argument means: a file, else a shipped data set, else a folder."""
-    from jaxibl.io.tables.observations import read_observations
+    from jaxibl.calibration.observation_files import read_observations
 
     name = str(name)
     if not Path(name).is_file() and name in _members():

@@ -20,10 +20,10 @@ from jaxibl import mosaics
 from jaxibl.baselines.catalogue import choose
 from jaxibl.core.inputs import INPUTS
 from jaxibl.core.interface import NotPredictedError, StepModel
-from jaxibl.io.export.labelled import CELL, FLOW, PROFILES, describe_flow, describe_model
-from jaxibl.io.tables.headings import metres_in
+from jaxibl.labelled import CELL, FLOW, PROFILES, describe_flow, describe_model
 from jaxibl.model import coupled
 from jaxibl.model.params import DEFAULT, Params
+from jaxibl.tables.headings import metres_in
 
 __all__ = ["effective_roughness", "solve"]
 

@@ -11,15 +11,15 @@ import jaxibl
 
 PACKAGE = Path(jaxibl.__file__).parent
 LAYERS = [
+    ["errors", "notes", "files", "progress"],
     ["core"],
     ["model"],
     ["baselines"],
     ["transects", "mosaics"],
-    ["calibration", "sites"],
-    ["resource"],
-    ["plots", "io", "datasets"],
-    ["workflows", "xarray"],
-    ["assessment"],
+    ["tables", "flags"],
+    ["calibration", "sites", "datasets"],
+    ["maps", "resource", "plots", "labelled"],
+    ["steps", "xarray", "assessment"],
     ["cli"],
 ]
 

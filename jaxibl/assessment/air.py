@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxibl.io.errors import InputError, Option, quoted
-from jaxibl.resource.air import DENSITIES, Atmosphere
-from jaxibl.resource.series import Floats
-from jaxibl.workflows.ground import WindFarm
+from jaxibl.errors import InputError, Option, quoted
+from jaxibl.maps.farm import WindFarm
+from jaxibl.resource.mast.series import Floats
+from jaxibl.resource.turbines.air import DENSITIES, Atmosphere
 
 _ELEVATIONS = (-500.0, 6000.0)  # m, from below the Dead Sea to above the highest turbines
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl.assessment.study import Study
-from jaxibl.io.errors import quoted
-from jaxibl.io.export.resource_maps import ResourceGrid
-from jaxibl.io.maps.turbines import Turbines
+from jaxibl.errors import quoted
+from jaxibl.maps.turbines import Turbines
 from jaxibl.resource import CarriedWind
 from jaxibl.resource.carried import Place, places_of
+from jaxibl.resource.resource_maps import ResourceGrid
 
 Mask = NDArray[np.bool_]
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxibl.io.errors import InputError, Option, quoted
-from jaxibl.io.maps.turbines import Turbines
-from jaxibl.io.wind.power_curves import note_shift, read_curves_by_density
+from jaxibl.errors import InputError, Option, quoted
+from jaxibl.maps.turbines import Turbines
 from jaxibl.resource import PowerCurve
-from jaxibl.resource.climate import AIR_DENSITY
-from jaxibl.resource.power import in_air
-from jaxibl.resource.series import Floats
+from jaxibl.resource.climates.climate import AIR_DENSITY
+from jaxibl.resource.mast.series import Floats
+from jaxibl.resource.turbines.curve_files import note_shift, read_curves_by_density
+from jaxibl.resource.turbines.power import in_air
 
 CurveSource: TypeAlias = PowerCurve | pd.DataFrame | str | Path
 

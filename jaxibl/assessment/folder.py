@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jaxibl.io.errors import InputError, Option
-from jaxibl.io.files import atomic_folder, check_folder
+from jaxibl.errors import InputError, Option
+from jaxibl.files import atomic_folder, check_folder
 
 CHECKSUMS = "jaxibl.sha256"
 

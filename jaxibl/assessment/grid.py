@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from jaxibl.io.errors import InputError, Option
+from jaxibl.errors import InputError, Option
 
 HALF_SIDE = 10_000.0  # m, of the grid unless its extent is given
 _RIM = 500.0  # m, that such a grid reaches beyond each turbine at least

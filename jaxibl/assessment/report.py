@@ -20,7 +20,8 @@ from jaxibl import __version__
 from jaxibl.assessment.tables import PREDICTIONS, Results
 from jaxibl.baselines.catalogue import choose
 from jaxibl.datasets import path as data_path
-from jaxibl.io.errors import printable, without_options
+from jaxibl.errors import printable, without_options
+from jaxibl.flags import at_a_site
 from jaxibl.model import Status
 from jaxibl.model.coupled import coupled
 from jaxibl.model.params import PRESETS
@@ -28,9 +29,8 @@ from jaxibl.plots.resource import draw_profile, draw_resource
 from jaxibl.plots.site import draw_coast, draw_ground, draw_points
 from jaxibl.plots.style import new_figure, styled
 from jaxibl.resource import Climate, Mast
-from jaxibl.resource.power import HOURS
+from jaxibl.resource.turbines.power import HOURS
 from jaxibl.sites import Site
-from jaxibl.workflows.flags import at_a_site
 
 _SPEED_CLASSES = (0, 4, 8, 12, 16, 1000)  # m/s
 _MOST_INPUTS = 8  # columns of sensitivities; the file has all

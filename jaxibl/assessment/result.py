@@ -8,13 +8,13 @@ import jax
 import numpy as np
 
 from jaxibl.assessment.folder import results_folder, tab_names
+from jaxibl.assessment.speedups import write_records
 from jaxibl.assessment.tables import Results, check_table
-from jaxibl.io.errors import InputError
-from jaxibl.io.export.output import write_table
-from jaxibl.io.export.resource_maps import write_geotiff, write_netcdf, write_wrg
-from jaxibl.io.maps.projections import WGS84, parse_crs, transform
-from jaxibl.io.wind.climates import Observed, write_tab
-from jaxibl.workflows.speedups import write_records
+from jaxibl.errors import InputError
+from jaxibl.maps.projections import WGS84, parse_crs, transform
+from jaxibl.resource.climates.observed_files import Observed, write_tab
+from jaxibl.resource.resource_maps import write_geotiff, write_netcdf, write_wrg
+from jaxibl.tables.writing import write_table
 
 DIGITS = 6
 

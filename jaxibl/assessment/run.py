@@ -19,11 +19,15 @@ from jaxibl.assessment.curves import CurveSource, assign_curves, curves_in_air, 
 from jaxibl.assessment.grid import HALF_SIDE, Grid, check_grid, holding
 from jaxibl.assessment.result import Assessment
 from jaxibl.assessment.sources import WindSource
+from jaxibl.assessment.speedups import TurbineSource
 from jaxibl.assessment.study import Study
 from jaxibl.assessment.wakes import rotor_diameters, wake_loss
+from jaxibl.calibration.loading import Coefficients
 from jaxibl.core.interface import StepModel
 from jaxibl.core.status import NO_VALUE
-from jaxibl.io.errors import InputError, Option, refusing
+from jaxibl.errors import InputError, Option, refusing
+from jaxibl.flags import at_a_site, explain_flags
+from jaxibl.maps.farm import GroundSource, PlaceSource, as_position, lay_out, map_files
 from jaxibl.resource import (
     Choice,
     GeneralisedClimate,
@@ -35,10 +39,6 @@ from jaxibl.resource import (
     uncertainty,
 )
 from jaxibl.resource.carried import PerPoint
-from jaxibl.workflows.flags import at_a_site, explain_flags
-from jaxibl.workflows.ground import GroundSource, PlaceSource, as_position, lay_out, map_files
-from jaxibl.workflows.inputs import Coefficients
-from jaxibl.workflows.speedups import TurbineSource
 
 
 def assess(

@@ -12,16 +12,16 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxibl.io.errors import InputError, Option
-from jaxibl.io.maps.positions import Position
-from jaxibl.io.maps.projections import WGS84, parse_crs, transform
-from jaxibl.io.maps.turbines import Turbines, read_turbines
-from jaxibl.io.wind.climates import Observed, read_climates
-from jaxibl.io.wind.generalised import is_generalised, read_generalised
+from jaxibl.assessment.speedups import TurbineSource
+from jaxibl.errors import InputError, Option
+from jaxibl.maps.farm import WindFarm
+from jaxibl.maps.positions import Position
+from jaxibl.maps.projections import WGS84, parse_crs, transform
+from jaxibl.maps.turbines import Turbines, read_turbines
 from jaxibl.resource import GeneralisedClimate, Mast, Series
-from jaxibl.resource.mast import without_turbulence
-from jaxibl.workflows.ground import WindFarm
-from jaxibl.workflows.speedups import TurbineSource
+from jaxibl.resource.climates.generalised_files import is_generalised, read_generalised
+from jaxibl.resource.climates.observed_files import Observed, read_climates
+from jaxibl.resource.mast.mast import without_turbulence
 
 Wind = Mast | Series | GeneralisedClimate | list[Observed]
 WindSource: TypeAlias = Wind | Observed | pd.DataFrame | str | Path | Sequence[str | Path]

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 from jaxibl.assessment.air import Air
 from jaxibl.assessment.curves import TurbineType, curves_in_air
 from jaxibl.assessment.grid import Grid, grid_box, grid_nodes
-from jaxibl.io.errors import InputError, Option
-from jaxibl.io.export.resource_maps import ResourceGrid, strips
-from jaxibl.io.progress import progress_bar
-from jaxibl.io.scratch import ScratchArrays
+from jaxibl.assessment.scratch import ScratchArrays
+from jaxibl.errors import InputError, Option
+from jaxibl.maps.farm import WindFarm
+from jaxibl.progress import progress_bar
 from jaxibl.resource import (
     CarriedWind,
     Choice,
@@ -31,10 +31,10 @@ from jaxibl.resource import (
     summarise,
 )
 from jaxibl.resource.carried import PerPoint
-from jaxibl.resource.climate import AIR_DENSITY
-from jaxibl.resource.power import in_air, stacked
+from jaxibl.resource.climates.climate import AIR_DENSITY
+from jaxibl.resource.resource_maps import ResourceGrid, strips
+from jaxibl.resource.turbines.power import in_air, stacked
 from jaxibl.sites.lattice import on_grid
-from jaxibl.workflows.ground import WindFarm
 
 Figures = dict[str, NDArray[Any]]
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from jaxibl.assessment.cautions import Caution
 from jaxibl.assessment.study import Figures, Study
-from jaxibl.io.export.resource_maps import ResourceGrid
+from jaxibl.flags import flag_names
 from jaxibl.resource import CarriedWind, Check, Mast
+from jaxibl.resource.resource_maps import ResourceGrid
 from jaxibl.sites import Site
-from jaxibl.workflows.flags import flag_names
 
 PREDICTIONS = ("jaxibl", "log_law", "power_law")
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl.assessment.study import Study
-from jaxibl.io.errors import InputError, Option
-from jaxibl.io.export.exports import to_pywake
+from jaxibl.errors import InputError, Option
 from jaxibl.resource import CarriedWind, PowerCurve
+from jaxibl.resource.wakes.inflow import to_pywake
 
 MAX_TURBINES = 300
 

@@ -1,23 +1,5 @@
 """Fitting the model to data, and scoring it."""
 
-from jaxibl.calibration.fitting import fit, leave_one_out
-from jaxibl.calibration.intensity import ibl_height
-from jaxibl.calibration.misfit import residuals
-from jaxibl.calibration.norms import error_norms
-from jaxibl.calibration.observations import Observations
-from jaxibl.calibration.paper import Closures, Sweep, fit_closures, sweep
-from jaxibl.calibration.result import FitResult
+import lazy_loader
 
-__all__ = [
-    "Closures",
-    "FitResult",
-    "Observations",
-    "Sweep",
-    "error_norms",
-    "fit",
-    "fit_closures",
-    "ibl_height",
-    "leave_one_out",
-    "residuals",
-    "sweep",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

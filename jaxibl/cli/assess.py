@@ -11,9 +11,9 @@ from jaxibl.assessment.grid import Grid
 from jaxibl.cli.common import DeviceOption, note, option, parse_list
 from jaxibl.cli.ground import GroundOptions, PointsOption, example_file, parse_mast
 from jaxibl.cli.running import start_jax
-from jaxibl.cli.tables import TableOptions
+from jaxibl.cli.tables import TableFlags
 from jaxibl.cli.wind import WindOptions
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.errors import InputError, quoted
 
 EXAMPLES = """
 Examples:
@@ -83,7 +83,7 @@ def assess(
         bool, typer.Option("--write-series", help="Write each turbine's records to series.csv.")
     ] = False,
     device: DeviceOption = None,
-    tables: TableOptions,
+    tables: TableFlags,
 ) -> None:
     """From a map and a mast to each turbine's wind climate and yield."""
     ground = ground.checked(example)
@@ -109,7 +109,7 @@ def assess(
     start_jax(device)
     from jaxibl.assessment import run
     from jaxibl.assessment.result import DIGITS
-    from jaxibl.io.export.output import write_table
+    from jaxibl.tables.writing import write_table
 
     with tables.reading():
         with run.logged_warnings() as doubts:

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from jaxibl.cli.common import OutputOption, note, option
-from jaxibl.io.errors import InputError, quoted
-from jaxibl.io.files import check_output
+from jaxibl.errors import InputError, quoted
+from jaxibl.files import check_output
 
 EXAMPLES = """
 Examples:
@@ -29,8 +29,8 @@ def classes(
     check_output(output, (".csv", ".tsv", ".xlsx"))
     import numpy as np
 
-    from jaxibl.io.export.output import write_table
-    from jaxibl.io.maps.land_cover import PRESETS, preset_rows, with_tree_height
+    from jaxibl.maps.land_cover import PRESETS, preset_rows, with_tree_height
+    from jaxibl.tables.writing import write_table
 
     if preset.lower() not in PRESETS:
         raise InputError(f"{quoted(preset)} is no preset; there are {' and '.join(PRESETS)}")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxibl.io.errors import InputError, quoted
-from jaxibl.io.files import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_output
+from jaxibl.errors import InputError, quoted
+from jaxibl.files import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_output
 
 if TYPE_CHECKING:
     import numpy as np

@@ -8,8 +8,8 @@ from jaxibl.cli import common
 from jaxibl.cli.common import OutputOption, ParamsOption, PlotOption, parse_list
 from jaxibl.cli.fit import StationsOption, WindowOption, parse_window
 from jaxibl.cli.running import start_jax
-from jaxibl.cli.tables import TableOptions
-from jaxibl.io.errors import InputError
+from jaxibl.cli.tables import TableFlags
+from jaxibl.errors import InputError
 
 EXAMPLES = """
 Examples:
@@ -58,7 +58,7 @@ def compare(
     stations: StationsOption = None,
     device: common.DeviceOption = None,
     *,
-    tables: TableOptions,
+    tables: TableFlags,
 ) -> None:
     """Score jaxibl and baseline models on observations.
 
@@ -71,8 +71,8 @@ def compare(
     places = parse_list(stations, "--stations") if stations else None
     limits = parse_window(window)
     start_jax(device)
-    from jaxibl.io.export.output import write_table
-    from jaxibl.workflows import comparing
+    from jaxibl.calibration import comparing
+    from jaxibl.tables.writing import write_table
 
     with tables.reading():
         comparison = comparing.compare(

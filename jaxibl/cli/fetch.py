@@ -45,7 +45,7 @@ def fetch(
     given["stress_tolerance"] = parse_number(stress_tolerance.rstrip(" %"), "--stress-tolerance")
     given["wind_tolerance"] = parse_number(wind_tolerance.rstrip(" %"), "--wind-tolerance")
     start_jax(device)
-    from jaxibl.io.export.output import write_table
-    from jaxibl.workflows.sensors import place_sensor
+    from jaxibl.steps.sensors import place_sensor
+    from jaxibl.tables.writing import write_table
 
     write_table(place_sensor(**given, params=params, case=case), output, digits=4)

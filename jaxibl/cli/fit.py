@@ -8,10 +8,10 @@ import typer
 from jaxibl.cli import common
 from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, note, option
 from jaxibl.cli.running import start_jax
-from jaxibl.cli.tables import TableOptions
-from jaxibl.io.errors import InputError, quoted, refusing
-from jaxibl.io.files import TABLE_SUFFIXES, check_output
-from jaxibl.io.progress import progress_bar
+from jaxibl.cli.tables import TableFlags
+from jaxibl.errors import InputError, quoted, refusing
+from jaxibl.files import TABLE_SUFFIXES, check_output
+from jaxibl.progress import progress_bar
 
 if TYPE_CHECKING:
     from jaxibl.calibration import FitResult, Observations
@@ -99,7 +99,7 @@ def fit(
     ] = "0.2",
     device: common.DeviceOption = None,
     *,
-    tables: TableOptions,
+    tables: TableFlags,
 ) -> None:
     """Fit coefficients to observations by gradient descent, with standard errors."""
     inputs = [observations, params]
@@ -113,9 +113,9 @@ def fit(
     limits: dict[str, Any] = {"window": parse_window(window), "max_height": limit}
     start_jax(device)
     from jaxibl import calibration, datasets
+    from jaxibl.calibration.files import write_calibration
     from jaxibl.calibration.unknowns import USUAL
-    from jaxibl.io.calibration import write_calibration
-    from jaxibl.io.export.output import write_table
+    from jaxibl.tables.writing import write_table
 
     with tables.reading():
         obs = datasets.load_or_read(observations)
@@ -189,7 +189,7 @@ def _start(
     name: str | None, params: str | None, case: str | None, numbers: dict[str, float]
 ) -> "StepModel":
     """The model before the fit: that of --model or --params, with the other options' numbers."""
-    from jaxibl.workflows.inputs import load_model
+    from jaxibl.calibration.loading import load_model
 
     model, fitted = load_model(name, params, case)
     own = {key: fitted.pop(key) for key in ("beta", "a1") if key in fitted}
@@ -223,8 +223,8 @@ def _error_columns(errors: dict[str, Any], suffix: str = "") -> dict[str, Any]:
 
 
 def _explain(obs: "Observations", result: "FitResult") -> None:
+    from jaxibl.flags import HARMLESS
     from jaxibl.model import Status
-    from jaxibl.workflows.flags import HARMLESS
 
     for name, count in result.flagged.items():
         say = note if Status[name] & HARMLESS else common.warn

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from jaxibl.cli.common import CaseOption, ParamsOption, note, option, parse_number
-from jaxibl.io.errors import InputError, quoted
-from jaxibl.io.maps.positions import Position, parse_position
+from jaxibl.errors import InputError, quoted
+from jaxibl.maps.positions import Position, parse_position
 
 if TYPE_CHECKING:
-    from jaxibl.workflows.ground import GroundSource
+    from jaxibl.maps.farm import GroundSource
 
 PointsOption = Annotated[
     Path | None,
@@ -106,7 +106,7 @@ class GroundOptions:
 
     def source(self) -> "GroundSource":
         """The ground as the library takes it."""
-        from jaxibl.workflows.ground import RoseFile, StraightEdge
+        from jaxibl.maps.farm import RoseFile, StraightEdge
 
         if self.rose:
             return RoseFile(self.rose)

@@ -7,8 +7,8 @@ import typer
 
 from jaxibl.cli import common
 from jaxibl.cli.common import OutputOption, PlotOption, option, parse_positive
-from jaxibl.cli.tables import TableOptions
-from jaxibl.io.errors import InputError
+from jaxibl.cli.tables import TableFlags
+from jaxibl.errors import InputError
 
 EXAMPLES = """
 Examples:
@@ -63,7 +63,7 @@ def profiles(
     output: OutputOption = None,
     plot: PlotOption = None,
     *,
-    tables: TableOptions,
+    tables: TableFlags,
 ) -> None:
     """Turn measured or simulated profiles into observations.
 
@@ -83,9 +83,9 @@ def profiles(
     fluid_density = _positive(density, "--density")
 
     from jaxibl.calibration.observations import Observations
+    from jaxibl.calibration.profile_files import read_stations, reduce_cases
     from jaxibl.calibration.profiles import Choices
-    from jaxibl.io.export.output import write_table
-    from jaxibl.io.tables.profiles import read_stations, reduce_cases
+    from jaxibl.tables.writing import write_table
 
     with tables.reading():
         source, cases = read_stations(file, fluid_density, edge)

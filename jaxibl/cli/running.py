@@ -15,7 +15,7 @@ import platformdirs
 import typer
 from typer.core import TyperCommand
 
-from jaxibl.io.errors import InputError, Option, printable, quoted
+from jaxibl.errors import InputError, Option, printable, quoted, worded
 
 CACHE_LIMIT = 500_000_000  # bytes
 
@@ -49,7 +49,7 @@ class Command(TyperCommand):
                 super().invoke(ctx)
                 sys.stdout.flush()
         except InputError as error:
-            _fail(error.worded(self.flag))
+            _fail(worded(error.args, self.flag))
         except MemoryError:
             _fail("there is not enough memory; split the work into smaller parts")
         except OSError as error:
@@ -77,8 +77,15 @@ def _messages(flag: Any) -> Iterator[None]:
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
+            told = getattr(record, "note", None)
             values = tuple(flag(a) if isinstance(a, Option) else a for a in record.args or ())
-            text = printable(record.msg % values if values else str(record.msg))
+            text = printable(
+                worded(told.parts, flag)
+                if told
+                else record.msg % values
+                if values
+                else str(record.msg)
+            )
             if record.levelno >= logging.WARNING > seen.get(text, 0):
                 print(f"warning: {text}", file=sys.stderr)
             seen[text] = max(record.levelno, seen.get(text, 0))

@@ -9,9 +9,9 @@ from jaxibl.cli import common
 from jaxibl.cli.common import PlotOption, option
 from jaxibl.cli.ground import GroundOptions, PointsOption, example_file, parse_mast
 from jaxibl.cli.running import start_jax
-from jaxibl.cli.tables import TableOptions
-from jaxibl.io.errors import InputError
-from jaxibl.io.files import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_output
+from jaxibl.cli.tables import TableFlags
+from jaxibl.errors import InputError
+from jaxibl.files import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_output
 
 EXAMPLES = """
 Examples:
@@ -72,7 +72,7 @@ def site(
     ] = None,
     plot: PlotOption = None,
     device: common.DeviceOption = None,
-    tables: TableOptions,
+    tables: TableFlags,
 ) -> None:
     """Carry a mast's wind to each turbine, over a roughness map."""
     ground = ground.checked(example)
@@ -88,8 +88,8 @@ def site(
     position, height = parse_mast(mast, height=True)
     assert height is not None
     start_jax(device)
-    from jaxibl.io.wind.series import read_series
-    from jaxibl.workflows.speedups import site_speedups
+    from jaxibl.assessment.speedups import site_speedups
+    from jaxibl.resource.mast.reading import read_series
 
     with tables.reading():
         columns = {height: speed_column}, direction_column

@@ -10,7 +10,7 @@ import typer
 from jaxibl.cli import common
 from jaxibl.cli.common import CaseOption, OutputOption, ParamsOption, PlotOption, option
 from jaxibl.cli.running import start_jax
-from jaxibl.cli.tables import TableOptions
+from jaxibl.cli.tables import TableFlags
 
 EXAMPLES = """
 Examples:
@@ -86,7 +86,7 @@ def solve(
     plot: PlotOption = None,
     device: common.DeviceOption = None,
     *,
-    tables: TableOptions,
+    tables: TableFlags,
 ) -> None:
     """Predict the wind and stress behind a change in roughness.
 
@@ -100,8 +100,8 @@ def solve(
     flags |= {"edges": edges, "z0": z0, "d": d}
     given = {name: _parse(name, text) for name, text in flags.items() if text is not None}
     start_jax(device)
-    from jaxibl.io.export.output import write_table
-    from jaxibl.workflows.solving import solve_table
+    from jaxibl.steps.table import solve_table
+    from jaxibl.tables.writing import write_table
 
     with tables.reading():
         solved = solve_table(file, model=model, params=params, case=case, solver=solver, **given)

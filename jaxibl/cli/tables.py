@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Annotated
 
 from jaxibl.cli.common import option
-from jaxibl.io.errors import InputError, Option, quoted
-from jaxibl.io.tables.choices import choosing
+from jaxibl.errors import InputError, Option, quoted
+from jaxibl.tables.options import TableOptions
 
 _Texts = list[str] | None
 
 
 @dataclass(frozen=True)
-class TableOptions:
+class TableFlags:
     """They hold for each table that a command reads."""
 
     column: Annotated[
@@ -37,16 +37,15 @@ class TableOptions:
     ] = None
 
     @contextmanager
-    def reading(self) -> Iterator[None]:
-        """Apply the options to the tables that are read inside, and refuse one that fits none."""
+    def reading(self) -> Iterator[TableOptions]:
+        """Give the options for the tables that are read inside, and refuse one that fits none."""
         given = [_parse(name, text) for name, texts in vars(self).items() for text in texts or ()]
         keys = [(each.option, each.name, each.file) for each in given if each.option != "gap"]
         for name, *_ in (key for key in keys if keys.count(key) > 1):
             raise InputError(f"--{name} is given twice for the same thing; choose one")
-        with choosing(*given):
-            yield
-        for unused in (each for each in given if not each.used):
-            raise InputError(unused, " fits no table that was read")
+        options = TableOptions(tuple(given))
+        yield options
+        options.refuse_unused()
 
 
 def _parse(name: str, text: str) -> Option:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 from jaxibl.assessment.grid import HIGHEST
 from jaxibl.cli.common import option, warn
 from jaxibl.cli.ground import example_file
-from jaxibl.io.errors import InputError, quoted
+from jaxibl.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from jaxibl.assessment.sources import WindSource
@@ -90,7 +90,7 @@ class WindOptions:
 
     def read(self) -> "WindSource":
         """The records of a series, or else the files of the climates."""
-        from jaxibl.io.wind.series import read_series
+        from jaxibl.resource.mast.reading import read_series
 
         if not self.series:
             return self.climate or []

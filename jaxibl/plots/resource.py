@@ -8,9 +8,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from jaxibl.io.export.resource_maps import ResourceGrid
 from jaxibl.plots.style import COLOURS
 from jaxibl.resource import Check, Mast
+from jaxibl.resource.resource_maps import ResourceGrid
 
 _KM = 1000.0
 _PIXELS = 1500  # along a side, at most

@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from jaxibl.io.errors import printable
-from jaxibl.io.files import FIGURE_SUFFIXES, atomic_write, check_output
+from jaxibl.errors import printable
+from jaxibl.files import FIGURE_SUFFIXES, atomic_write, check_output
 
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

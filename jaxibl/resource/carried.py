@@ -13,15 +13,15 @@ from numpy.typing import ArrayLike
 
 from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, numpy_for
 from jaxibl.core.labels import paired
-from jaxibl.resource.atlas import Atlas
-from jaxibl.resource.bins import Bins
-from jaxibl.resource.choice import default_stability
-from jaxibl.resource.climate import Climate
-from jaxibl.resource.mast import Mast
-from jaxibl.resource.origin import MastModel, model_mast, row
+from jaxibl.resource.climates.atlas import Atlas
+from jaxibl.resource.climates.climate import Climate
+from jaxibl.resource.mast.bins import Bins
+from jaxibl.resource.mast.mast import Mast
+from jaxibl.resource.mast.series import Floats
 from jaxibl.resource.places import MOST_POINTS, Place
-from jaxibl.resource.series import Floats
-from jaxibl.resource.stability import Sample, Stability
+from jaxibl.resource.stability.choice import default_stability
+from jaxibl.resource.stability.corrections import Sample, Stability
+from jaxibl.resource.stability.origin import MastModel, model_mast, row
 from jaxibl.sites import Site
 
 _BATCH = 2**18  # bins or records that are carried at once

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from jaxibl.resource.carried import carry
-from jaxibl.resource.choice import default_stability
-from jaxibl.resource.climate import Climate, sector_means
-from jaxibl.resource.fitted import LEAST_HEIGHT_RATIO
-from jaxibl.resource.mast import Mast
-from jaxibl.resource.series import Floats
-from jaxibl.resource.stability import Stability
+from jaxibl.resource.climates.climate import Climate, sector_means
+from jaxibl.resource.mast.mast import Mast
+from jaxibl.resource.mast.series import Floats
+from jaxibl.resource.stability.choice import default_stability
+from jaxibl.resource.stability.corrections import Stability
+from jaxibl.resource.stability.fitted import LEAST_HEIGHT_RATIO
 from jaxibl.sites import Site
 
 

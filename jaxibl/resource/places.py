@@ -10,7 +10,7 @@ from jax import Array
 from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced
 from jaxibl.core.status import NO_VALUE
 from jaxibl.core.surface import geostrophic_u_star, log_law, sigma_u_ratio
-from jaxibl.resource.stability import GEOSTROPHIC_WIND, Upwind
+from jaxibl.resource.stability.corrections import GEOSTROPHIC_WIND, Upwind
 from jaxibl.sites import Site
 from jaxibl.sites.flow import land_share
 

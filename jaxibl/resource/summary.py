@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.labels import paired
 from jaxibl.resource.carried import PerPoint, carry
-from jaxibl.resource.choice import default_stability
-from jaxibl.resource.climate import AIR_DENSITY, Climate
-from jaxibl.resource.mast import Mast
-from jaxibl.resource.power import PowerCurve, gross_yield
-from jaxibl.resource.stability import Stability
+from jaxibl.resource.climates.climate import AIR_DENSITY, Climate
+from jaxibl.resource.mast.mast import Mast
+from jaxibl.resource.stability.choice import default_stability
+from jaxibl.resource.stability.corrections import Stability
+from jaxibl.resource.turbines.power import PowerCurve, gross_yield
 from jaxibl.sites import Site
 from jaxibl.sites.build import HIGHEST_Z0
 

@@ -18,13 +18,13 @@ import pandas as pd
 
 from jaxibl.assessment.grid import MAX_NODE_SECTORS
 from jaxibl.assessment.sources import MAX_POINT_SECTORS
-from jaxibl.io.tables.headings import name_key
-from jaxibl.io.tables.numerals import is_number
-from jaxibl.io.tables.records import MAX_BYTES, MAX_LINES
-from jaxibl.io.wind import wasp_xml
-from jaxibl.io.wind.series import read_series
-from jaxibl.workflows.solve_rows import MAX_ROWS
-from jaxibl.workflows.solve_runner import MAX_EDGES
+from jaxibl.resource.climates import wasp_xml
+from jaxibl.resource.mast.reading import read_series
+from jaxibl.steps.rows import MAX_ROWS
+from jaxibl.steps.runner import MAX_EDGES
+from jaxibl.tables.headings import name_key
+from jaxibl.tables.numerals import is_number
+from jaxibl.tables.records import MAX_BYTES, MAX_LINES
 from scripts.benchmarks.timing import ROOT, print_table
 
 CAP = 4_000_000_000
@@ -140,7 +140,7 @@ def _limits(folder: Path) -> Iterator[tuple[str, ...]]:
         yield f"{edges:,} edges and {rows:,} points", *_capped(*solve, *ground)
     for rows in (1_048_575, 1_048_576):
         write = f"write_table({{'x': range({rows})}}, {str(folder / 'a.xlsx')!r})"
-        code = f"from jaxibl.io.export.output import write_table; {write}"
+        code = f"from jaxibl.tables.writing import write_table; {write}"
         yield f"A worksheet of {rows:,} rows", *_capped("-c", code)
     assess = ("-m", "jaxibl", "assess", "--example", "-o")
     for spare in (0, 1):

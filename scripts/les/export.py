@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from jaxibl.io.files import atomic_write
+from jaxibl.files import atomic_write
 
 from .errors import with_grid_error, with_inflow_error
 from .plan import REFINED, Job

@@ -14,7 +14,7 @@ from PIL import Image
 from jaxibl import DEFAULT, Params, datasets
 from jaxibl.calibration import Observations
 from jaxibl.calibration.comparison import COUPLED, Comparison
-from jaxibl.io.files import atomic_write
+from jaxibl.files import atomic_write
 from jaxibl.plots.legends import add_legend, line_style, model_label
 from jaxibl.plots.panels import draw_panel
 from jaxibl.plots.style import COLOURS, label_panel, new_figure, styled

@@ -12,14 +12,21 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from jaxibl import Site
-from jaxibl.io.maps.land_cover import load_classes
+from jaxibl.maps.land_cover import load_classes
 from jaxibl.resource import Stability, carry
 from jaxibl.resource.carried import places_of
-from jaxibl.resource.climate import sector_means
+from jaxibl.resource.climates.climate import sector_means
 from jaxibl.resource.crosscheck import check_height
-from jaxibl.resource.errors import BY_HEIGHT
-from jaxibl.resource.fitted import LEAST_HEIGHT_RATIO
-from jaxibl.resource.stability import NIGHTS, USUAL_HEIGHT, Nights, Upwind, wind_at_100, with_height
+from jaxibl.resource.error_bars import BY_HEIGHT
+from jaxibl.resource.stability.corrections import (
+    NIGHTS,
+    USUAL_HEIGHT,
+    Nights,
+    Upwind,
+    wind_at_100,
+    with_height,
+)
+from jaxibl.resource.stability.fitted import LEAST_HEIGHT_RATIO
 from scripts.validation.mast_data import SOURCES, Case, Test, cases, sectors_of
 from scripts.validation.sites import markdown, rms
 

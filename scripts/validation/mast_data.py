@@ -9,8 +9,8 @@ import pandas as pd
 
 import jaxibl
 from jaxibl import Site
-from jaxibl.io.wind.climates import read_climate
 from jaxibl.resource import Climate, Mast
+from jaxibl.resource.climates.observed_files import read_climate
 
 SETTINGS: dict[str, Any] = {"params": jaxibl.TUNED, "reach": 100_000.0}  # those of `jaxibl assess`
 HOVSORE, CABAUW = (4206872.0, 3705648.0), (123307.0, 442499.0)

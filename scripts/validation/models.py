@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from jaxibl.io.errors import InputError
+from jaxibl.errors import InputError
 from scripts.validation import figures, page, tables
 from scripts.validation.study import LI, run_study
 

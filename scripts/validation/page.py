@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from jaxibl.io.errors import InputError
-from jaxibl.io.files import atomic_write
+from jaxibl.errors import InputError
+from jaxibl.files import atomic_write
 
 Table = list[list[str]]  # the header, then the rows
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from jaxibl import DEFAULT, TUNED, datasets
 from jaxibl.calibration import FitResult, Observations, fit
+from jaxibl.calibration.li2021 import read_li2021
 from jaxibl.calibration.misfit import beyond
-from jaxibl.io.errors import InputError
-from jaxibl.io.tables.li2021 import read_li2021
+from jaxibl.errors import InputError
 
 FREE = ("alpha", "gamma", "gamma_rate", "a1_intercept", "a1_slope", "a1_rate")
 STRATIFIED = ("buoyancy", "stability_power")

@@ -15,7 +15,7 @@ from jaxibl import Site
 from jaxibl.assessment.study import Study
 from jaxibl.cli import app
 from jaxibl.resource import GeneralisedClimate, PowerCurve
-from jaxibl.resource.air import Atmosphere
+from jaxibl.resource.turbines.air import Atmosphere
 
 pytestmark = pytest.mark.slow
 

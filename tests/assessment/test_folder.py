@@ -1,7 +1,7 @@
 import pytest
 
 from jaxibl.assessment.folder import results_folder
-from jaxibl.io.errors import InputError
+from jaxibl.errors import InputError
 
 NAMES = ["report.html", "turbines.csv", "sectors.csv", "series.csv", "tab/A.tab"]
 

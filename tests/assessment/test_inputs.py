@@ -16,7 +16,7 @@ import jaxibl
 from jaxibl.assessment import result
 from jaxibl.assessment.study import Study
 from jaxibl.cli import app
-from jaxibl.io.maps.land_cover import load_classes
+from jaxibl.maps.land_cover import load_classes
 
 pytestmark = pytest.mark.slow
 

@@ -9,7 +9,7 @@ import pytest
 
 import jaxibl
 from jaxibl.assessment.grid import Grid, grid_nodes, holding
-from jaxibl.io.errors import Option, without_options
+from jaxibl.errors import Option, without_options
 from jaxibl.resource import Mast
 
 COUNT = 21

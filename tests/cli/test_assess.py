@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 from jaxibl import datasets
 from jaxibl.assessment import report
 from jaxibl.cli import app
-from jaxibl.io.wind.climates import read_climate
+from jaxibl.resource.climates.observed_files import read_climate
 
 pytestmark = pytest.mark.slow
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from jaxibl.cli import app, running
 from jaxibl.cli.common import parse_list, parse_values
 from jaxibl.cli.running import Command, cache_folder
-from jaxibl.io.errors import InputError, Option
+from jaxibl.errors import InputError, Option
 
 COMMANDS = typer.main.get_command(app).commands
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 import jaxibl
+from jaxibl.calibration.profile_files import read_profiles
 from jaxibl.cli import app
-from jaxibl.io.tables.profiles import read_profiles
 
 Z = np.geomspace(0.3, 300, 61)
 Z01, Z02, U_STAR1, DELTA0 = 1e-3, 0.05, 0.5, 200.0

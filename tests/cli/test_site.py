@@ -12,10 +12,11 @@ from rich.console import Console
 from typer.testing import CliRunner
 
 from jaxibl import DEFAULT, TUNED, Site, read_site, site_speedups
+from jaxibl.assessment import speedups
+from jaxibl.calibration import loading as inputs
 from jaxibl.cli import app
-from jaxibl.io.maps.land_cover import load_classes
-from jaxibl.io.progress import progress_bar
-from jaxibl.workflows import inputs, speedups
+from jaxibl.maps.land_cover import load_classes
+from jaxibl.progress import progress_bar
 
 COAST = ["--edge", "0,0,270,0.0002,0.03", "--latitude", "56", "--mast", "150000,0,10"]
 INLAND = np.log(100 / 0.03) / np.log(10 / 0.03)

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import jaxibl
 from jaxibl.cli import app
 from jaxibl.cli.solve import EXAMPLES
-from jaxibl.workflows import solve_runner
+from jaxibl.steps import runner as solve_runner
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 COAST = "--z01 0.0002 --z02 0.03"

@@ -9,7 +9,14 @@ from masts import COUNT, Z0, Weather, phi_m, rise
 
 from jaxibl import Site, Status
 from jaxibl.resource import Climate, Mast, PowerCurve, Stability, carry, sensitivities, uncertainty
-from jaxibl.resource.stability import NIGHTS, SOURCES, Obukhov, Sample, Upwind, inv_obukhov
+from jaxibl.resource.stability.corrections import (
+    NIGHTS,
+    SOURCES,
+    Obukhov,
+    Sample,
+    Upwind,
+    inv_obukhov,
+)
 
 pytestmark = pytest.mark.slow
 

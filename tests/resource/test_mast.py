@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from masts import COUNT, Weather, logger_series
 
-from jaxibl.io.wind.climates import Observed
 from jaxibl.resource import Climate, Mast, Series
+from jaxibl.resource.climates.observed_files import Observed
 
 WEATHER = Weather()
 TWO = {"speed": {10: [4, 5]}, "direction": [0, 90]}

@@ -6,7 +6,7 @@ import pytest
 
 from jaxibl import TUNED, Site
 from jaxibl.resource import Mast, Stability, carry
-from jaxibl.resource.turbulence import ambient_intensity
+from jaxibl.resource.wakes.turbulence import ambient_intensity
 
 pytestmark = pytest.mark.slow
 

@@ -4,7 +4,7 @@ import pytest
 
 from jaxibl.resource import Stability
 from jaxibl.resource.crosscheck import check_height
-from jaxibl.resource.stability import NIGHTS
+from jaxibl.resource.stability.corrections import NIGHTS
 from scripts.validation import left_out, mast_data, masts, sites
 
 

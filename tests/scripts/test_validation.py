@@ -13,7 +13,7 @@ from jaxibl import TUNED, datasets
 from jaxibl.baselines import predict
 from jaxibl.calibration import Observations, leave_one_out, residuals
 from jaxibl.calibration.comparison import Comparison
-from jaxibl.io.errors import InputError
+from jaxibl.errors import InputError
 from jaxibl.model import solve
 from scripts.validation import assumptions, models, momentum, page, presets, tables
 from scripts.validation.__main__ import JOBS, main

@@ -1,0 +1,11 @@
+from .fitting import fit as fit
+from .fitting import leave_one_out as leave_one_out
+from .intensity import ibl_height as ibl_height
+from .misfit import residuals as residuals
+from .norms import error_norms as error_norms
+from .observations import Observations as Observations
+from .paper import Closures as Closures
+from .paper import Sweep as Sweep
+from .paper import fit_closures as fit_closures
+from .paper import sweep as sweep
+from .result import FitResult as FitResult

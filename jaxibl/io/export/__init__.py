@@ -1,1 +1,0 @@
-"""Results for people and for other programs: tables, maps, xarray, PyWake and FLORIS."""

@@ -1,1 +1,0 @@
-"""The one table reader, and the readers of measurements that are built on it."""

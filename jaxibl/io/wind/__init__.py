@@ -1,1 +1,0 @@
-"""Masts, wind climates and power curves."""

@@ -1,0 +1,191 @@
+"""The ground in any of its forms, with the mast and the turbines placed on it."""
+
+import logging
+from collections.abc import Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxibl.baselines.catalogue import choose
+from jaxibl.calibration.loading import Coefficients, load_model
+from jaxibl.core.interface import StepModel
+from jaxibl.errors import InputError, Option, refusing
+from jaxibl.maps.positions import Position, parse_position
+from jaxibl.maps.projections import Georeference, parse_crs
+from jaxibl.maps.reading import Map, read_map, read_sectors
+from jaxibl.maps.turbines import Turbines
+from jaxibl.model.coupled import COUPLED
+from jaxibl.sites import Site
+
+_NOTABLE_WEIGHT = 0.01  # of the ground beyond a map's border, from which a note tells of it
+
+_log = logging.getLogger(__name__)
+
+
+class StraightEdge(NamedTuple):
+    """The arguments of `Site.from_edge`, with a point that may be in degrees."""
+
+    point: Position
+    towards: float
+    z0_beyond: float
+    z0: float
+
+
+class RoseFile(NamedTuple):
+    """A table of the roughness by direction and distance."""
+
+    path: Path
+
+
+GroundSource = Site | float | str | Path | Sequence[str | Path] | StraightEdge | RoseFile
+PlaceSource = Position | str | Sequence[float]
+
+
+class WindFarm(NamedTuple):
+    """A site with its mast and turbines, all in the site's metres."""
+
+    site: Site
+    mast: tuple[float, float]
+    turbines: Turbines | None
+    map: Map
+
+
+def as_position(place: PlaceSource) -> Position:
+    """A position from (x, y), or from text such as "56.441N,8.151E"."""
+    if isinstance(place, str):
+        return parse_position(place.split(","), "the mast")
+    if isinstance(place, Position):
+        return place
+    x, y = map(float, place)
+    return Position(x, y)
+
+
+def map_files(ground: GroundSource) -> list[Path]:
+    """The tiles, if the ground is a map."""
+    if isinstance(ground, Site | float | Real | StraightEdge | RoseFile):
+        return []
+    return [Path(ground)] if isinstance(ground, str | Path) else list(map(Path, ground))
+
+
+def lay_out(
+    ground: GroundSource,
+    mast: Position,
+    turbines: Turbines | None,
+    *,
+    extent: tuple[float, float, float, float] | None = None,
+    margin: float = 0.0,
+    true_north: bool | None = None,
+    classes: Any = None,
+    tree_height: float | None = None,
+    crs: Any = None,
+    map_variable: str | None = None,
+    map_unit: str | None = None,
+    model: str | StepModel | None = None,
+    params: Coefficients = None,
+    case: str | None = None,
+    **settings: Any,
+) -> WindFarm:
+    """Build the site, and place the mast and the turbines on it.
+
+    A map is also read finely within `extent` (west, south, east, north in the site's metres), or
+    else within `margin` of the mast. `settings` are a `Site`'s; None leaves the default. Directions
+    count from true north where the projection is known, unless `true_north` is False.
+    """
+    places = {"the mast": mast} | (turbines.places if turbines else {})
+    settings = {name: value for name, value in settings.items() if value is not None}
+    if (model, params, case) != (None, None, None):
+        settings |= _model_settings(model, params, case)
+    of_map = {"classes": classes, "map_variable": map_variable, "map_unit": map_unit}
+    of_map["tree_height"] = tree_height
+    if files := map_files(ground):
+        if map_unit and classes:
+            raise InputError(Option("map_unit"), " is for a map of z0, and not of land cover")
+        found = read_map(
+            files,
+            places,
+            settings,
+            classes=classes,
+            tree_height=tree_height,
+            crs=crs,
+            true_north=true_north,
+            variable=map_variable,
+            unit=map_unit,
+            extent=extent,
+            margin=margin,
+        )
+    elif given := [name for name, value in of_map.items() if value is not None]:
+        raise InputError(Option(given[0]), " describes a map's file, and the ground is none")
+    else:
+        found = _without_map(ground, places, crs, true_north, settings)
+    x, y = np.array([found.frame.locate(*place) for place in places.items()], float).T
+    if turbines:
+        turbines = turbines._replace(x=x[1:], y=y[1:], degrees=False, metres=True)
+        diameter = 0 if turbines.diameter is None else turbines.diameter
+        found.site.check(x[1:], y[1:], turbines.height, diameter, list(places)[1:])
+    _check_border(found.site, x, y)
+    return WindFarm(found.site, (float(x[0]), float(y[0])), turbines, found)
+
+
+def _model_settings(
+    model: str | StepModel | None, params: Coefficients, case: str | None
+) -> dict[str, Any]:
+    if params is None and case is None and isinstance(model, str) and model.lower() == COUPLED.name:
+        return {"model": None}  # The site has the default coefficients.
+    chosen, fitted = load_model(model, params, case)
+    if per_case := [name for name in ("beta", "a1") if name in fitted]:
+        raise InputError(
+            f"{params} fits {' and '.join(per_case)} to one change in roughness, and a site has "
+            "many; fit the closure's coefficients instead"
+        )
+    if fitted:
+        _log.info(f"{params}: only the coefficients are used, not the fitted {', '.join(fitted)}")
+    with refusing(Option("model")):
+        return {"model": choose(chosen, needs="u")}
+
+
+def _without_map(
+    ground: Any,
+    places: dict[str, Position],
+    crs: Any,
+    true_north: bool | None,
+    settings: dict[str, Any],
+) -> Map:
+    given = parse_crs(crs)
+    if isinstance(ground, Site):
+        plane = parse_crs(ground.crs) or given
+        if plane and not plane.is_projected:
+            raise InputError(
+                "a site in degrees cannot be used; give it the projection of its metres"
+            )
+        frame = Georeference(given or plane, plane)
+        if true_north is False:
+            settings = {"grid_north": 0.0} | settings
+        return Map(ground.replace(crs=frame.crs, **settings), frame, {})
+    frame = Georeference.around(*next(iter(places.items())), given)
+    settings = frame.settings(true_north) | settings
+    if "latitude" not in settings:
+        _log.info("without %s, the latitude is taken as %g°", Option("latitude"), Site.latitude)
+    if isinstance(ground, RoseFile):
+        site = read_sectors(ground.path, frame, **settings)
+    elif isinstance(ground, StraightEdge):
+        towards = ground.towards - settings.get("grid_north", 0.0)
+        point = frame.locate("the edge", ground.point)
+        site = Site.from_edge(point, towards, z0_beyond=ground.z0_beyond, z0=ground.z0, **settings)
+    else:
+        site = Site.from_uniform(ground, **settings)
+    return Map(site, frame, {})
+
+
+def _check_border(site: Site, x: np.ndarray, y: np.ndarray) -> None:
+    if site.bounds:
+        west, south, east, north = site.bounds
+        gap = max(np.min([x - west, east - x, y - south, north - y]), 0)
+        if gap < site.reach and (weight := np.exp(-gap / site.decay)) >= _NOTABLE_WEIGHT:
+            _log.log(
+                logging.WARNING if gap < site.decay / 5 else logging.INFO,
+                f"the map ends {gap / 1000:.1f} km from the nearest point, and its border cells "
+                "are continued outwards; a change in roughness beyond it would count at most "
+                f"{100 * weight:.0f} % as much as one nearby",
+            )

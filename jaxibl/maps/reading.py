@@ -1,0 +1,289 @@
+"""Sites from files: maps of z0 or of land cover, and tables of roughness by sector."""
+
+import codecs
+import dataclasses
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from pyproj import CRS
+
+from jaxibl.errors import InputError, Option, refusing
+from jaxibl.maps import projections, tiles
+from jaxibl.maps.land_cover import (
+    WATER_Z0,
+    Classes,
+    load_classes,
+    roughness_columns,
+    with_tree_height,
+)
+from jaxibl.maps.positions import Position, parse_position
+from jaxibl.maps.projections import GIVE_CRS, Georeference, label
+from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
+from jaxibl.maps.tiling import Lattice, View, nest
+from jaxibl.maps.turbines import POSITION_NAMES, positions
+from jaxibl.sites import Site
+from jaxibl.sites.build import looks_like_degrees
+from jaxibl.tables.headings import DIRECTION_NAMES
+from jaxibl.tables.options import Keywords, TableOptions
+from jaxibl.tables.table import read_table
+
+if TYPE_CHECKING:
+    from jaxibl.maps.relief import Relief
+
+__all__ = ["read_site"]
+
+_CRS = Option("crs")
+_GIVE_PLACES = f"name the places that matter with {Option('around')}"
+
+_log = logging.getLogger(__name__)
+
+
+class Map(NamedTuple):
+    """A site, the frame that places positions on it, its classes' names, and any relief."""
+
+    site: Site
+    frame: Georeference
+    class_names: dict[int, str]
+    relief: "Relief | None" = None
+
+
+def read_site(
+    path: str | Path | Sequence[str | Path],
+    *,
+    classes: Mapping[int, Any] | str | Path | None = None,
+    around: Mapping[str, tuple[float, float] | str] | None = None,
+    tree_height: float | None = None,
+    crs: Any = None,
+    true_north: bool | None = None,
+    variable: str | None = None,
+    unit: str | Mapping[str, str] | None = None,
+    **settings: Any,
+) -> Site:
+    """A site from a map: a GeoTIFF, netCDF, a Surfer grid, another raster, or a WAsP .map.
+
+    The site's x and y are metres in `site.crs`. That is `crs`, or else the map's projection,
+    unless it is in degrees or feet or distorts distances; then it is the UTM zone of the first
+    place in `around`, or of the map's centre.
+
+    Args:
+        path: A map of z0 in metres, in which 0 means water, or of land cover. A second band is
+            the displacement height. A list holds the tiles of one map.
+        classes: For land cover, each code's z0: a mapping, "worldcover", "corine", or a table
+            with the columns `class`, `z0` and optionally `d`. Derivatives reach a mapping's values.
+        around: Named places, each (x, y) or text such as "56.441N,8.151E". Of a large map
+            only their surroundings are read, and more coarsely with distance.
+        tree_height: In metres. A preset's tree classes then have z0 = 0.1 h and d = 2h/3.
+        crs: The projection of x and y, and of a map that names none, such as "EPSG:3035".
+        true_north: False counts directions from the map's y axis. By default they count from true
+            north, if the projection is known.
+        variable: The variable of a netCDF file that is the map, if there is a choice.
+        unit: The unit of z0, such as "cm", in place of the file's; or a table of classes' units.
+        settings: Those of `Site`. The latitude comes from the projection, if there is one. The
+            keywords of every table, such as `sheet`, are for a table of classes.
+    """
+    places = {
+        name: parse_position(at.split(","), name) if isinstance(at, str) else Position(*at)
+        for name, at in (around or {}).items()
+    }
+    if isinstance(unit, Mapping):
+        settings["unit"], unit = unit, None
+    keywords = {name: settings.pop(name) for name in Keywords.__annotations__ if name in settings}
+    if keywords and not isinstance(classes, str | Path):
+        raise InputError(Option(min(keywords)), " is for a table of classes")
+    table = classes if classes is None or not keywords else load_classes(classes, **keywords)
+    options = {"crs": crs, "true_north": true_north, "variable": variable, "unit": unit}
+    return read_map(path, places, settings, classes=table, tree_height=tree_height, **options).site
+
+
+def read_map(
+    path: str | Path | Sequence[str | Path],
+    places: Mapping[str, Position],
+    settings: Mapping[str, Any],
+    *,
+    classes: Classes | Mapping[int, Any] | str | Path | None = None,
+    tree_height: float | None = None,
+    crs: Any = None,
+    true_north: bool | None = None,
+    variable: str | None = None,
+    unit: str | None = None,
+    extent: Box | None = None,
+    margin: float = 0.0,
+) -> Map:
+    """`read_site`, which also reads finely within `extent`, or else `margin` of the first place."""
+    if tree_height is not None:
+        classes = with_tree_height(classes, tree_height)
+    table = classes if isinstance(classes, Classes | None) else load_classes(classes)
+    given = projections.parse_crs(crs)
+    known = {name: settings[name] for name in ("reach", "blending") if name in settings}
+    plain = Site.from_uniform(WATER_Z0, **known)  # which refuses bad values
+    path, *others = map(Path, [path] if isinstance(path, str | Path) else path)
+    if others and any(each.suffix.lower() == ".map" for each in (path, *others)):
+        raise InputError("a WAsP .map has no border, so it is no tile; join the lines in one file")
+    with ExitStack() as opened:
+        files = [opened.enter_context(_open(p, variable, bool(table))) for p in (path, *others)]
+        files = [dataclasses.replace(file, crs=_projection(file, given)) for file in files]
+        raster = joined(files) if others else files[0]
+        frame = _frame(raster, given or raster.crs, places)
+        view = View(raster, frame.plane)
+        lattices = _lattices(view, _located(view, frame, places), plain.reach, extent, margin)
+        if table is None:
+            found, z0 = tiles.z0_tiles(view, lattices, unit, plain.blending), None
+        else:
+            found, z0 = tiles.class_tiles(view, lattices, table)
+    with refusing(path):
+        site = Site.from_tiles(found, classes=z0)
+    own_north = true_north is False or "grid_north" in settings
+    settings = frame.settings(true_north) | dict(settings)
+    site = site.replace(**settings)
+    if frame.centre and not own_north:
+        site = site._with_true_north(*frame.locate("the site", frame.centre))
+    if not (frame.plane or own_north):
+        _log.info(f"{path} has no projection, so its y axis is taken as true north")
+    if "latitude" not in settings:
+        _log.info(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
+    names = {code: table.names.get(code, "") for code in z0} if table and z0 else {}
+    relief = None
+    if raster.contours is not None:
+        from jaxibl.maps.relief import Relief
+
+        x, y, elevation = raster.contours
+        relief = Relief(*projections.transform(raster.crs, frame.plane, x, y), elevation)
+    return Map(site, frame, names, relief)
+
+
+def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContextManager[MapFile]:
+    """Choose the reader by how the file starts."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(64).removeprefix(codecs.BOM_UTF8).lstrip()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if start.startswith(b"CDF") or (start.startswith(b"\x89HDF") and path.suffix != ".kea"):
+        from jaxibl.maps.netcdf_maps import open_netcdf
+
+        return open_netcdf(path, variable, of_classes)
+    if variable is not None:
+        raise InputError(Option("variable"), f" is for netCDF, which {path} is not")
+    if start.upper().startswith(b"DSAA"):
+        return nullcontext(read_surfer_text(path))
+    if path.suffix.lower() == ".map" and not start.startswith(b"RUU CROSS"):  # that is PCRaster
+        from jaxibl.maps.wasp_maps import read_wasp_map
+
+        return nullcontext(read_wasp_map(path))
+    return open_gdal(path)
+
+
+def _projection(raster: MapFile, given: CRS | None) -> CRS | None:
+    """The map's own projection if it fits the coordinates, and else the user's."""
+    path, own = raster.path, raster.crs
+    west, south, east, north = raster.bounds
+    x, y = (west + east) / 2, (south + north) / 2
+    rows, columns = raster.shape
+    axes = np.linspace(west, east, columns + 1), np.linspace(south, north, rows + 1)
+    if looks_like_degrees(*axes) and not (own and own.is_geographic):
+        if given and given.is_geographic:
+            return given
+        raise InputError(
+            f"{path} seems to be in degrees; if it is, give ", Option("crs", "EPSG:4326")
+        )
+    if own and projections.holds(own, x, y):
+        if given and given != own:
+            _log.info(f"{path} is in {label(own)}, and is reprojected to {label(given)}")
+        return own
+    crs = given or own
+    if crs is None or projections.holds(crs, x, y):
+        return crs
+    if prefixed := not given and projections.with_zone_prefix(crs, x):
+        _log.warning(f"{path}: its eastings are taken to start with the number of the UTM zone")
+        return prefixed
+    problem = f"{path} lies around {Position(x, y)}, which is nowhere in {label(crs)}"
+    raise InputError(f"{problem}; give its true projection with ", _CRS)
+
+
+def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -> Georeference:
+    if given is None:
+        if any(at.degrees for at in places.values()):
+            raise InputError(f"{raster.path} has no projection, which degrees need; give ", _CRS)
+        return Georeference()
+    for name, at in places.items():  # before the first place decides the plane
+        if not View(raster, raster.crs).covers(*np.array(projections.place(at, given, raster.crs))):
+            raise _off_the_map(raster, name, at)
+    if places:
+        return Georeference.around(*next(iter(places.items())), given)
+    middle = raster.position(*np.divide(raster.shape, 2))
+    centre = Position(*projections.transform(raster.crs, projections.WGS84, *middle), degrees=True)
+    return Georeference.around("the map's centre", centre, given)
+
+
+def _located(view: View, frame: Georeference, places: Mapping[str, Position]) -> list[Box]:
+    """The places on the plane, each as a box of no size."""
+    at = np.reshape([frame.locate(name, place) for name, place in places.items()], (-1, 2))
+    if frame.plane is None and not (covered := view.covers(*at.T)).all():
+        raise _off_the_map(view.raster, *list(places.items())[np.argmin(covered)])
+    return [(x, y, x, y) for x, y in at.astype(float).tolist()]
+
+
+def _lattices(
+    view: View, places: list[Box], reach: float, extent: Box | None, margin: float
+) -> list[Lattice]:
+    """The lattices to read, with a warning where they lose some of the map's detail."""
+    if margin and not extent:
+        x, y = places[0][:2]
+        extent = x - margin, y - margin, x + margin, y + margin
+    lattices = nest(view, places, reach, extent)
+    finest, advice = lattices[0], _GIVE_PLACES
+    if places:
+        advice = "places that lie closer together keep more detail"
+    if extent and (holding := [each for each in lattices if each.holds(view.footprint(extent))]):
+        finest, advice = holding[0], "a smaller grid, or places closer together, keep more detail"
+    if finest.cell > 1.2 * (cell := view.cell(places[0] if places else finest.box)[0]):
+        _log.warning(
+            f"{view.raster.path}: so much of it is needed that its cells of {cell:.4g} m are "
+            f"averaged to {finest.cell:.4g} m; {advice}"
+        )
+    return lattices
+
+
+def _off_the_map(raster: MapFile, name: str, at: Position) -> InputError:
+    west, south, east, north = raster.bounds
+    span = f"x from {west:.0f} to {east:.0f} and y from {south:.0f} to {north:.0f}"
+    advice: tuple[object, ...] = ("give east, then north, in the map's units",)
+    if raster.crs and (at.degrees or raster.crs.is_geographic):
+        lon, lat = projections.transform(
+            raster.crs, projections.WGS84, [west, east], [south, north]
+        )
+        corners = (Position(round(x, 3), round(y, 3), True) for x, y in zip(lon, lat, strict=True))
+        span = "from {} to {}".format(*corners)
+        advice = GIVE_CRS
+    problem = f"{name} at {at} is off the map, which spans {span}"
+    return InputError(f"{problem}; write degrees as in 56.441N,8.151E, or ", *advice)
+
+
+def read_sectors(
+    path: str | Path,
+    frame: Georeference | None = None,
+    *,
+    tables: TableOptions = TableOptions(),  # noqa: B008
+    **settings: Any,
+) -> Site:
+    """A site from a table of `direction`, `distance` and `z0`, and optionally `d` and positions."""
+    names = (*DIRECTION_NAMES, "distance", *Z0_NAMES, *POSITION_NAMES)
+    table = read_table(path, names, tables=tables)
+    direction = table.column(*DIRECTION_NAMES).numbers("angle")
+    direction -= settings.get("grid_north", 0.0)  # The table counts from the wind's north.
+    column = table.column("distance", "fetch")
+    distance = column.numbers("position")
+    column.require(distance >= 0, "cannot be negative")
+    if places := positions(table, required=False):
+        located = [(frame or Georeference()).locate(f"{table.source}: a row", at) for at in places]
+        settings["x"], settings["y"] = np.transpose(located)
+    else:
+        _log.info(f"{table.source} has no x and y, so the mast and all points share its view")
+    z0, d = roughness_columns(table)
+    table.done()
+    with refusing(table.source):
+        return Site.from_sectors(direction, distance, np.where(z0, z0, WATER_Z0), d=d, **settings)

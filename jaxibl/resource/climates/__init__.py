@@ -1,0 +1,1 @@
+"""Wind climates, observed and generalised, and their files."""

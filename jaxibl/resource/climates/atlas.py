@@ -1,0 +1,73 @@
+"""A wind atlas's table, and the climate that it gives at a point."""
+
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gamma
+
+from jaxibl.core.status import NO_VALUE
+from jaxibl.core.surface import log_law
+from jaxibl.resource.climates.climate import Climate, weibull_bins
+from jaxibl.resource.places import Place
+from jaxibl.resource.stability.corrections import USUAL_HEIGHT, wind_at_100, with_height
+
+
+class Atlas(NamedTuple):
+    """Weibull distributions over uniform ground, for ascending roughness lengths and heights.
+
+    The tables' axes are (roughness, height, sector, part). A sector has a part from each of the
+    file's sectors that overlaps it. A is not linear in ln z0, so the table holds its `ratio` to
+    the neutral wind over the same ground.
+    """
+
+    z0: Any
+    height: Any
+    frequency: Any
+    ratio: Any
+    k: Any
+
+    def select(self, heights: Any) -> Self:
+        """The table at some of its heights."""
+        kept = np.searchsorted(self.height, heights)
+        return type(self)(self.z0, self.height[kept], *(table[:, kept] for table in self[2:]))
+
+    def climate(self, place: Place, strength: Array | None) -> Climate:
+        """Interpolate each sector in ln z0 and ln z, and multiply by the place's neutral wind.
+
+        A sector's z0 is that far upwind, and its height is that above the displacement. Beyond
+        the table's heights the mean stability correction acts, with this `strength`.
+        """
+        upwind = place.upwind
+        z = upwind.above(place.height)
+        weights = _weights(upwind.far_z0, self.z0), _weights(z, self.height)
+        frequency, ratio, k = (
+            jnp.einsum("sr,sh,rhsp->sp", *weights, table, precision="highest") for table in self[2:]
+        )
+        a = ratio * place.speed[:, None]
+        if strength is not None:
+            total = frequency.sum(-1)
+            mean = (frequency * a * gamma(1 + 1 / k)).sum(-1) / jnp.where(total > 0, total, 1)
+            a *= jnp.exp(strength * self._beyond(place, mean))[:, None]
+        bins = (part.reshape(len(a), -1) for part in weibull_bins(frequency, a, k))
+        lower, upper, probability = bins
+        known = (place.status & NO_VALUE == 0)[:, None]
+        lower, upper = (jnp.where(known, limit, jnp.nan) for limit in (lower, upper))
+        return Climate(lower, upper, probability)
+
+    def _beyond(self, place: Place, mean: Array) -> Array:
+        """What stability adds to ln(wind) from the table's nearest height to the place's."""
+        upwind = place.upwind
+        z = upwind.above(place.height)
+        start = upwind.displacement + jnp.clip(z, self.height[0], self.height[-1])
+        to_100 = log_law(upwind.above(USUAL_HEIGHT), upwind.far_z0) / log_law(z, upwind.far_z0)
+        wind = wind_at_100(upwind, start, mean * to_100)
+        return with_height(upwind, place.height, wind) - with_height(upwind, start, wind)
+
+
+def _weights(values: Array, knots: Array) -> Array:
+    """Each value's weights on the knots: linear in the logarithm, and constant beyond them."""
+    units = jnp.eye(len(knots), dtype=values.dtype)
+    return jax.vmap(jnp.interp, (None, None, 0), 1)(jnp.log(values), jnp.log(knots), units)

@@ -1,0 +1,1 @@
+"""A mast: its records, their checks and their readers."""

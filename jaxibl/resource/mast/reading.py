@@ -1,0 +1,100 @@
+"""A mast's time series, with any number of heights."""
+
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxibl.errors import InputError
+from jaxibl.resource import Series
+from jaxibl.resource.mast import columns as mast
+from jaxibl.tables.options import Keywords
+from jaxibl.tables.table import Source, read_table
+from jaxibl.tables.times import parse_times
+
+__all__ = ["read_series"]
+
+
+def read_series(
+    path: "Source | Sequence[Source]",
+    speed: Mapping[float, str | None] | float,
+    direction: str | None = None,
+    *,
+    std: Mapping[float, str] | None = None,
+    temperature: Mapping[float, str] | None = None,
+    obukhov: str | None = None,
+    time: str | None = None,
+    **keywords: Unpack[Keywords],
+) -> Series:
+    """Read a logger's files, for `resource.Mast.from_series`.
+
+    Args:
+        path: A table with a row for each record, or a list of them, which are joined in time.
+        speed: Each anemometer's column, by its height in metres. `"u,v"` names the east and north
+            components. A height alone stands for the column with a usual name, such as `speed`.
+        direction: The vane's column, if it has no usual name.
+        std: The columns of the speeds' standard deviations, by height.
+        temperature: The columns of air temperature, by height.
+        obukhov: A column of the Obukhov length.
+        time: The time stamp's column, or its parts as `"year,month,day"`, if they are not found.
+        **keywords: Those of every table, such as `unit={"speed": "mph"}`.
+    """
+    cups = dict(sorted(speed.items())) if isinstance(speed, Mapping) else {speed: None}
+    std, temperature = std or {}, temperature or {}
+    named = [*cups.values(), *std.values(), *temperature.values(), direction, obukhov, time]
+    parts = [part for name in named if name for part in (name, *name.split(","))]
+    roles = {z: f"speed at {z:g} m" if len(cups) > 1 else "speed" for z in cups}
+    if alone := sorted(set(std) - set(cups)):
+        raise InputError(f"the standard deviation at {alone[0]:g} m needs the speed at that height")
+    if not (files := path if isinstance(path, list | tuple) else [path]) or not cups:
+        raise InputError("a series needs a file and an anemometer")
+    read = []
+    for file in files:
+        table = read_table(file, (*parts, *mast.SERIES_NAMES), **keywords)
+        columns = {z: mast.anemometer(table, name, roles[z]) for z, name in cups.items()}
+        vane, disabled = mast.vane(table, direction, columns[max(columns)]), mast.disabled(table)
+        winds = {z: np.where(disabled, np.nan, mast.speeds(cup)) for z, cup in columns.items()}
+        series = Series(
+            winds,
+            np.where(disabled, np.nan, mast.directions(vane)),
+            std={z: mast.deviations(table, n, z, columns[z][0], winds[z]) for z, n in std.items()},
+            temperature={z: mast.temperatures(table, name, z) for z, name in temperature.items()},
+            inv_obukhov=mast.inverse_lengths(table, obukhov) if obukhov else None,
+            stamps=mast.time_stamps(table, time),
+        )
+        table.done()
+        read.append(series._replace(time=_times(series.stamps)))
+    series = _joined(read) if read[1:] else read[0]
+    # Only the whole series is questioned, since one day may well be stormy, or from the north.
+    for height, cup in columns.items():
+        mast.question_speeds(cup[0], series.speed[height], height == max(cups))
+    if not vane[1:]:
+        mast.question_directions(vane[0], series.direction)
+    return series
+
+
+def _times(stamps: Mapping[str, Sequence[str]]) -> NDArray[np.datetime64] | None:
+    return None if list(stamps) == ["line"] else parse_times(list(stamps.values()))
+
+
+def _joined(read: list[Series]) -> Series:
+    """Several files' records in the order of time, which is NaT where it cannot be read."""
+    stamps = [series.stamps for series in read]
+    if len({tuple(each) for each in stamps}) > 1:
+        stamps = [{"time": list(map(" ".join, zip(*s.values(), strict=True)))} for s in stamps]
+    written = {name: [cell for each in stamps for cell in each[name]] for name in stamps[0]}
+    unknown = np.datetime64("NaT", "s")
+    time = np.concatenate(
+        [np.full(len(s.direction), unknown) if s.time is None else s.time for s in read]
+    )
+    together = _times(written)  # One day's file cannot tell 03/04 from 04/03, but several can.
+    if together is not None and np.isnat(together).sum() <= np.isnat(time).sum():
+        time = together
+    order = np.argsort(time, kind="stable")
+    sensors = [series._replace(time=None, stamps={}) for series in read]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[order], *sensors)._replace(
+        time=None if np.isnat(time).all() else time[order],
+        stamps={name: [cells[row] for row in order] for name, cells in written.items()},
+    )

@@ -1,0 +1,1 @@
+"""Power curves, their files, and the air in which they work."""

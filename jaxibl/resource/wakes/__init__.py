@@ -1,0 +1,1 @@
+"""The wind and its turbulence as the inflow of wake models."""

@@ -1,1 +1,0 @@
-"""What each command does, as one call: from files and plain values to a table."""
