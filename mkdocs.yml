@@ -32,6 +32,7 @@ nav:
       - What to trust: accuracy.md
   - Reference:
       - Python API: reference/api.md
+      - Other names: reference/other-names.md
       - Commands and options: reference/commands.md
       - Using the command line: reference/command-line.md
       - Tables: reference/tables.md

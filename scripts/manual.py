@@ -51,7 +51,9 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
             lambda link: posixpath.relpath(site_path(resolve(origin, link[0])), folder), markdown
         )
     if here == "reference/api.md":
-        markdown = "\n\n".join([markdown, *api_reference()])
+        markdown = re.sub(r"(?m)^- `([\w.]+)`$", r"::: jaxibl.\1\n", markdown)
+    if here == "reference/other-names.md":
+        markdown = "\n\n".join([markdown, *other_names()])
     if here == "reference/commands.md":
         markdown = "\n\n".join([markdown, *command_reference()])
     return re.sub(r"(?ms)^```math\n(.*?)^```", r"$$\n\1$$", markdown)
@@ -96,16 +98,19 @@ def as_page(path: str) -> str:
     return text if file.suffix == ".md" else f"# {path}\n\n````{file.suffix[1:]}\n{text}````\n"
 
 
-def api_reference() -> Iterator[str]:
-    """An entry for each public name, and for each class that only comes back from a call."""
+def other_names() -> Iterator[str]:
+    """An entry for each public name that the first page lacks, and for what calls only return."""
+    page = (ROOT / "docs/reference/api.md").read_text("utf-8")
+    leading = {f"jaxibl.{name}" for name in re.findall(r"(?m)^- `([\w.]+)`$", page)}
     public = []
     for module in public_modules(jaxibl):
-        yield f"## {module.__name__}"
-        yield inspect.getdoc(module) or ""
-        for name in sorted(module.__all__, key=str.lower):
-            if not inspect.ismodule(member := getattr(module, name)):
-                public.append(member)
-                yield f"::: {module.__name__}.{name}"
+        members = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
+        members = {name: each for name, each in members.items() if not inspect.ismodule(each)}
+        public += members.values()
+        if paths := [path for n in members if (path := f"{module.__name__}.{n}") not in leading]:
+            yield f"## {module.__name__}"
+            yield inspect.getdoc(module) or ""
+            yield from (f"::: {path}" for path in paths)
     results = {cls for member in public for cls in returned_classes(member)}
     yield "## Other results"
     for cls in sorted(results - set(filter(inspect.isclass, public)), key=lambda c: c.__name__):
