@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxibl.errors import InputError, Option, quoted
-from jaxibl.maps.farm import WindFarm
+from jaxibl.maps.turbines import Turbines
 from jaxibl.resource.mast.series import Floats
 from jaxibl.resource.turbines.air import DENSITIES, Atmosphere
+from jaxibl.sites import Site
 
 _ELEVATIONS = (-500.0, 6000.0)  # m, from below the Dead Sea to above the highest turbines
 
@@ -44,7 +45,12 @@ def check_density(density: float | None) -> None:
 
 
 def site_air(
-    layout: WindFarm, given: float | None, own: Atmosphere | None, at_mast: float | None
+    site: Site,
+    position: tuple[float, float],
+    turbines: Turbines | None,
+    given: float | None,
+    own: Atmosphere | None,
+    at_mast: float | None,
 ) -> Air:
     """A `given` density holds. Otherwise the climate's `own` atmosphere does, or the standard one.
 
@@ -52,7 +58,7 @@ def site_air(
     """
     if given is not None:
         return Air("as given", float(given))
-    turbines, relief = layout.turbines, layout.map.relief
+    relief = site.relief
     elevations = np.full(len(turbines.names) if turbines else 0, np.nan)
     if turbines and turbines.elevation is not None:
         elevations = turbines.elevation
@@ -60,7 +66,7 @@ def site_air(
         contours = relief.elevation(turbines.x, turbines.y)
         elevations = np.where(np.isnan(elevations), contours, elevations)
     if at_mast is None and relief:
-        at_mast = float(relief.elevation(*layout.mast))
+        at_mast = float(relief.elevation(*position))
     atmosphere = "the standard atmosphere" if own is None else "the wind climate's own air data"
     if at_mast is None and np.isnan(elevations).all():
         if own is None:

@@ -43,7 +43,7 @@ def cautions(
 ) -> list[Caution]:
     """All that apply. `wind` is that at the turbines, and `elevation` the ground's at the mast."""
     found = list(_relief(study, elevation))
-    if wind and (turbines := study.layout.turbines):
+    if wind and (turbines := study.turbines):
         found += _distance(study, turbines)
         found += _forest(study, turbines, wind)
         found += _one_curve(study, turbines)
@@ -56,8 +56,8 @@ def cautions(
 
 
 def _relief(study: Study, at_mast: float | None) -> Iterator[Caution]:
-    relief, turbines = study.layout.map.relief, study.layout.turbines
-    if relief and (span := float(relief.span(*study.layout.mast, _NEAR))) > _HILLS:
+    relief, turbines = study.site.relief, study.turbines
+    if relief and (span := float(relief.span(*study.position, _NEAR))) > _HILLS:
         yield Caution("relief", _among_hills("the mast" if study.measured else "the site", span))
     elif (
         relief and turbines and (spans := relief.span(turbines.x, turbines.y, _NEAR)).max() > _HILLS
@@ -69,7 +69,7 @@ def _relief(study: Study, at_mast: float | None) -> Iterator[Caution]:
     elevation, reference = turbines.elevation, "the mast"
     if relief and (elevation is None or at_mast is None):
         elevation = relief.elevation(turbines.x, turbines.y)
-        at_mast = float(relief.elevation(*study.layout.mast))
+        at_mast = float(relief.elevation(*study.position))
     if elevation is None or np.isnan(elevation).all():
         return
     if at_mast is None or not study.measured:
@@ -102,7 +102,7 @@ def _distance(study: Study, turbines: Turbines) -> Iterator[Caution]:
 
 def _grid_distance(study: Study, grid: ResourceGrid) -> Iterator[Caution]:
     """Most nodes are far, or some are farther than the corners of the default square."""
-    east, north = np.abs(grid.x - study.layout.mast[0]), np.abs(grid.y - study.layout.mast[1])
+    east, north = np.abs(grid.x - study.position[0]), np.abs(grid.y - study.position[1])
     near = np.searchsorted(np.sort(east**2), FAR**2 - north**2, "right").sum()
     farthest = float(np.hypot(east.max(), north.max()))
     if near < east.size * north.size / 2 or farthest > 1.5 * FAR:
@@ -160,7 +160,7 @@ def _one_curve(study: Study, turbines: Turbines) -> Iterator[Caution]:
 
 
 def _apart(study: Study, turbines: Turbines) -> NDArray[np.float64]:
-    return np.hypot(turbines.x - study.layout.mast[0], turbines.y - study.layout.mast[1])
+    return np.hypot(turbines.x - study.position[0], turbines.y - study.position[1])
 
 
 def _named(turbines: Turbines, concerned: Mask) -> str:

@@ -65,8 +65,8 @@ def write_report(
     page = environment.from_string(template).render(
         result=result,
         study=result._study,
-        site=result._study.layout.site,
-        model=_model_in_words(result._study.layout.site),
+        site=result._study.site,
+        model=_model_in_words(result._study.site),
         made_up=data_path("example_site") in (file.parent for file in result._study.maps),
         title=title,
         sources=[file.name for file in dict.fromkeys(map(Path, sources))],
@@ -128,7 +128,7 @@ def _sentence(notice: str) -> str:
 
 
 def _turbines(result: Results) -> dict[str, Any]:
-    study, placed = result._study, result._study.layout.turbines
+    study, placed = result._study, result._study.turbines
     if result.turbines is None or placed is None:
         return {"turbines": []}
     assert result.sensitivity is not None and result.uncertainty is not None
@@ -195,24 +195,24 @@ def _pictures(result: Results) -> dict[str, str]:
 
 def _panels(result: Results) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     """Each picture's name, and a function that draws it."""
-    study, ground, grid = result._study, result._study.layout, result.grid
-    names, x, y = ground.turbines[:3] if ground.turbines else ([], np.empty(0), np.empty(0))
-    places = x, y, names, ground.mast if study.measured else None
+    study, grid = result._study, result.grid
+    names, x, y = study.turbines[:3] if study.turbines else ([], np.empty(0), np.empty(0))
+    places = x, y, names, study.position if study.measured else None
 
     def resource(axes: Axes) -> None:
         assert grid
         draw_resource(axes, grid)
-        draw_coast(axes, ground.site)
+        draw_coast(axes, study.site)
         draw_points(axes, *places)
 
     extent = grid and (grid.x[0], grid.y[0], grid.x[-1], grid.y[-1])
-    yield "ground", lambda axes: draw_ground(axes, ground.site, *places, extent=extent)
+    yield "ground", lambda axes: draw_ground(axes, study.site, *places, extent=extent)
     if grid:
         yield "resource", resource
     if not study.measured:
         return
     height, speed = study.profile(
-        max([grid.height if grid else 0, *(ground.turbines.height if ground.turbines else ())])
+        max([grid.height if grid else 0, *(study.turbines.height if study.turbines else ())])
     )
     yield "profile", lambda axes: draw_profile(axes, study.mast, height, speed, result.checks)
 

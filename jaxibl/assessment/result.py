@@ -72,7 +72,7 @@ class Assessment(Results):
             write_report(self, title, temporary / "report.html", keep)
 
     def _write_series(self, path: Path) -> None:
-        mast, turbines = self._study.mast, self._study.layout.turbines
+        mast, turbines = self._study.mast, self._study.turbines
         if not (self.wind and turbines and mast.records):
             raise InputError("a series needs turbines, and a mast with records")
         numbers: Any = {"record": np.arange(len(mast.records.direction)) + 1}
@@ -83,7 +83,7 @@ class Assessment(Results):
         """Positions are in degrees, as the format asks, wherever the projection is known."""
         assert self.wind and self.turbines is not None
         (folder / "tab").mkdir()
-        crs, rows = parse_crs(self._study.layout.site.crs), self.turbines
+        crs, rows = parse_crs(self._study.site.crs), self.turbines
         east, north = transform(crs, WGS84, self.wind.x, self.wind.y)
         climates, files = jax.device_get(self.wind.climate()), tab_names(rows.name)
         for i in np.flatnonzero(np.isfinite(rows.mean_speed)):

@@ -127,15 +127,15 @@ def assess(
         if turbine_table and not named:
             raise InputError(Option("turbine_table"), " needs ", Option("curve"))
         types = [load_type(each, turbine_table) for each in named]
-        layout = lay_out(ground, at, points, model=model, params=params, **settings)
-        if grid and layout.turbines:
-            grid = holding(grid, layout.mast, layout.turbines.x, layout.turbines.y)
-        checked = sources.checked_mast(wind, layout, sectors, climate_z0)
+        site, placed, points = lay_out(ground, at, points, model=model, params=params, **settings)
+        if grid and points:
+            grid = holding(grid, placed, points.x, points.y)
+        checked = sources.checked_mast(wind, site, placed, sectors, climate_z0)
         choice = Choice(Stability("neutral"))
         if not neutral:
-            choice = choose_stability(layout.site.replace(crs=None), checked)
+            choice = choose_stability(site, checked)
         atmosphere = wind.atmosphere if isinstance(wind, GeneralisedClimate) else None
-        air = site_air(layout, air_density, atmosphere, mast_elevation)
+        air = site_air(site, placed, points, air_density, atmosphere, mast_elevation)
         curves = []
         if points and types:
             curves = curves_in_air(types, index, air.at_turbines(points.height))
@@ -144,7 +144,18 @@ def assess(
         inputs += mast if isinstance(mast, list) else [mast]
         files = [each for each in inputs if isinstance(each, str | Path)]
         study = Study(
-            layout, checked, choice, air, types, curves, ti, stamps, map_files(ground), files
+            site,
+            placed,
+            points,
+            checked,
+            choice,
+            air,
+            types,
+            curves,
+            ti,
+            stamps,
+            map_files(ground),
+            files,
         )
         result = _computed(study, grid, wakes)
         found = cautions(study, result.wind, mast_elevation, result.grid)
@@ -172,7 +183,7 @@ def _sectors(mast: WindSource, sectors: int | None) -> int:
 
 
 def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
-    site, turbines = study.layout.site.replace(crs=None), study.layout.turbines
+    site, turbines = study.site, study.turbines
     diameters = rotor_diameters(study) if wakes else None
     checks = cross_check(site, study.mast, study.choice.stability)
     result = Assessment(grid=study.resource(grid) if grid else None, checks=checks, _study=study)

@@ -14,7 +14,6 @@ import pandas as pd
 
 from jaxibl.assessment.speedups import TurbineSource
 from jaxibl.errors import InputError, Option
-from jaxibl.maps.farm import WindFarm
 from jaxibl.maps.positions import Position
 from jaxibl.maps.projections import WGS84, parse_crs, transform
 from jaxibl.maps.turbines import Turbines, read_turbines
@@ -22,6 +21,7 @@ from jaxibl.resource import GeneralisedClimate, Mast, Series
 from jaxibl.resource.climates.generalised_files import is_generalised, read_generalised
 from jaxibl.resource.climates.observed_files import Observed, read_climates
 from jaxibl.resource.mast.mast import without_turbulence
+from jaxibl.sites import Site
 
 Wind = Mast | Series | GeneralisedClimate | list[Observed]
 WindSource: TypeAlias = Wind | Observed | pd.DataFrame | str | Path | Sequence[str | Path]
@@ -88,9 +88,11 @@ def reference_position(wind: Wind, z0: float | None, turbines: Turbines | None) 
     raise InputError(f"give {what} as ", Option("position", "EAST,NORTH"))
 
 
-def checked_mast(wind: Wind, layout: WindFarm, sectors: int, z0: float | None) -> Mast:
+def checked_mast(
+    wind: Wind, site: Site, position: tuple[float, float], sectors: int, z0: float | None
+) -> Mast:
     """The mast at its place on the site, without its bad records."""
-    site, (x, y) = layout.site, layout.mast
+    x, y = position
     if z0 is not None and isinstance(wind, Mast | GeneralisedClimate):
         raise InputError(Option("climate_z0"), " is only for a series or for climates by sector")
     if isinstance(wind, Mast):
@@ -98,44 +100,52 @@ def checked_mast(wind: Wind, layout: WindFarm, sectors: int, z0: float | None) -
     elif isinstance(wind, Series):
         mast = Mast.from_series(x, y, wind, sectors=sectors, z0=z0)
     elif isinstance(wind, GeneralisedClimate):
-        _check_position(wind, "the generalised climate", layout, _OTHER_REGION)
-        mast = wind.mast(site.replace(crs=None), x, y, sectors=sectors)
+        _check_position(wind, "the generalised climate", site, position, _OTHER_REGION)
+        mast = wind.mast(site, x, y, sectors=sectors)
     else:
         for observed in wind:
-            _describe(observed, layout, sectors, _ELSEWHERE if z0 is None else _OTHER_REGION)
+            _describe(
+                observed, site, position, sectors, _ELSEWHERE if z0 is None else _OTHER_REGION
+            )
         mast = Mast.from_climates(x, y, wind, sectors=sectors, z0=z0).checked()
     if mast.z0 is None:
         site.check(x, y, mast.z, names=[f"the anemometer at {z:g} m" for z in mast.heights])
-    if mast.bins.intensity is not None and not _predicts_stress(layout):
+    if mast.bins.intensity is not None and not _predicts_stress(site, position):
         _log.info("this model has no profile of stress, so turbulence is left out")
         return without_turbulence(mast)
     return mast
 
 
-def _predicts_stress(layout: WindFarm) -> bool:
-    if layout.site.model is None or layout.site.model.description.name == "jaxibl":
+def _predicts_stress(site: Site, position: tuple[float, float]) -> bool:
+    if site.model is None or site.model.description.name == "jaxibl":
         return True
-    winds = jax.eval_shape(lambda site: site.winds(*layout.mast, 100.0), layout.site)
+    winds = jax.eval_shape(lambda site: site.winds(*position, 100.0), site)
     return winds.friction_velocity is not None
 
 
-def _describe(observed: Observed, layout: WindFarm, sectors: int, most: float) -> None:
+def _describe(
+    observed: Observed, site: Site, position: tuple[float, float], sectors: int, most: float
+) -> None:
     name = f"the climate at {observed.height:g} m"
     if (own := len(observed.climate.direction)) != sectors:
         text = "%s has %d sectors, which are shared out among %d; %s would keep them"
         _log.info(text, name, own, sectors, Option("sectors", str(own)))
-    _check_position(observed, name, layout, most)
+    _check_position(observed, name, site, position, most)
 
 
 def _check_position(
-    climate: Observed | GeneralisedClimate, name: str, layout: WindFarm, most: float
+    climate: Observed | GeneralisedClimate,
+    name: str,
+    site: Site,
+    position: tuple[float, float],
+    most: float,
 ) -> None:
     """Warn if a file's own position is far from where its wind is used, and that can be told."""
     x, y, apart = climate.east, climate.north, 0.0
     if abs(x) > 360 or abs(y) > 90:
-        apart = math.dist((x, y), layout.mast)
+        apart = math.dist((x, y), position)
         apart *= apart < _OTHER_PROJECTION
-    elif layout.site.crs and x and y:
-        apart = math.dist(transform(WGS84, parse_crs(layout.site.crs), x, y), layout.mast)
+    elif site.crs and x and y:
+        apart = math.dist(transform(WGS84, parse_crs(site.crs), x, y), position)
     if apart > most:
         _log.warning(f"{name} is for a place {apart / 1000:,.1f} km from where it is used")

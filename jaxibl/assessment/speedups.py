@@ -118,7 +118,7 @@ def site_speedups(
     if not isinstance(turbines, Turbines):
         turbines = read_turbines(turbines, prefer_degrees=position.degrees)
     with jax.enable_x64(), refusing(), progress_bar("points") as progress:
-        site, at, placed, _ = lay_out(ground, position, turbines, true_north=true_north, **settings)
+        site, at, placed = lay_out(ground, position, turbines, true_north=true_north, **settings)
         if true_north and site.crs is None:
             lack = " needs the projection of x and y; give it with "
             raise InputError(Option("true_north"), lack, Option("crs"))

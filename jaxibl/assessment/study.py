@@ -18,7 +18,7 @@ from jaxibl.assessment.curves import TurbineType, curves_in_air
 from jaxibl.assessment.grid import Grid, grid_box, grid_nodes
 from jaxibl.assessment.scratch import ScratchArrays
 from jaxibl.errors import InputError, Option
-from jaxibl.maps.farm import WindFarm
+from jaxibl.maps.turbines import Turbines
 from jaxibl.progress import progress_bar
 from jaxibl.resource import (
     CarriedWind,
@@ -34,6 +34,7 @@ from jaxibl.resource.carried import PerPoint
 from jaxibl.resource.climates.climate import AIR_DENSITY
 from jaxibl.resource.resource_maps import ResourceGrid, strips
 from jaxibl.resource.turbines.power import in_air, stacked
+from jaxibl.sites import Site
 from jaxibl.sites.lattice import on_grid
 
 Figures = dict[str, NDArray[Any]]
@@ -57,7 +58,9 @@ _log = logging.getLogger(__name__)
 class Study:
     """The checked inputs of an assessment, and what follows from them."""
 
-    layout: WindFarm
+    site: Site
+    position: tuple[float, float]  # The mast's, in the site's metres.
+    turbines: Turbines | None
     mast: Mast
     choice: Choice
     air: Air
@@ -83,7 +86,7 @@ class Study:
         """At each hub, in kg/m³."""
         if self.curves:
             return np.array([curve.air_density for curve in self.curves], float)
-        height = self.layout.turbines.height if self.layout.turbines else np.empty(0)
+        height = self.turbines.height if self.turbines else np.empty(0)
         return np.nan_to_num(self.air.at_turbines(height), nan=AIR_DENSITY)
 
     @cached_property
@@ -93,7 +96,7 @@ class Study:
 
     def wind_at(self, x: ArrayLike, y: ArrayLike, height: ArrayLike) -> CarriedWind:
         """The mast's wind, carried to points."""
-        site, stability = self.layout.site.replace(crs=None), self.choice.stability
+        site, stability = self.site, self.choice.stability
         return carry(site, self.mast, x, y, height, stability=stability)
 
     def figures(
@@ -109,9 +112,9 @@ class Study:
 
     def resource(self, grid: Grid) -> ResourceGrid:
         """The figures at a grid's nodes."""
-        east, north = grid_nodes(grid, self.layout.mast)
+        east, north = grid_nodes(grid, self.position)
         width, depth = len(east) * east.step, len(north) * north.step
-        asked = np.ptp(np.reshape(grid_box(grid, self.layout.mast), (2, 2)), axis=0)
+        asked = np.ptp(np.reshape(grid_box(grid, self.position), (2, 2)), axis=0)
         if width * depth > 1.02 * asked.prod():
             size = f"{width:,} by {depth:,} m"
             _log.info(f"cells are square and in whole metres, so the grid grows to {size}")
@@ -124,24 +127,24 @@ class Study:
             raise InputError(f"every node of the grid is {why}; check ", *check)
         if empty.any():
             _log.info(f"{empty.sum():,} of {empty.size:,} nodes stay empty: they are {why}")
-        site = self.layout.site
+        site = self.site
         return ResourceGrid(x, y, grid.height, site.crs, fields, sectors, site.grid_north)
 
     def profile(self, highest: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Heights up to well above `highest`, and the mean wind at each above the mast."""
         z = self.mast.z
         levels = np.geomspace(min(10, z[0]), 1.3 * max(highest, z[-1]), _PROFILE_LEVELS)
-        return levels, np.asarray(self.wind_at(*self.layout.mast, levels).map(Climate.mean_speed))
+        return levels, np.asarray(self.wind_at(*self.position, levels).map(Climate.mean_speed))
 
     def sensitivity(self) -> pd.DataFrame:
         """By how many per cent each turbine's figures would change with an input."""
-        turbines = self.layout.turbines
+        turbines = self.turbines
         assert turbines
-        site, stability = self.layout.site.replace(crs=None), self.choice.stability
+        site, stability = self.site, self.choice.stability
         slopes = sensitivities(
             site, self.mast, *turbines[1:4], stability=stability, curve=self.own_curves
         )
-        covers = self.layout.map.class_names
+        covers = self.site.class_names
         doubled = {
             f"z0 of class {code}" + (f" ({covers[code]})" if covers.get(code) else ""): figures
             for code, figures in slopes.classes.items()
@@ -163,7 +166,7 @@ class Study:
     def _in_strips(self, grid: Grid, x: NDArray, y: NDArray) -> tuple[ScratchArrays, ScratchArrays]:
         """The figures for all sectors together and for each, of which memory holds one strip."""
         curve, density = self._on_grid(grid.height)
-        site = self.layout.site.replace(crs=None)
+        site = self.site
 
         def figures(east: NDArray, north: NDArray) -> tuple[Figures, Figures]:
             return self.figures(self.wind_at(east, north, grid.height), curve, density)

@@ -52,7 +52,7 @@ class Results:
     @property
     def site(self) -> Site:
         """The ground, with its model."""
-        return jax.device_get(self._study.layout.site)
+        return jax.device_get(self._study.site)
 
     @property
     def mast(self) -> Mast:

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 def rotor_diameters(study: Study) -> NDArray[np.float64]:
     """From the layout, or else from the curves. This refuses what wakes cannot be found for."""
-    turbines = study.layout.turbines
+    turbines = study.turbines
     if not find_spec("py_wake"):
         raise InputError(Option("wakes"), ' needs PyWake: pip install "jaxibl[wake]"')
     if not (turbines and study.curves and len(turbines.names) <= MAX_TURBINES):

@@ -14,10 +14,11 @@ from jaxibl.core.interface import StepModel
 from jaxibl.errors import InputError, Option, refusing
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import Georeference, parse_crs
-from jaxibl.maps.reading import Map, read_map, read_sectors
+from jaxibl.maps.reading import read_map, read_sectors
 from jaxibl.maps.turbines import Turbines
 from jaxibl.model.coupled import COUPLED
 from jaxibl.sites import Site
+from jaxibl.tables.options import TableOptions
 
 _NOTABLE_WEIGHT = 0.01  # of the ground beyond a map's border, from which a note tells of it
 
@@ -41,15 +42,6 @@ class RoseFile(NamedTuple):
 
 GroundSource = Site | float | str | Path | Sequence[str | Path] | StraightEdge | RoseFile
 PlaceSource = Position | str | Sequence[float]
-
-
-class WindFarm(NamedTuple):
-    """A site with its mast and turbines, all in the site's metres."""
-
-    site: Site
-    mast: tuple[float, float]
-    turbines: Turbines | None
-    map: Map
 
 
 def as_position(place: PlaceSource) -> Position:
@@ -85,9 +77,10 @@ def lay_out(
     model: str | StepModel | None = None,
     params: Coefficients = None,
     case: str | None = None,
+    tables: TableOptions = TableOptions(),  # noqa: B008
     **settings: Any,
-) -> WindFarm:
-    """Build the site, and place the mast and the turbines on it.
+) -> tuple[Site, tuple[float, float], Turbines | None]:
+    """Return the site, and the mast's position and the turbines in the site's metres.
 
     A map is also read finely within `extent` (west, south, east, north in the site's metres), or
     else within `margin` of the mast. `settings` are a `Site`'s; None leaves the default. Directions
@@ -102,7 +95,7 @@ def lay_out(
     if files := map_files(ground):
         if map_unit and classes:
             raise InputError(Option("map_unit"), " is for a map of z0, and not of land cover")
-        found = read_map(
+        site, frame = read_map(
             files,
             places,
             settings,
@@ -114,18 +107,19 @@ def lay_out(
             unit=map_unit,
             extent=extent,
             margin=margin,
+            tables=tables,
         )
     elif given := [name for name, value in of_map.items() if value is not None]:
         raise InputError(Option(given[0]), " describes a map's file, and the ground is none")
     else:
-        found = _without_map(ground, places, crs, true_north, settings)
-    x, y = np.array([found.frame.locate(*place) for place in places.items()], float).T
+        site, frame = _without_map(ground, places, crs, true_north, settings, tables)
+    x, y = np.array([frame.locate(*place) for place in places.items()], float).T
     if turbines:
         turbines = turbines._replace(x=x[1:], y=y[1:], degrees=False, metres=True)
         diameter = 0 if turbines.diameter is None else turbines.diameter
-        found.site.check(x[1:], y[1:], turbines.height, diameter, list(places)[1:])
-    _check_border(found.site, x, y)
-    return WindFarm(found.site, (float(x[0]), float(y[0])), turbines, found)
+        site.check(x[1:], y[1:], turbines.height, diameter, list(places)[1:])
+    _check_border(site, x, y)
+    return site, (float(x[0]), float(y[0])), turbines
 
 
 def _model_settings(
@@ -151,7 +145,8 @@ def _without_map(
     crs: Any,
     true_north: bool | None,
     settings: dict[str, Any],
-) -> Map:
+    tables: TableOptions,
+) -> tuple[Site, Georeference]:
     given = parse_crs(crs)
     if isinstance(ground, Site):
         plane = parse_crs(ground.crs) or given
@@ -162,20 +157,21 @@ def _without_map(
         frame = Georeference(given or plane, plane)
         if true_north is False:
             settings = {"grid_north": 0.0} | settings
-        return Map(ground.replace(crs=frame.crs, **settings), frame, {})
+        # Contours and class names count only for a map that is given by its path.
+        return ground.replace(crs=frame.crs, class_names={}, relief=None, **settings), frame
     frame = Georeference.around(*next(iter(places.items())), given)
     settings = frame.settings(true_north) | settings
     if "latitude" not in settings:
         _log.info("without %s, the latitude is taken as %g°", Option("latitude"), Site.latitude)
     if isinstance(ground, RoseFile):
-        site = read_sectors(ground.path, frame, **settings)
+        site = read_sectors(ground.path, frame, tables=tables, **settings)
     elif isinstance(ground, StraightEdge):
         towards = ground.towards - settings.get("grid_north", 0.0)
         point = frame.locate("the edge", ground.point)
         site = Site.from_edge(point, towards, z0_beyond=ground.z0_beyond, z0=ground.z0, **settings)
     else:
         site = Site.from_uniform(ground, **settings)
-    return Map(site, frame, {})
+    return site, frame
 
 
 def _check_border(site: Site, x: np.ndarray, y: np.ndarray) -> None:

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pyproj import CRS
@@ -31,24 +31,12 @@ from jaxibl.tables.headings import DIRECTION_NAMES
 from jaxibl.tables.options import Keywords, TableOptions
 from jaxibl.tables.table import read_table
 
-if TYPE_CHECKING:
-    from jaxibl.maps.relief import Relief
-
 __all__ = ["read_site"]
 
 _CRS = Option("crs")
 _GIVE_PLACES = f"name the places that matter with {Option('around')}"
 
 _log = logging.getLogger(__name__)
-
-
-class Map(NamedTuple):
-    """A site, the frame that places positions on it, its classes' names, and any relief."""
-
-    site: Site
-    frame: Georeference
-    class_names: dict[int, str]
-    relief: "Relief | None" = None
 
 
 def read_site(
@@ -96,7 +84,7 @@ def read_site(
         raise InputError(Option(min(keywords)), " is for a table of classes")
     table = classes if classes is None or not keywords else load_classes(classes, **keywords)
     options = {"crs": crs, "true_north": true_north, "variable": variable, "unit": unit}
-    return read_map(path, places, settings, classes=table, tree_height=tree_height, **options).site
+    return read_map(path, places, settings, classes=table, tree_height=tree_height, **options)[0]
 
 
 def read_map(
@@ -112,11 +100,12 @@ def read_map(
     unit: str | None = None,
     extent: Box | None = None,
     margin: float = 0.0,
-) -> Map:
+    tables: TableOptions = TableOptions(),  # noqa: B008
+) -> tuple[Site, Georeference]:
     """`read_site`, which also reads finely within `extent`, or else `margin` of the first place."""
     if tree_height is not None:
         classes = with_tree_height(classes, tree_height)
-    table = classes if isinstance(classes, Classes | None) else load_classes(classes)
+    table = classes if isinstance(classes, Classes | None) else load_classes(classes, tables=tables)
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
     plain = Site.from_uniform(WATER_Z0, **known)  # which refuses bad values
@@ -148,11 +137,11 @@ def read_map(
     names = {code: table.names.get(code, "") for code in z0} if table and z0 else {}
     relief = None
     if raster.contours is not None:
-        from jaxibl.maps.relief import Relief
+        from jaxibl.sites.relief import Relief
 
         x, y, elevation = raster.contours
         relief = Relief(*projections.transform(raster.crs, frame.plane, x, y), elevation)
-    return Map(site, frame, names, relief)
+    return site.replace(class_names=names, relief=relief), frame
 
 
 def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContextManager[MapFile]:

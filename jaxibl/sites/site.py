@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Self, get_args
+from typing import TYPE_CHECKING, Any, Self, get_args
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +30,12 @@ from jaxibl.sites.speedups import NEEDED, Speedups, ratios
 from jaxibl.sites.winds import Winds
 from jaxibl.transects import PARAMS
 
-_STATIC = {"static": True}
+if TYPE_CHECKING:
+    from jaxibl.sites.relief import Relief
+
+# Fields that JAX compiles in, and fields that it never sees. It traces all the others.
+_STATIC = ("_origin", "reach", "ray_step", "ray_spacing", "blending")
+_OUTSIDE_THE_TREE = ("crs", "class_names", "relief")
 _GEOSTROPHIC = 10.0  # m/s; twice this moves a speed-up by up to about 1 %
 _ROTOR_NODES, _NODES_WITHOUT_ROTOR = 7, 3
 _FIELDS = AT_HEIGHT + BY_PLACE
@@ -46,14 +51,14 @@ _NUMBERS = {
 }
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Site:
     """Flat ground of varying roughness under neutral air. Build it with a `from_` method.
 
     Lengths are in metres, with x east and y north. A direction is where the wind comes from, in
     degrees clockwise from north. Each `from_` method takes these settings as keywords. A site is a
-    pytree, and `jax.grad` takes it whole.
+    pytree, and `jax.grad` takes it whole. `crs`, `class_names` and `relief` are not part of the
+    tree, so sites that differ only in them share compiled code, and a copy by JAX lacks them.
 
     Attributes:
         latitude: In degrees, for the geostrophic drag law.
@@ -76,6 +81,8 @@ class Site:
         land_shift: Is added to the ln z0 of land, but not of water.
         crs: The projection of x and y, as text. A map that is built with one counts directions
             from true north, unless it is given `grid_north`.
+        class_names: The name of each land-cover code, where a table of classes gives it.
+        relief: The ground's elevation, if the map has height contours. It moves no wind.
 
     Example:
         A mast 1 km from a west coast reads less at 10 m than a buoy would:
@@ -87,7 +94,7 @@ class Site:
     """
 
     _ground: Ground = field(repr=False)
-    _origin: Origin = field(repr=False, metadata=_STATIC)
+    _origin: Origin = field(repr=False)
     _turning: Turning | None = field(default=None, repr=False)
     _: KW_ONLY
     latitude: float = 50.0
@@ -96,13 +103,15 @@ class Site:
     beta: float | None = None
     a1: float | None = None
     decay: float = 10_000.0
-    reach: float = field(default=100_000.0, metadata=_STATIC)
-    ray_step: float = field(default=0.025, metadata=_STATIC)
-    ray_spacing: float = field(default=2.0, metadata=_STATIC)
-    blending: Blending = field(default="drag", metadata=_STATIC)
+    reach: float = 100_000.0
+    ray_step: float = 0.025
+    ray_spacing: float = 2.0
+    blending: Blending = "drag"
     grid_north: float = 0.0
     land_shift: float = 0.0
-    crs: str | None = field(default=None, metadata=_STATIC)
+    crs: str | None = None
+    class_names: Mapping[int, str] = field(default_factory=dict, repr=False)
+    relief: "Relief | None" = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.blending not in get_args(Blending):
@@ -436,6 +445,18 @@ class Site:
         """Subtract the origin before JAX sees a position: float32 rounds a northing to 0.5 m."""
         x, y = floats(floats(x)[0] - self._origin[0], floats(y)[0] - self._origin[1])
         return x, y
+
+
+jax.tree_util.register_dataclass(
+    Site,
+    data_fields=[
+        each.name
+        for each in dataclasses.fields(Site)
+        if each.name not in _STATIC + _OUTSIDE_THE_TREE
+    ],
+    meta_fields=_STATIC,
+    drop_fields=_OUTSIDE_THE_TREE,
+)
 
 
 @jax.jit

@@ -214,7 +214,7 @@ def test_contours_give_the_relief_of_a_slope():
     pytest.importorskip("windkit")
     lines = "".join(f"{z} 2\n{20 * z} 0 {20 * z} 9000\n" for z in range(0, 201, 20))
     path = text(Path("a.map"), f"+ slope\n0 0 0 0\n1 0 1 0\n1 0\n0 .03 2\n0 0 0 9000\n{lines}")
-    relief = read_map(path, {"mast": Position(1000, 4000)}, {"reach": 500}).relief
+    relief = read_map(path, {"mast": Position(1000, 4000)}, {"reach": 500})[0].relief
     assert_allclose(relief.elevation([-500, 1000, 2500, 9000], 4000), [0, 50, 125, 200])
     assert_allclose(relief.span([2000, 9000], 4000, 1000), [100, 0], atol=1e-9)
     assert relief.elevation(1000.0, 4000.0) == pytest.approx(50)
@@ -227,5 +227,5 @@ def test_real_contours_give_the_elevations_that_wasp_found(shared):
     x, y, z = np.array([[line[10:20], line[20:30], line[30:38]] for line in lines], float).T
     path, place = folder / "hawaii_elevation_and_roughness.map", Position(x[0], y[0])
     assert_allclose(
-        read_map(path, {"T": place}, {"reach": 500}).relief.elevation(x, y), z, atol=0.6
+        read_map(path, {"T": place}, {"reach": 500})[0].relief.elevation(x, y), z, atol=0.6
     )

@@ -183,7 +183,7 @@ def test_a_wide_grid_or_one_beside_the_map_leaves_a_place_its_own_cells(monkeypa
     monkeypatch.setattr(tiling, "_MOST_CELLS", 400_000)
     stripes = np.tile(np.float32([0.5, 0.02]), (1200, 600))
     path = geotiff("map.tif", stripes, grid=(50, 0, 3e5, 0, -50, 62e5))
-    site = read_map(path, {"A": Position(315_025, 6_185_000)}, {}, extent=extent).site
+    site = read_map(path, {"A": Position(315_025, 6_185_000)}, {}, extent=extent)[0]
     assert_allclose(site.roughness([315_025, 315_075], 6_185_000), [0.5, 0.02], rtol=1e-6)
 
 

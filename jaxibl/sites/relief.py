@@ -3,11 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree, QhullError
 
-from jaxibl.maps.rasters import Floats
+Floats = NDArray[np.float64]
 
 _MOST_VERTICES = 100_000
 
