@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.inputs import INPUTS
 from jaxibl.core.interface import Description, NotPredictedError
-from jaxibl.model import Solution, Status
+from jaxibl.core.solution import Solution
+from jaxibl.core.status import Status
 from jaxibl.sites import Speedups
 from jaxibl.transects import Transect
 

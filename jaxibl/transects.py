@@ -25,7 +25,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxibl.baselines.catalogue import choose
+from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.evaluation import solution
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
@@ -148,7 +148,7 @@ def transect(
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
     params: Params | None = None,
-    model: str | StepModel | None = None,
+    model: Model | None = None,
 ) -> Transect:
     """The flow at `x` over ground whose roughness changes at each of `edges`.
 
@@ -194,7 +194,7 @@ def transect(
         dtype = float_dtype(inputs["x"], inputs["z0"])
         inputs["edges"] = jnp.full((*edges.shape[:-1], 1), jnp.inf, dtype)
         inputs |= {name: jnp.repeat(values, 2, axis=-1) for name, values in patches.items()}
-    chosen = choose(model, params, needs="u", default=PARAMS)
+    chosen = resolve(model, params, needs="u", default=PARAMS)
     return with_axes(_transect(inputs, chosen.replace(beta=beta, a1=a1).frozen()), axes)
 
 

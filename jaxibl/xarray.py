@@ -16,13 +16,12 @@ import xarray
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxibl import mosaics
-from jaxibl.baselines.catalogue import choose
+from jaxibl import mosaics, solving
+from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.core.inputs import INPUTS
 from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.labelled import CELL, FLOW, PROFILES, describe_flow, describe_model
-from jaxibl.model import coupled
-from jaxibl.model.params import DEFAULT, Params
+from jaxibl.model.params import Params
 from jaxibl.tables.headings import metres_in
 
 __all__ = ["effective_roughness", "solve"]
@@ -48,8 +47,8 @@ def solve(
     beta: Field | None = None,
     a1: Field | None = None,
     z: Field | ArrayLike | None = None,
-    params: Params = DEFAULT,
-    model: str | StepModel | None = None,
+    params: Params | None = None,
+    model: Model | None = None,
     solver: str = "newton",
 ) -> xarray.Dataset:
     """`jaxibl.solve` for numbers and `DataArray`s, whose dimensions may come in any order.
@@ -67,7 +66,7 @@ def solve(
     given = {"x": x, "z01": z01, "z02": z02, "u_star1": u_star1, "d1": d1, "d2": d2}
     given |= {"inv_obukhov1": inv_obukhov1, "inv_obukhov2": inv_obukhov2, "z_top": z_top}
     inputs = _aligned(given | {"beta": beta, "a1": a1, "z": z})
-    chosen = _one_model(choose(model, params))
+    chosen = _one_model(resolve(model, params))
     flow = partial(_flow, chosen, solver)
     results = _apply(flow, {name: a for name, a in inputs.items() if name != "z"})
     if z is not None:
@@ -84,8 +83,8 @@ def effective_roughness(
     z: Field | ArrayLike | None = None,
     u_star: Field = 1.0,
     dim: str = "patch",
-    params: Params = DEFAULT,
-    model: str | StepModel | None = None,
+    params: Params | None = None,
+    model: Model | None = None,
 ) -> xarray.Dataset:
     """`jaxibl.effective_roughness` for a dataset of patches, such as that of `patches_on_grid`.
 
@@ -119,7 +118,7 @@ def effective_roughness(
         a = inputs[name]
         a = a if dim in a.dims else a.expand_dims({dim: patches.sizes[dim]})
         inputs[name] = a.chunk({dim: -1}) if a.chunks else a
-    chosen = _one_model(choose(model, params, needs="stress_ratio"))
+    chosen = _one_model(resolve(model, params, needs="stress_ratio"))
     cell = partial(_cell, chosen)
     own = dict.fromkeys((*_PATCHES, "stress_ratio", "velocity"), dim)
     results = _apply(cell, {name: inputs[name] for name in _PATCHES}, own, ("z0",))
@@ -133,7 +132,7 @@ def effective_roughness(
 
 def _flow(model: StepModel, solver: str, z: Any = None, **inputs: Any) -> dict[str, Array]:
     """What the model predicts: the profiles if there are heights, and otherwise the rest."""
-    solution = coupled.solve(**inputs, model=model, solver=solver)
+    solution = solving.solve(**inputs, model=model, solver=solver)
     if z is None:
         found = {name: getattr(solution, name, None) for name in FLOW if name not in inputs}
         return {name: values for name, values in found.items() if values is not None}

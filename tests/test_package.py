@@ -15,7 +15,7 @@ LAYERS = [
     ["core"],
     ["model"],
     ["baselines"],
-    ["transects", "mosaics"],
+    ["solving", "transects", "mosaics"],
     ["tables", "flags"],
     ["calibration", "sites", "datasets"],
     ["maps", "resource", "plots", "labelled"],

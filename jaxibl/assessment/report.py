@@ -18,11 +18,11 @@ from matplotlib.axes import Axes
 
 from jaxibl import __version__
 from jaxibl.assessment.tables import PREDICTIONS, Results
-from jaxibl.baselines.catalogue import choose
+from jaxibl.baselines.catalogue import resolve
+from jaxibl.core.status import Status
 from jaxibl.datasets import path as data_path
 from jaxibl.errors import printable, without_options
 from jaxibl.flags import at_a_site
-from jaxibl.model import Status
 from jaxibl.model.coupled import coupled
 from jaxibl.model.params import PRESETS
 from jaxibl.plots.resource import draw_profile, draw_resource
@@ -85,7 +85,7 @@ def write_report(
 
 
 def _model_in_words(site: Site) -> str:
-    model = choose(site.model, site.params)
+    model = resolve(site.model, site.params)
     if model.description.name != "jaxibl":
         return f"The baseline {model.description.name}"
     name = next((name for name, params in PRESETS.items() if model == coupled(params)), None)

@@ -8,14 +8,12 @@ from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.baselines.layered import two_laws_meeting, two_log_laws
 from jaxibl.core.inputs import POSITIVE
 from jaxibl.core.interface import Layer, NotPredictedError, Profile, Step, StepModel
-from jaxibl.core.solution import Solution as Prediction
 from jaxibl.core.surface import log_law
 
 __all__ = [
     "POSITIVE",
     "Layer",
     "NotPredictedError",
-    "Prediction",
     "Profile",
     "Step",
     "StepModel",

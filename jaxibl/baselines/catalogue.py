@@ -1,4 +1,4 @@
-"""The models by name."""
+"""The models by name, and what `model=` means in every function."""
 
 from typing import Any
 
@@ -6,21 +6,17 @@ from jax.typing import ArrayLike
 
 from jaxibl.baselines import classical, diffusion, finite_thickness, layered, power_laws, wasp
 from jaxibl.core.evaluation import evaluate
-from jaxibl.core.interface import KAPPA, Description, StepModel
+from jaxibl.core.interface import Description, StepModel
 from jaxibl.core.solution import Solution
-from jaxibl.model.coupled import COUPLED, model_for
-from jaxibl.model.params import DEFAULT, Params
+from jaxibl.model.coupled import COUPLED, coupled
+from jaxibl.model.params import DEFAULT, PRESETS, Params
+
+Model = str | Params | StepModel
+"""What `model=` takes: see `resolve`."""
 
 _FAMILIES = (power_laws, diffusion, layered, wasp, finite_thickness, classical)
 _BASELINES = {about.name: about for family in _FAMILIES for about in family.MODELS}
 _MODELS = _BASELINES | {COUPLED.name: COUPLED}
-
-
-class _Default(float):
-    """A default that can be told from the same number given by the caller."""
-
-
-_OWN_KAPPA = _Default(KAPPA)
 
 
 def names() -> tuple[str, ...]:
@@ -46,7 +42,7 @@ def is_listed(about: Description) -> bool:
 
 
 def model(name: str, **options: Any) -> StepModel:
-    """A model with your own options, for the `model=` of `transect`, `Site` and `fit`.
+    """A model with your own options, for the `model=` of any function.
 
     It is a pytree whose leaves are its `coefficients`, and `replace` changes them.
 
@@ -54,39 +50,64 @@ def model(name: str, **options: Any) -> StepModel:
         >>> model("ghaisas", beta=0.1).coefficients
         {'kappa': 0.41, 'alpha': 0.027, 'beta': 0.1}
     """
-    return StepModel.of(describe(name)).replace(**options)
+    return resolve(name).replace(**options)
 
 
-def choose(
-    given: str | StepModel | None,
+def resolve(
+    model: Model | None = None,
     params: Params | None = None,
+    *,
     needs: str = "delta_i",
     default: Params = DEFAULT,
 ) -> StepModel:
-    """What the arguments `model=` and `params=` mean. The model must predict `needs`.
+    """Return the model that the arguments `model=` and `params=` of any function stand for.
 
-    Without either of them, it is the coupled model with the coefficients `default`.
+    Args:
+        model: A preset's or a baseline's name, a `Params` or a `StepModel`. None and "jaxibl" are
+            the coupled model with `params`.
+        params: The coupled model's constants. They exclude any other `model`.
+        needs: A quantity that the model must predict.
+        default: The constants if neither argument gives any.
     """
-    if isinstance(given, str):
-        given = None if given == COUPLED.name else model(given)
-    if params is None:
-        params = default if given is None else DEFAULT
-    chosen = model_for(given, params)
+    if isinstance(model, str):
+        model = _named(model.lower().replace("-", "_"))
+    if model is None:
+        return coupled(default if params is None else params)
+    if not isinstance(model, Params | StepModel):
+        raise TypeError(
+            "model must be a name, a Params, or the result of baselines.model, with_closure or a "
+            f"fit's fitted(), and not a {type(model).__name__}"
+        )
+    chosen = coupled(model) if isinstance(model, Params) else model
     name = chosen.description.name
+    if params is not None:
+        raise ValueError(
+            f"params are for the coupled model, and this model ({name}) has its own coefficients; "
+            "give either model or params"
+        )
     if needs not in chosen.description.quantities:
         able = ", ".join(n for n, about in _MODELS.items() if needs in about.quantities)
         raise ValueError(f"{name} predicts only delta_i, not {needs}; choose from {able}")
     return chosen
 
 
+def _named(name: str) -> Params | StepModel | None:
+    if name == COUPLED.name:
+        return None
+    if name not in PRESETS and name not in _BASELINES:
+        known = ", ".join([*_MODELS, *PRESETS])
+        raise ValueError(f"no model is named {name!r}; choose from {known}")
+    return PRESETS[name] if name in PRESETS else StepModel.of(_BASELINES[name])
+
+
 def predict(
-    name: str | StepModel,
+    name: Model,
     x: ArrayLike,
     *,
     z01: ArrayLike,
     z02: ArrayLike,
     u_star1: ArrayLike = 1.0,
-    kappa: ArrayLike = _OWN_KAPPA,
+    kappa: ArrayLike | None = None,
     **options: Any,
 ) -> Solution:
     """Run a baseline at fetch x behind a change in roughness from z01 to z02.
@@ -100,13 +121,11 @@ def predict(
         z01: The upstream roughness length.
         z02: The downstream roughness length.
         u_star1: The upstream friction velocity.
-        kappa: The von Kármán constant. Unless it is given, a `model` keeps its own.
+        kappa: The von Kármán constant; by default the model's own, which starts as 0.41.
         **options: The model's own, which `describe(name)` lists, and `d1`, `d2` as in `solve`.
 
     Example:
         >>> round(float(predict("elliott", 90.0, z01=3e-6, z02=0.03).delta_i), 1)
         8.6
     """
-    if kappa is not _OWN_KAPPA:
-        options["kappa"] = kappa
-    return evaluate(choose(name), x, z01=z01, z02=z02, u_star1=u_star1, **options)
+    return evaluate(resolve(name), x, z01=z01, z02=z02, u_star1=u_star1, kappa=kappa, **options)

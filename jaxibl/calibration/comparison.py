@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.baselines.catalogue import choose, names
+from jaxibl.baselines.catalogue import names, resolve
 from jaxibl.calibration import misfit
 from jaxibl.calibration.norms import COLUMNS, error_norms
 from jaxibl.calibration.observations import Floats, Observations
@@ -25,7 +25,7 @@ COUPLED = "jaxibl"
 
 def named(name: str) -> StepModel:
     """A model by its name, or the coupled model by that of a preset, such as "deep"."""
-    return coupled(PRESETS[name]) if name in PRESETS else choose(name)
+    return coupled(PRESETS[name]) if name in PRESETS else resolve(name)
 
 
 def quantities(name: str) -> tuple[str, ...]:

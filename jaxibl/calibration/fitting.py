@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.baselines.catalogue import choose, is_listed
+from jaxibl.baselines.catalogue import is_listed, resolve
 from jaxibl.calibration import misfit
 from jaxibl.calibration.descent import Iterate
 from jaxibl.calibration.misfit import MAX_HEIGHT, WINDOW, Window
@@ -22,7 +22,8 @@ from jaxibl.calibration.rows import stability
 from jaxibl.calibration.uncertainty import covariance, has_structure
 from jaxibl.calibration.unknowns import USUAL
 from jaxibl.core.interface import StepModel
-from jaxibl.model import DEFAULT, Params, Status
+from jaxibl.core.status import Status
+from jaxibl.model.params import Params
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +34,7 @@ def fit(
     *,
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
-    params: Params = DEFAULT,
+    params: Params | None = None,
     model: str | StepModel | None = None,
     hold_out: str | Iterable[str] = (),
     window: Window = "auto",
@@ -68,7 +69,7 @@ def fit(
         progress: Called with the number and the loss of each iterate.
     """
     with jax.enable_x64():
-        chosen = _uncached(choose(model, params)).replace(beta=beta, a1=a1)
+        chosen = _uncached(resolve(model, params)).replace(beta=beta, a1=a1)
         problem = Problem(obs, chosen, free, hold_out, window, max_height, balance)
         errors_before, status = problem.score(problem.unknowns.start)
         problem.require_solution(status)

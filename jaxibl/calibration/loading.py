@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from jaxibl.baselines.catalogue import choose
+from jaxibl.baselines.catalogue import resolve
 from jaxibl.core.interface import StepModel
 from jaxibl.errors import InputError, Option, refusing
 from jaxibl.model.coupled import coupled
@@ -48,4 +48,4 @@ def load_model(
         conflict = " cannot be used with ", Option("model"), f": they are coefficients of {own}"
         raise InputError(Option("params"), *conflict)
     with refusing(Option("model")):
-        return choose(model), {}
+        return resolve(model), {}

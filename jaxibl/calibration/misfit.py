@@ -12,8 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxibl.baselines.catalogue import choose
-from jaxibl.calibration.observations import QUANTITIES, Floats, Observations
+from jaxibl.baselines.catalogue import resolve
+from jaxibl.calibration.observations import QUANTITIES, WINDOW, Floats, Observations
 from jaxibl.calibration.rows import (
     SITE,
     Rows,
@@ -24,14 +24,11 @@ from jaxibl.calibration.rows import (
 )
 from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.interface import StepModel
-from jaxibl.model import DEFAULT, Params
 from jaxibl.model.coupled import closures
+from jaxibl.model.params import Params
 
 MAX_HEIGHT = 0.2
 """The share of δ0 above which the log law, and so the model's wind, no longer holds."""
-
-WINDOW = (0.4, 16.0)
-"""The range of x/δ0 in which the model describes the wind tunnel of Li et al. 2021."""
 
 Window = Sequence[float] | Literal["auto"] | None
 """Two limits of x/δ0, "auto" for `WINDOW` wherever it applies, or None for every fetch."""
@@ -44,7 +41,7 @@ def residuals(
     *,
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
-    params: Params = DEFAULT,
+    params: Params | None = None,
     model: str | StepModel | None = None,
     z01: ArrayLike | None = None,
     z02: ArrayLike | None = None,
@@ -72,7 +69,7 @@ def residuals(
     """
     overrides = {"beta": beta, "a1": a1, "z01": z01, "z02": z02, "u_star1": u_star1}
     given = [name for name, value in overrides.items() if value is not None]
-    chosen = choose(model, params)
+    chosen = resolve(model, params)
     require_inputs(obs, chosen, given)
     weight = weights(obs, usable(obs, max_height, given, chosen, window), balance)
     values = per_row(case_values(obs, chosen, **overrides), obs.case)

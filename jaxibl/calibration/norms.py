@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.calibration.observations import Floats, Observations
-from jaxibl.model import DEFAULT
+from jaxibl.model.params import DEFAULT
 
 NORMS = ("delta_i", "stress_ratio", "u")
 COLUMNS = {"eps_tau": "stress_ratio", "eps_u": "u", "eps_delta": "delta_i"}

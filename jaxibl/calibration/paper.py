@@ -1,7 +1,6 @@
 """The paper's calibration: sweep β and A1, take each case's optimum, and fit closures to those."""
 
 import dataclasses
-import logging
 from typing import NamedTuple
 
 import jax
@@ -14,10 +13,9 @@ from jaxibl.calibration.norms import NORMS, error_norms
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.rows import Rows, Values, case_values, model_values, per_row
 from jaxibl.core.labels import paired
-from jaxibl.model import DEFAULT, Params
 from jaxibl.model.coupled import coupled
-
-_log = logging.getLogger(__name__)
+from jaxibl.model.params import DEFAULT, Params
+from jaxibl.notes import warn
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -94,9 +92,7 @@ def _report_edges(result: Sweep, cases: tuple[str, ...]) -> None:
         for edge in grid[[0, -1]] if len(grid) > 1 else ():
             if there := ", ".join(np.array(cases)[best == edge]):
                 advice = "which is the least possible" if edge == 0 else "so widen the grid"
-                _log.warning(
-                    "the best %s of %s is on the grid's edge at %g, %s", name, there, edge, advice
-                )
+                warn(f"the best {name} of {there} is on the grid's edge at {edge:g}, {advice}")
 
 
 @jax.jit

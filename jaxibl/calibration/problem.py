@@ -33,8 +33,9 @@ from jaxibl.calibration.rows import (
 from jaxibl.calibration.unknowns import Unknowns, free_names
 from jaxibl.core.batches import to_accelerator
 from jaxibl.core.interface import StepModel
-from jaxibl.model import Params, Status
+from jaxibl.core.status import Status
 from jaxibl.model.coupled import closures
+from jaxibl.model.params import Params
 
 
 class Problem:

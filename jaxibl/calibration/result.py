@@ -14,8 +14,8 @@ from jaxibl.calibration.rows import PER_CASE, SITE, Rows, per_row, run
 from jaxibl.calibration.unknowns import USUAL, Unknowns
 from jaxibl.core.closure import Closure
 from jaxibl.core.interface import Description, StepModel
-from jaxibl.model import Params
 from jaxibl.model.coupled import COUPLED
+from jaxibl.model.params import Params
 
 _log = logging.getLogger(__name__)
 

@@ -223,8 +223,8 @@ def _error_columns(errors: dict[str, Any], suffix: str = "") -> dict[str, Any]:
 
 
 def _explain(obs: "Observations", result: "FitResult") -> None:
+    from jaxibl.core.status import Status
     from jaxibl.flags import HARMLESS
-    from jaxibl.model import Status
 
     for name, count in result.flagged.items():
         say = note if Status[name] & HARMLESS else common.warn

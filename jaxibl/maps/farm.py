@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxibl.baselines.catalogue import choose
+from jaxibl.baselines.catalogue import resolve
 from jaxibl.calibration.loading import Coefficients, load_model
 from jaxibl.core.interface import StepModel
 from jaxibl.errors import InputError, Option, refusing
@@ -136,7 +136,7 @@ def _model_settings(
     if fitted:
         _log.info(f"{params}: only the coefficients are used, not the fitted {', '.join(fitted)}")
     with refusing(Option("model")):
-        return {"model": choose(chosen, needs="u")}
+        return {"model": resolve(chosen, needs="u")}
 
 
 def _without_map(

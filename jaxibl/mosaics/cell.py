@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.baselines.catalogue import choose
+from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.core.arrays import as_float, common_shape, for_jit
 from jaxibl.core.evaluation import solution
 from jaxibl.core.inputs import NOT_NEGATIVE
@@ -24,7 +24,7 @@ from jaxibl.core.labels import paired, with_axes
 from jaxibl.core.roots import Unknowns, implicit_root
 from jaxibl.core.solution import Solution
 from jaxibl.core.status import NO_VALUE, Result, Status, flag
-from jaxibl.model.params import DEFAULT, Params
+from jaxibl.model.params import Params
 from jaxibl.mosaics.patches import Patches, cell_axes, clean_patches
 
 _STRESS_NODES, _WIND_NODES = 2, 8
@@ -78,9 +78,9 @@ def effective_roughness(
     z0: ArrayLike,
     fraction: ArrayLike,
     length: ArrayLike,
-    params: Params = DEFAULT,
+    params: Params | None = None,
     *,
-    model: str | StepModel | None = None,
+    model: Model | None = None,
 ) -> Cell:
     """A grid cell's roughness length, and the stress and the wind over each of its patches.
 
@@ -106,7 +106,7 @@ def effective_roughness(
     """
     axes = cell_axes(z0, fraction, length)
     given = for_jit(z0=z0, fraction=fraction, length=length)
-    chosen = choose(model, params, needs="stress_ratio").frozen()
+    chosen = resolve(model, params, needs="stress_ratio").frozen()
     return with_axes(_effective_roughness(given, chosen), axes)
 
 

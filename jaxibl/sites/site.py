@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxibl.baselines.catalogue import choose
+from jaxibl.baselines.catalogue import resolve
 from jaxibl.core.batches import Progress, is_traced, numpy_for
 from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.core.labels import paired
@@ -387,7 +387,7 @@ class Site:
         if "model" not in settings and params is None:
             return {"params": PARAMS if self.model is None else None}
         if model is not None and not (isinstance(model, str) and model == COUPLED.name):
-            return {"model": choose(model, params), "params": None}
+            return {"model": resolve(model, params), "params": None}
         if params is None:
             params = settings.get("params", self.params) or PARAMS
         return {"model": None, "params": params}
@@ -431,7 +431,7 @@ class Site:
         return points._replace(x=x, y=y, land_shift=shift).broadcast()
 
     def _physics(self) -> Physics:
-        model = choose(self.model, self.params, needs="u")
+        model = resolve(self.model, self.params, needs="u")
         if self.beta is not None or self.a1 is not None:
             model = model.replace(beta=self.beta, a1=self.a1)
         if arrays := [name for name, value in model.coefficients.items() if np.ndim(value)]:

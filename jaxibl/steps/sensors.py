@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.calibration.loading import Coefficients, load_params
 from jaxibl.errors import InputError, Option
-from jaxibl.model import solve
+from jaxibl.solving import solve
 
 _RULE = 100  # fetch over height, in the micrometeorologists' rule of thumb
 _LONGEST = 1e6  # metres of fetch

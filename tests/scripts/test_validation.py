@@ -14,7 +14,7 @@ from jaxibl.baselines import predict
 from jaxibl.calibration import Observations, leave_one_out, residuals
 from jaxibl.calibration.comparison import Comparison
 from jaxibl.errors import InputError
-from jaxibl.model import solve
+from jaxibl.solving import solve
 from scripts.validation import assumptions, models, momentum, page, presets, tables
 from scripts.validation.__main__ import JOBS, main
 from scripts.validation.models import PAGE

@@ -1,5 +1,7 @@
-"""The model run backwards: from a measured wind to u*1, and from a height to a fetch."""
+"""The flow behind one change in roughness, and its inverses. The paper's model is in `model/`."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,17 +10,107 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.cleaning import clean
+from jaxibl.core.closure import Closure
+from jaxibl.core.evaluation import evaluate
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
 from jaxibl.core.interface import StepModel
 from jaxibl.core.labels import paired
 from jaxibl.core.roots import find_root
+from jaxibl.core.solution import Solution
 from jaxibl.core.status import Status
 from jaxibl.model import equations, stratified
-from jaxibl.model.coupled import COUPLED, close, solve
+from jaxibl.model.coupled import COUPLED, close, coupled
 from jaxibl.model.guesses import guess_friction
 from jaxibl.model.params import DEFAULT, Params
+from jaxibl.model.search import SEARCHES
+
+
+def solve(
+    x: ArrayLike,
+    *,
+    z01: ArrayLike,
+    z02: ArrayLike,
+    u_star1: ArrayLike = 1.0,
+    d1: ArrayLike | None = None,
+    d2: ArrayLike | None = None,
+    inv_obukhov1: ArrayLike | None = None,
+    inv_obukhov2: ArrayLike | None = None,
+    z_top: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    a1: ArrayLike | None = None,
+    params: Params | None = None,
+    model: Model | None = None,
+    solver: str = "newton",
+) -> Solution:
+    """Solve the model of Mondal & Ghaisas (their eqs. 13 and 22) behind one change in roughness.
+
+    All arguments broadcast, in any consistent units. The precision follows `x`, `z01` and `z02`.
+    No value raises an error: trouble is reported per element, in `Solution.status`. Displacement
+    and stratification are our extensions, and cost nothing unless they are given.
+
+    Args:
+        x: The distance downwind of the change.
+        z01, z02: The roughness lengths upwind and downwind.
+        u_star1: The friction velocity upwind.
+        d1, d2: The displacement heights upwind and downwind; 0 by default.
+        inv_obukhov1, inv_obukhov2: One over the Obukhov length upwind and downwind: positive in
+            stable air, and 0 (neutral) by default.
+        z_top: The height of an inversion that ends the layer's growth; infinite by default.
+        beta, a1: Override the closures for β and A1.
+        params: The model's constants: `DEFAULT` unless you give `PAPER`, `TUNED` or your own.
+        model: In place of `params`: a name ("default", "paper", "tuned" or a baseline's), a
+            `Params`, a fit's `fitted()`, `with_closure(...)` or `baselines.model(...)`.
+        solver: "newton", or "jaxopt" for bisection. Static under `jax.jit`.
+
+    Example:
+        One kilometre inland of a coast:
+
+        >>> sol = solve(1000.0, z01=2e-4, z02=0.03, u_star1=0.3)
+        >>> print(f"{sol.delta_i:.0f} m deep, {sol.velocity(10.0):.1f} m/s at 10 m")
+        44 m deep, 7.3 m/s at 10 m
+    """
+    if not isinstance(solver, str):
+        raise TypeError("solver must be a string; under jax.jit, use static_argnames='solver'")
+    if solver not in SEARCHES:
+        raise ValueError(f"solver must be one of {', '.join(map(repr, SEARCHES))}, not {solver!r}")
+    return evaluate(
+        resolve(model, params),
+        x,
+        z01=z01,
+        z02=z02,
+        u_star1=u_star1,
+        d1=d1,
+        d2=d2,
+        inv_obukhov1=inv_obukhov1,
+        inv_obukhov2=inv_obukhov2,
+        z_top=z_top,
+        beta=beta,
+        a1=a1,
+        solver=None if solver == "newton" else solver,
+    )
+
+
+def with_closure(
+    function: Callable[[Array], Mapping[str, ArrayLike]], params: Params = DEFAULT
+) -> StepModel:
+    """The coupled model with your own closure, for `model=` in `solve`, `Site`, `fit` and others.
+
+    Args:
+        function: From one M = ln(z02/z01) to a dict with any of "beta", "a1" and "gamma". If it is
+            a pytree, such as a `jax.tree_util.Partial` or an Equinox module, its weights are leaves
+            of the model: `grad` reaches them, and changing them compiles nothing again.
+        params: The other constants, and the closures that `function` leaves out. Their
+            `least_fitted_m` and `greatest_fitted_m` say where `function` holds; `fit` sets them.
+
+    Example:
+        >>> line = jax.tree_util.Partial(lambda slope, M: {"a1": 0.5 - slope * M}, 0.1)
+        >>> print(f"{solve(500.0, z01=1.0, z02=1 / jnp.e, model=with_closure(line)).a1:.2f}")
+        0.60
+    """
+    return replace(coupled(params).replace(own_closure=True), closure=Closure.of(function))
 
 
 def u_star_from_wind(
@@ -35,8 +127,8 @@ def u_star_from_wind(
     z_top: ArrayLike | None = None,
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
-    params: Params = DEFAULT,
-    model: StepModel | None = None,
+    params: Params | None = None,
+    model: Model | None = None,
     solver: str = "newton",
 ) -> Array:
     """The upstream friction velocity u*1 that gives the wind `u` at height `z` and fetch `x`.
