@@ -41,7 +41,7 @@ def load(name: str) -> "Observations":
 
     members = _members()
     if name not in members:
-        raise InputError(f"there is no data set {quoted(name)}; {_suggestion(name)}")
+        raise InputError(f"there is no data set {quoted(name)}; {suggestion(name)}")
     read = _les_case if name.startswith("les") else _gul_case
     return Observations.concatenate(map(read, members[name]))
 
@@ -64,18 +64,6 @@ def path(name: str) -> Path:
     return (package if (package / "data").is_dir() else package.parent) / "data" / name
 
 
-def load_or_read(name: str | Path) -> "Observations":
-    """What a command's argument means: a file, else a shipped data set, else a folder."""
-    from jaxibl.calibration.observation_files import read_observations
-
-    name = str(name)
-    if not Path(name).is_file() and name in _members():
-        return load(name)
-    if name != "-" and not Path(name).exists() and not Path(name).suffix:
-        raise InputError(f"{quoted(name)} is neither a file nor a data set; {_suggestion(name)}")
-    return read_observations(name)
-
-
 def _members() -> dict[str, list[str]]:
     """The cases behind each name."""
     les = _les_cases().query("set != 'successive'")
@@ -95,7 +83,8 @@ def _les_cases() -> "pd.DataFrame":
     return pd.concat([table("les/cases"), table("les/stratified/cases")])
 
 
-def _suggestion(name: str) -> str:
+def suggestion(name: str) -> str:
+    """Advice for a name that is no data set."""
     if name.removeprefix("les/") in set(table("les/cases")["case"]) and name.startswith("les/"):
         return f"it has several changes, so read it with datasets.table('{name}/surface')"
     return f"the data sets are {', '.join(names())}"

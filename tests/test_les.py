@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxibl import datasets
+from jaxibl import datasets, read_observations
 from scripts.les import closure, errors, plan, run
 from scripts.les import operators as op
 from scripts.les.__main__ import main
@@ -295,7 +295,7 @@ def test_shipped_stress_hardly_feels_the_end_of_the_domain(case):
 
 
 def test_shipped_stress_agrees_with_the_oil_film(shared):
-    tunnel, les = datasets.load_or_read(shared / "data/li2021"), read("checks/Re21ks16/surface")
+    tunnel, les = read_observations(shared / "data/li2021"), read("checks/Re21ks16/surface")
     case, limits = tunnel.cases.index("Re21ks16"), read("cases").query("z02 < z01").iloc[0]
     x = tunnel.x / tunnel.delta0[case]
     rows = (tunnel.case == case) & (tunnel.quantity == "stress_ratio")

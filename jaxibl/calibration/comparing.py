@@ -13,10 +13,9 @@ from jaxibl.calibration import Observations
 from jaxibl.calibration.comparison import COUPLED, Comparison, applicable, named
 from jaxibl.calibration.loading import Coefficients, load_params
 from jaxibl.calibration.misfit import Window, outside_window
-from jaxibl.calibration.observation_files import read_observations
+from jaxibl.calibration.observation_files import load_or_read
 from jaxibl.calibration.rows import SITE, split_arguments, stability
 from jaxibl.core.interface import StepModel
-from jaxibl.datasets import load_or_read
 from jaxibl.errors import InputError, Option, quoted, refusing
 
 _log = logging.getLogger(__name__)
@@ -45,7 +44,7 @@ def compare(
         raise InputError(Option("max_height"), f" must be positive; found {max_height:g}")
     source = data if isinstance(data, str | Path) else None
     if not isinstance(data, Observations):
-        data = read_observations(data) if source is None else load_or_read(source)
+        data = load_or_read(data)
     obs, calibration = _calibrate(_in_window(data, window), params, case)
     names = dict.fromkeys([*_choose_models(obs, models), calibration[0].description.name])
     comparison = Comparison(obs, tuple(names), calibration, max_height)

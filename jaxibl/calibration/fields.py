@@ -1,6 +1,5 @@
 """Profiles from a simulation: a `Dataset` or a netCDF file of u(x, z), its variance and stress."""
 
-import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,15 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxibl.calibration.profiles import intensity_from, u_star_from_stress
+from jaxibl.notes import note, warn
 from jaxibl.calibration.observations import Floats
 from jaxibl.calibration.profiles import MeasuredProfile
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.tables.headings import Kind, Unit, is_unit, name_key, units_in
 from jaxibl.tables.options import Account, Keywords, open_account
-
-_log = logging.getLogger(__name__)
-
-AIR_DENSITY = 1.225  # kg/m³
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _MODEL_NAMES = {  # beside those of a table's columns
@@ -56,7 +53,7 @@ def read_field(
         values = field.values(density)
     for unused in (option for option in account.own if not option.used):
         raise InputError(unused, f" fits nothing in {label}")
-    _log.info("%s: read %s", label, account.columns())
+    note(f"{label}: read {account.columns()}")
     x, z, cases = field.x - edge, field.z, {}
     for number, case in enumerate(field.cases):
         u, intensity, *station = (array[number] for array in values)
@@ -215,7 +212,7 @@ class _Field:
         return [u, self.intensity(u), self.friction_velocity(density), nu, delta0]
 
     def intensity(self, u: Floats) -> Floats:
-        """σu/u up to one factor. Only its ratio to the upstream value counts."""
+        """σu/u from whichever measure of turbulence the dataset has; NaN if it has none."""
         role, variable = self.first_of("variance", "sigma_u", "intensity")
         if variable is None:
             return np.full(u.shape, np.nan)
@@ -227,17 +224,13 @@ class _Field:
         values = np.where(np.isnan(u), np.nan, self.array(variable, 3))
         if (values < 0).any():
             raise self.error(f"{variable.name} must not be negative")
-        if role == "intensity":
-            return values
-        if role == "sigma_u":
-            return values / u
         over_square = (values / self.array(self.wind, 3) ** 2)[np.isfinite(values)]
-        if over_square.size and 1 <= np.median(over_square) < 2:
+        if role == "variance" and over_square.size and 1 <= np.median(over_square) < 2:
             raise self.error(
                 f"{variable.name} seems to be the mean of u², not the variance; "
                 f"subtract the square of {self.wind.name}"
             )
-        return np.sqrt(values) / u
+        return intensity_from(role, values, u)
 
     def positive(self, role: str, kind: Kind) -> Floats:
         """A value for each station, which is NaN if it is not given."""
@@ -258,18 +251,15 @@ class _Field:
             raise self.error(f"{variable.name} needs the unit Pa or m2/s2; give it with ", hint)
         if (stress <= 0).any() and (stress >= 0).any():
             raise self.error(f"{variable.name} must have one sign, and not be 0")
-        if unit and unit.name != "Pa":
-            return np.sqrt(np.abs(stress) * unit.size)
-        _log.info("the wall stress is divided by a density of %g kg/m3", density or AIR_DENSITY)
-        return np.sqrt(np.abs(stress) / (density or AIR_DENSITY))
+        return u_star_from_stress(np.abs(stress) * (unit.size if unit else 1), unit, density)
 
 
 def _check_edge(source: str, x: Floats, u_star: Floats, edge: float) -> None:
-    """A simulation's x often counts from its inlet, which would pass for the change."""
+    """Refuse an x that counts from the simulation's inlet rather than from the change."""
     hint = "; give the position of the change with ", Option("edge")
     if not (known := np.isfinite(u_star)).any():
         if x[0] == 0 == edge:
-            _log.warning("%s: x starts at 0, which is taken as the change, not an inlet", source)
+            warn(f"{source}: x starts at 0, which is taken as the change, not an inlet")
         return
     x, change = x[known], np.abs(np.log(u_star[known] / u_star[known][0]))
     first = int(np.argmax(change > change.max() / 2))

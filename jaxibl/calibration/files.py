@@ -1,11 +1,11 @@
 """Calibration files: what a fit found, as JSON."""
 
 import json
-import logging
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxibl.notes import warn
 from jaxibl import baselines
 from jaxibl.core.inputs import FINITE, INPUTS, POSITIVE
 from jaxibl.core.interface import Description
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from jaxibl.calibration import FitResult
 
 FORMAT_VERSION = 3
-
-_log = logging.getLogger(__name__)
 _SITE = ("z01", "z02", "u_star1")
 
 
@@ -86,7 +84,7 @@ def read_calibration(path: str | Path, case: str | None = None) -> dict[str, Any
     if name := _out_of_range(about, own):
         raise InputError(f"{path}: {name} = {own[name]} of case {case} is out of range")
     if document.get("undetermined") or document.get("converged") is False:
-        _log.warning("%s holds a fit that did not converge, or left values undetermined", path)
+        warn(f"{path} holds a fit that did not converge, or left values undetermined")
     if about is COUPLED:
         return {"params": Params(**constants), **own}
     site = {name: own.pop(name) for name in _SITE if name in own}

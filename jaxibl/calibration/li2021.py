@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxibl.calibration.observations import Floats, Observations
-from jaxibl.calibration.profiles import Choices, MeasuredProfile, Reduction, reduce_profiles
+from jaxibl.calibration.profiles import KnownValues, MeasuredProfile, Reduction, reduce_profiles
 from jaxibl.errors import InputError, quoted, refusing
 from jaxibl.tables.records import read_text
 
@@ -42,7 +42,7 @@ def _read_case(path: Path) -> Reduction:
         raise InputError(f"{path.parent} has no profiles {name}_hatx*mm.txt behind the change")
     stations = [_read_profile(file) for file in files]
     with refusing(path):
-        return reduce_profiles(name, rough, stations, Choices(smooth=True))
+        return reduce_profiles(name, [rough, *stations], KnownValues(smooth=True))
 
 
 def _read_profile(path: Path) -> MeasuredProfile:

@@ -1,12 +1,13 @@
 """Observation files: one long table, or a wide one with a column for each quantity."""
 
-import logging
 from pathlib import Path
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxibl import datasets
+from jaxibl.notes import note
 from jaxibl.calibration.li2021 import read_li2021
 from jaxibl.calibration.observations import (
     CASE_COLUMNS,
@@ -20,8 +21,6 @@ from jaxibl.tables.conditions import KINDS, OBUKHOV, read_stability
 from jaxibl.tables.headings import Kind, name_key
 from jaxibl.tables.options import Keywords, refuse_keywords
 from jaxibl.tables.table import GAP, Column, Source, Table, read_table
-
-_log = logging.getLogger(__name__)
 
 _CONDITIONS = ("x", "z", *CASE_COLUMNS, "z_top")
 _KINDS: dict[str, Kind] = {"z": "length", "delta_i": "length", "stress_ratio": "ratio"}
@@ -52,12 +51,12 @@ def read_observations(path: Source, **keywords: Unpack[Keywords]) -> Observation
     columns |= read_stability(table)
     long = table.find("quantity") is not None
     columns |= _long_values(table) if long else _wide_values(table)
-    _question_winds(table, columns["quantity"], columns["value"], long)
+    _refuse_gap_markers(table, columns["quantity"], columns["value"], long)
     if (columns["quantity"] == "u").any():
         table.column("z")
     columns["case"] = _case_names(table, columns)
     if gaps := np.count_nonzero(np.isnan(columns["value"]).all(axis=0)):
-        _log.info("%s: %d of %d rows have no value", table.source, gaps, len(table))
+        note(f"{table.source}: {gaps} of {len(table)} rows have no value")
     table.done(all_used=True)
     try:
         return Observations.from_columns(**columns, source=table.source)
@@ -67,8 +66,21 @@ def read_observations(path: Source, **keywords: Unpack[Keywords]) -> Observation
         raise InputError(f"{table.source}: {error}") from None
 
 
-def _question_winds(table: Table, quantity: NDArray, value: NDArray, long: bool) -> None:
-    """Among heights of hundreds of metres, a wind of 999 does not stand out by itself."""
+def load_or_read(source: Source, **keywords: Unpack[Keywords]) -> Observations:
+    """Like `read_observations`, but a name that is no file may be that of a shipped data set."""
+    if isinstance(source, str | Path) and not Path(source).is_file():
+        name = str(source)
+        if name in datasets.names():
+            refuse_keywords(name, keywords)
+            return datasets.load(name)
+        if name != "-" and not Path(name).exists() and not Path(name).suffix:
+            advice = datasets.suggestion(name)
+            raise InputError(f"{quoted(name)} is neither a file nor a data set; {advice}")
+    return read_observations(source, **keywords)
+
+
+def _refuse_gap_markers(table: Table, quantity: NDArray, value: NDArray, long: bool) -> None:
+    """Refuse a wind such as 999, which the table's own check misses among large IBL heights."""
     winds = np.where(np.isin(quantity, ("u", "u_star2")), value, np.nan)
     if (winds >= 99).any() and np.nanmax(winds) > 5 * np.nanmedian(winds):
         error = RowError(int(np.nanargmax(winds)), "value", "is no wind")

@@ -17,6 +17,13 @@ STABILITY = ("inv_obukhov1", "inv_obukhov2", "z_top")
 ROW_COLUMNS = ("quantity", "x", "z", "value", "sigma")
 _NUMBERS = (*CASE_COLUMNS, *STABILITY, *ROW_COLUMNS[1:])
 
+WINDOW = (0.4, 16.0)
+"""The range of x/δ0 in which the model describes the wind tunnel of Li et al. 2021.
+
+Nearer to the change, the IBL's top lies in the upstream roughness sublayer. Farther from it, the
+boundary layer has grown too much to compare with the upstream profile.
+"""
+
 Floats = NDArray[np.float64]
 
 
@@ -190,6 +197,13 @@ def case_indices(cases: tuple[str, ...], wanted: str | Iterable[str]) -> list[in
         if name not in cases:
             raise ValueError(f"there is no case {name!r}; the cases are {', '.join(cases)}")
     return [cases.index(name) for name in wanted]
+
+
+def case_index(cases: tuple[str, ...], case: str | None) -> int:
+    """The place of one case. Its name may be None if it is the only one."""
+    if case is None and len(cases) > 1:
+        raise ValueError(f"name a case: one of {', '.join(cases)}")
+    return 0 if case is None else case_indices(cases, case)[0]
 
 
 def _texts(column: Any) -> NDArray[np.str_]:

@@ -1,28 +1,29 @@
 """Profiles from a table with a row for each station and height, or from a simulated field."""
 
-import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
 
-from jaxibl.calibration.fields import AIR_DENSITY, is_field, read_field
+from jaxibl.tables.headings import Kind
+from jaxibl.notes import note, tell
+from jaxibl.calibration.fields import is_field, read_field
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.profiles import (
-    Choices,
+    KnownValues,
     MeasuredProfile,
     Reduction,
-    positions,
+    intensity_from,
+    u_star_from_stress,
     reduce_profiles,
 )
-from jaxibl.errors import InputError, quoted, refusing
+from jaxibl.errors import InputError, Option, quoted, refusing
 from jaxibl.tables.options import Keywords
 from jaxibl.tables.table import Column, Source, Table, read_table
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-_log = logging.getLogger(__name__)
 
 _NAMES = {
     "case": ("case",),
@@ -77,69 +78,49 @@ def read_profiles(
         **keywords: Those of every table, such as `unit={"u": "mph"}`. A dataset takes `column`
             and `unit`.
     """
-    with refusing():
-        choices = Choices(z01, z02, u_star1, delta0, log_layer, window, smooth)
-    source, stations = read_stations(path, density, edge, **keywords)
-    reductions = reduce_cases(source, stations, choices)
+    given = KnownValues(z01, z02, u_star1, delta0, log_layer, window, smooth)
+    source, reductions = reduce_source(path, given, density, edge, keywords)
     return Observations.concatenate(reduction.observations(source) for reduction in reductions)
 
 
-def read_stations(
+def reduce_source(
     path: "Source | Dataset",
-    density: float | None = None,
-    edge: float = 0.0,
-    **keywords: Unpack[Keywords],
-) -> tuple[str, dict[str, list[MeasuredProfile]]]:
-    """The source's name, and each case's profiles in order of x, which counts from `edge`."""
+    given: KnownValues,
+    density: float | None,
+    edge: float,
+    keywords: Keywords,
+) -> tuple[str, list[Reduction]]:
+    """Return the source's name and each case's derived values, and note how they were found."""
     if density is not None and not 0 < density < np.inf:
-        raise InputError(f"density must be positive, not {density:g}")
+        raise InputError(Option("density"), f" must be positive, not {density:g}")
     if not np.isfinite(edge):
-        raise InputError(f"edge must be finite, not {edge:g}")
+        raise InputError(Option("edge"), f" must be finite, not {edge:g}")
     if is_field(path):
-        return read_field(path, _NAMES, density, edge, keywords)
-    table = read_table(
-        cast(Source, path), [name for names in _NAMES.values() for name in names], **keywords
-    )
-    values, names = _read_values(table, density), _case_names(table)
-    table.done(all_used=True)
-    values["x"] = values["x"] - edge
-    cases = {}
-    for case in dict.fromkeys(names.tolist()):
-        rows, x = names == case, values["x"]
-        cases[case] = [_profile(table, values, rows & (x == at)) for at in np.unique(x[rows])]
-    return table.source, cases
-
-
-def reduce_cases(
-    source: str, cases: dict[str, list[MeasuredProfile]], choices: Choices
-) -> list[Reduction]:
-    """Derive each case's values, and log how."""
+        source, cases = read_field(path, _NAMES, density, edge, keywords)
+    else:
+        source, cases = _read_table(cast(Source, path), density, edge, keywords)
     reductions = []
     for case, profiles in cases.items():
         prefix = f"case {quoted(case)}: " if len(cases) > 1 else ""
         with refusing(f"{source}, case {quoted(case)}" if prefix else source):
-            upstream, behind, notes = _split(profiles)
-            reductions.append(reduce_profiles(case, upstream, behind, choices))
-        for note in (*notes, *reductions[-1].notes):
-            doubtful = "in doubt" in note or "would spoil" in note
-            _log.log(logging.WARNING if doubtful else logging.INFO, "%s%s", prefix, note)
-    return reductions
+            reductions.append(reduce_profiles(case, profiles, given))
+        tell(replace(each, parts=(prefix, *each.parts)) for each in reductions[-1].notes)
+    return source, reductions
 
 
-def _split(
-    profiles: list[MeasuredProfile],
-) -> tuple[MeasuredProfile, list[MeasuredProfile], list[str]]:
-    """The upstream profile and those behind the change, from profiles in order of x."""
-    ahead = [at for at in profiles if at.x <= 0]
-    behind = [at for at in profiles if at.x > 0]
-    if not ahead:
-        raise ValueError("there is no upstream station; x counts from the change, so it has x <= 0")
-    if not any(at.z.size for at in behind):
-        raise ValueError("there is no wind behind the change, at x > 0")
-    upstream = next((at for at in ahead if at.z.size), ahead[0])
-    others = positions([at for at in ahead if at is not upstream])
-    note = f"the upstream station is x = {upstream.x:g}; x = {others} is not used"
-    return upstream, behind, [note] if others else []
+def _read_table(
+    path: Source, density: float | None, edge: float, keywords: Keywords
+) -> tuple[str, dict[str, list[MeasuredProfile]]]:
+    """Return the table's name, and each case's profiles, whose x counts from `edge`."""
+    table = read_table(path, [name for names in _NAMES.values() for name in names], **keywords)
+    values, names = _read_values(table, density), _case_names(table)
+    table.done(all_used=True)
+    x = values["x"] = values["x"] - edge
+    cases = {}
+    for case in dict.fromkeys(names.tolist()):
+        rows = names == case
+        cases[case] = [_profile(table, values, rows & (x == at)) for at in np.unique(x[rows])]
+    return table.source, cases
 
 
 def _case_names(table: Table) -> np.ndarray:
@@ -159,7 +140,7 @@ def _read_values(table: Table, density: float | None) -> dict[str, Floats]:
     winds.require(~(u < 0), "must not be negative")
     u[(z == 0) | (u == 0)] = np.nan  # the wall itself, or a sensor at rest
     if gaps := np.count_nonzero(np.isnan(u)):
-        _log.info("%s: %d of %d rows have no wind above the ground", table.source, gaps, len(u))
+        note(f"{table.source}: {gaps} of {len(u)} rows have no wind above the ground")
 
     nothing = np.full(len(table), np.nan)
     values = {"x": x, "z": z, "u": u} | dict.fromkeys(("intensity", *_PER_STATION), nothing)
@@ -168,9 +149,9 @@ def _read_values(table: Table, density: float | None) -> dict[str, Floats]:
     if found := _one_of(table, "u_star", "wall_stress"):
         values["u_star"] = _friction_velocity(*found, density)
     if column := table.find(*_NAMES["nu"]):
-        values["viscosity"] = _positive(column, column.numbers("viscosity", gaps=True))
+        values["viscosity"] = _positive(column, "viscosity")
     if column := table.find(*_NAMES["delta0"]):
-        values["delta0"] = _positive(column, column.numbers("length", gaps=True))
+        values["delta0"] = _positive(column, "length")
     return values
 
 
@@ -179,32 +160,26 @@ def _one_of(table: Table, *names: str) -> tuple[str, Column] | None:
     present = [(name, column) for name in names if (column := table.find(*_NAMES[name]))]
     for _, column in present[1:]:
         first, other = (quoted(c.heading.text) for c in (present[0][1], column))
-        _log.info("%s: %s is used, and not %s", table.source, first, other)
+        note(f"{table.source}: {first} is used, and not {other}")
     return present[0] if present else None
 
 
 def _intensity(name: str, column: Column, u: Floats) -> Floats:
-    """σu/u up to one factor. Only its ratio to the upstream value counts, so no unit matters."""
     values = column.numbers(gaps=True)
     column.require(~(values < 0), "must not be negative")
-    if name == "intensity":
-        return values
-    return (np.sqrt(values) if name == "variance" else values) / u
+    return intensity_from(name, values, u)
 
 
 def _friction_velocity(name: str, column: Column, density: float | None) -> Floats:
     if name == "u_star":
-        return _positive(column, column.numbers("speed", gaps=True))
+        return _positive(column, "speed")
     if not ((unit := column.unit("stress")) or density):
         raise column.ask_unit("it needs the unit Pa or m2/s2", "stress")
-    stress = _positive(column, column.numbers("stress", gaps=True))
-    if unit and unit.name != "Pa":
-        return np.sqrt(stress)
-    _log.info("the wall stress is divided by a density of %g kg/m3", density or AIR_DENSITY)
-    return np.sqrt(stress / (density or AIR_DENSITY))
+    return u_star_from_stress(_positive(column, "stress"), unit, density)
 
 
-def _positive(column: Column, values: Floats) -> Floats:
+def _positive(column: Column, kind: Kind) -> Floats:
+    values = column.numbers(kind, gaps=True)
     column.require(~(values <= 0), "must be positive")
     return values
 
@@ -225,5 +200,5 @@ def _profile(table: Table, values: dict[str, Floats], rows: np.ndarray) -> Measu
     z, u, intensity = (values[name][winds] for name in ("z", "u", "intensity"))
     x = float(values["x"][rows][0])
     if repeats := z.size - np.unique(z).size:
-        _log.info("x = %g has %d repeated heights; they count as repeats of one run", x, repeats)
+        note(f"x = {x:g} has {repeats} repeated heights; they count as repeats of one run")
     return MeasuredProfile(x, z, u, intensity, **shared)

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from jaxibl.notes import note, warn
 from jaxibl.cli import common
-from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, note, option
+from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, option
 from jaxibl.cli.running import start_jax
 from jaxibl.cli.tables import TableFlags
 from jaxibl.errors import InputError, quoted, refusing
@@ -112,13 +113,14 @@ def fit(
     numbers = _numbers(coefficients or [], beta=beta, a1=a1)
     limits: dict[str, Any] = {"window": parse_window(window), "max_height": limit}
     start_jax(device)
-    from jaxibl import calibration, datasets
+    from jaxibl import calibration
     from jaxibl.calibration.files import write_calibration
+    from jaxibl.calibration.observation_files import load_or_read
     from jaxibl.calibration.unknowns import USUAL
     from jaxibl.tables.writing import write_table
 
-    with tables.reading():
-        obs = datasets.load_or_read(observations)
+    with tables.reading() as options:
+        obs = load_or_read(observations, tables=options)
     names = USUAL if free is None else [_key(name) for name in _split(free)]
     start = _start(model, params, case, numbers)
     if sweep and start.description.name != "jaxibl":
@@ -227,7 +229,7 @@ def _explain(obs: "Observations", result: "FitResult") -> None:
     from jaxibl.flags import HARMLESS
 
     for name, count in result.flagged.items():
-        say = note if Status[name] & HARMLESS else common.warn
+        say = note if Status[name] & HARMLESS else warn
         say(f"{name} in {count} of the rows after the fit: {result.model.explain(Status[name])}")
     if (~(obs.delta0 > 0) & (result.errors["delta_i"] >= 0)).any():
         note("without delta0, eps_delta is the relative error of delta_i")

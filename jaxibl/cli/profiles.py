@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from jaxibl.notes import note
 from jaxibl.cli import common
 from jaxibl.cli.common import OutputOption, PlotOption, option, parse_positive
 from jaxibl.cli.tables import TableFlags
-from jaxibl.errors import InputError
 
 EXAMPLES = """
 Examples:
@@ -83,19 +83,20 @@ def profiles(
     fluid_density = _positive(density, "--density")
 
     from jaxibl.calibration.observations import Observations
-    from jaxibl.calibration.profile_files import read_stations, reduce_cases
-    from jaxibl.calibration.profiles import Choices
+    from jaxibl.calibration.profile_files import reduce_source
+    from jaxibl.calibration.profiles import KnownValues
     from jaxibl.tables.writing import write_table
 
-    with tables.reading():
-        source, cases = read_stations(file, fluid_density, edge)
-    reductions = reduce_cases(source, cases, Choices(*given))
+    with tables.reading() as options:
+        _, reductions = reduce_source(
+            file, KnownValues(*given), fluid_density, edge, {"tables": options}
+        )
     columns = Observations.concatenate(case.observations() for case in reductions).columns()
     if plot is not None:
         from jaxibl.plots.log_laws import MAX_CASES, plot_log_laws
 
         if len(reductions) > MAX_CASES:
-            common.note(f"the figure shows the first {MAX_CASES} cases")
+            note(f"the figure shows the first {MAX_CASES} cases")
         common.save_figure(plot_log_laws(reductions), plot)
     names = ("case", "z01", "z02", "u_star1", "delta0", "quantity", "x", "z", "value")
     write_table({name: columns[name] for name in names}, output)
@@ -109,6 +110,4 @@ def _range(text: str | None, flag: str) -> tuple[float, float] | None:
     if text is None:
         return None
     low, high = common.parse_list(text, flag, count=2)
-    if not 0 <= low < high:
-        raise InputError(f"{flag} needs two rising numbers from 0 up; found {low:g},{high:g}")
     return low, high

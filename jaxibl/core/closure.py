@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
 CLOSED = ("beta", "a1", "gamma")
@@ -55,17 +56,15 @@ class Closure:
         return [f"closure[{i}]" for i in range(sum(map(np.size, self.weights)))]
 
     @property
-    def numbers(self) -> np.ndarray:
+    def numbers(self) -> Array:
         """All the weights in one row."""
-        return np.concatenate([[], *map(np.ravel, self.weights)])
+        return ravel_pytree(self.weights)[0]
 
     def with_numbers(self, flat: Any) -> Self:
-        """The same function with other weights, given in one row."""
-        ends = np.cumsum([np.size(weight) for weight in self.weights])
-        parts = zip(self.weights, ends, strict=True)
-        return replace(
-            self, weights=[flat[i - np.size(w) : i].reshape(np.shape(w)) for w, i in parts]
-        )
+        """The same function with other weights, given in one row, whose precision they keep."""
+        # With mixed dtypes, `ravel_pytree` would round each weight back to its old one.
+        _, unravel = ravel_pytree([np.zeros(np.shape(weight)) for weight in self.weights])
+        return replace(self, weights=unravel(flat))
 
     def __call__(self, strength: ArrayLike) -> dict[str, Array]:
         """The coefficients at each M = ln(z02/z01)."""

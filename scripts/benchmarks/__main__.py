@@ -47,7 +47,8 @@ def report(part: str, points: int, data: Path | None) -> None:
         return report_start_up()
     module = importlib.import_module(f"scripts.benchmarks.{'tables' if part == 'limits' else part}")
     if part == "fits":
-        return module.report(jaxibl.datasets.load_or_read(data / "li2021" if data else "les/A"))
+        obs = jaxibl.read_observations(data / "li2021") if data else jaxibl.datasets.load("les/A")
+        return module.report(obs)
     if part in ("tables", "limits"):
         return module.report() if part == "tables" else module.report_limits()
     return module.report(points if part in BY_POINTS else data)

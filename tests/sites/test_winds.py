@@ -61,7 +61,7 @@ def test_the_profiles_behind_a_coast_are_the_single_steps():
 
 
 def test_beta_and_a1_replace_the_closures():
-    given = {"beta": 0.0, "a1": 0.9}
+    given = {"beta": 0.1, "a1": 0.9}
     winds = coast(decay=np.inf, **given).winds(2000, 0, 30, only="speed")
     step = solve(2000 * STRETCH, z01=SEA, z02=GRASS, u_star1=drag_law(SEA), **given)
     assert_allclose(winds.speed[WEST], step.velocity(30.0).mean())
