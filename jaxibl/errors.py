@@ -68,6 +68,17 @@ def refusing(source: object = None) -> Iterator[None]:
         raise InputError(*(() if source is None else (source, ": ")), error) from None
 
 
+@contextmanager
+def renaming(**names: str) -> Iterator[None]:
+    """Let an error ask for a keyword by the name that the calling function has for it."""
+    renamed = {Option(inner): Option(outer) for inner, outer in names.items()}
+    try:
+        yield
+    except InputError as error:
+        parts = (renamed.get(p, p) if isinstance(p, Option) else p for p in error.args)
+        raise InputError(*parts) from None
+
+
 def quoted(text: str, limit: int = 60) -> str:
     """Quote a user's text for a message: on one line, and cut short if it is long."""
     return repr(text if len(text) <= limit else text[:limit] + "...")

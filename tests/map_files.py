@@ -1,8 +1,11 @@
 """Writers of small map files for the tests."""
 
+import jax.numpy as jnp
 import numpy as np
 import rasterio
 import xarray
+
+from jaxibl.sites.upwind import Resolution
 
 # Forest in the north-east corner and water in the south-west one.
 NORTH_UP = np.array([[0.03, 0.03, 0.8], [0, 0.03, 0.03]])
@@ -31,3 +34,12 @@ def netcdf(path, variables, coordinates=None):
 def text(path, content):
     path.write_text(content, "utf-8", newline="")
     return path
+
+
+def upwind(site, x, y, directions):
+    """The distances of the changes and the z0 between them, along a thin wedge each way."""
+    resolution = Resolution(site.reach, 0.125, 1e-6)
+    at = (jnp.atleast_1d(value) for value in site._local(x, y))
+    directions = jnp.atleast_1d(jnp.asarray(directions, float)) - site.grid_north
+    rose = site._ground.prepared(resolution).rose(*at, directions, resolution)
+    return rose.distance[0], jnp.exp(rose.log_z0[0])

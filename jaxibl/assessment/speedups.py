@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from jaxibl.errors import InputError, Option, quoted, refusing
 from jaxibl.files import atomic_write
-from jaxibl.flags import at_a_site, explain_flags, flag_names
+from jaxibl.flags import explain_flags, flag_names
 from jaxibl.maps.farm import GroundSource, PlaceSource, as_position, lay_out
 from jaxibl.maps.turbines import Turbines, read_turbines
 from jaxibl.progress import progress_bar
 from jaxibl.resource import Series
 from jaxibl.sites import Site, Speedups
+from jaxibl.tables.options import TableOptions, table_options
 from jaxibl.tables.writing import write_table
 
 if TYPE_CHECKING:
@@ -112,23 +113,38 @@ def site_speedups(
         sectors: How many directions.
         true_north: False counts directions from the map's y axis, and True demands a projection.
             By default they count from true north wherever the projection is known.
-        **settings: Those of the map and the model, such as `tree_height`, as in `assess`.
+        **settings: Those of the map and the model, such as `tree_height`, as in `assess`; and
+            the keywords of every table, such as `column`.
     """
     position = as_position(mast)
-    if not isinstance(turbines, Turbines):
-        turbines = read_turbines(turbines, prefer_degrees=position.degrees)
-    with jax.enable_x64(), refusing(), progress_bar("points") as progress:
-        site, at, placed = lay_out(ground, position, turbines, true_north=true_north, **settings)
+    with jax.enable_x64(), refusing():
+        with table_options(settings) as tables:
+            points = _read_points(turbines, position.degrees, tables)
+            site, at, placed = lay_out(
+                ground, position, points, true_north=true_north, tables=tables, **settings
+            )
         if true_north and site.crs is None:
             lack = " needs the projection of x and y; give it with "
             raise InputError(Option("true_north"), lack, Option("crs"))
         assert placed
         _, x, y, hub, diameter = placed[:5]
-        result = site.speedups(
-            x, y, hub, diameter=diameter, mast=(*at, height), sectors=sectors, progress=progress
-        )
-    explain_flags(result.status, "pairs of point and sector", at_a_site)
+        with progress_bar("points") as progress:
+            result = site.speedups(
+                x, y, hub, diameter=diameter, mast=(*at, height), sectors=sectors, progress=progress
+            )
+    explain_flags(result.status, "pairs of point and sector")
     return SiteSpeedups(site, (*at, height), placed, result)
+
+
+def _read_points(source: TurbineSource, prefer_degrees: bool, tables: TableOptions) -> Turbines:
+    if isinstance(source, Turbines):
+        return source
+    try:
+        return read_turbines(source, prefer_degrees, tables=tables)
+    except InputError as error:
+        if error.args[-1] == Option("height"):  # That advice would name the anemometer's height.
+            raise InputError(*error.args[:-2]) from None
+        raise
 
 
 def write_records(

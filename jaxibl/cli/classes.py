@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from jaxibl.cli.common import OutputOption, note, option
+from jaxibl.cli.common import OutputOption, option
 from jaxibl.errors import InputError, quoted
 from jaxibl.files import check_output
+from jaxibl.notes import note
 
 EXAMPLES = """
 Examples:

@@ -38,9 +38,9 @@ PlotOption = Annotated[
 ParamsOption = Annotated[
     str | None,
     option(
-        "FILE|default|paper|deep|tuned",
+        "FILE|default|paper|tuned",
         "A calibration from 'jaxibl fit', the paper's closure ('default', or 'paper' as printed), "
-        "or one of jaxibl's own closures: 'tuned' is the best so far, and 'deep' an earlier one.",
+        "or jaxibl's own closure, 'tuned'.",
     ),
 ]
 CaseOption = Annotated[

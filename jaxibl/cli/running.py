@@ -16,6 +16,7 @@ import typer
 from typer.core import TyperCommand
 
 from jaxibl.errors import InputError, Option, printable, quoted, worded
+from jaxibl.notes import warn
 
 CACHE_LIMIT = 500_000_000  # bytes
 
@@ -24,11 +25,8 @@ _FLAGS = {  # The library's keywords whose flags have other names.
     "curve": "turbine",
     "position": "mast",
     "table": "turbine_table",
-    "variable": "map_variable",
 }
 _DAMAGED = re.compile(r"Error reading persistent compilation cache entry for '(\w+)'")
-
-_log = logging.getLogger(__name__)
 
 
 class Command(TyperCommand):
@@ -61,11 +59,7 @@ class Command(TyperCommand):
 
     def flag(self, option: Option) -> str:
         """A keyword as it is typed on this command's line."""
-        name = _FLAGS.get(option.option, option.option)
-        name = "map_unit" if name == "unit" and not option.name else name
-        flag = "--" + name.replace("_", "-")
-        if any(parameter.name == f"{name}_column" for parameter in self.params):
-            flag += "-column"
+        flag = "--" + _FLAGS.get(option.option, option.option).replace("_", "-")
         value = f"{option.name}={option.value}" if option.name else option.value
         return f"{flag} {option.file}:{value}" if option.file else f"{flag} {value}".rstrip()
 
@@ -79,13 +73,8 @@ def _messages(flag: Any) -> Iterator[None]:
         def emit(self, record: logging.LogRecord) -> None:
             told = getattr(record, "note", None)
             values = tuple(flag(a) if isinstance(a, Option) else a for a in record.args or ())
-            text = printable(
-                worded(told.parts, flag)
-                if told
-                else record.msg % values
-                if values
-                else str(record.msg)
-            )
+            plain = record.msg % values if values else str(record.msg)
+            text = printable(worded(told.parts, flag) if told else plain)
             if record.levelno >= logging.WARNING > seen.get(text, 0):
                 print(f"warning: {text}", file=sys.stderr)
             seen[text] = max(record.levelno, seen.get(text, 0))
@@ -138,12 +127,12 @@ def cache_folder() -> Path | None:
     except OSError:
         return None
     if os.name == "posix" and (about.st_mode & 0o022 or about.st_uid != os.getuid()):
-        _log.warning(f"others can write to {folder}, so compiled code is neither read nor kept")
+        warn(f"others can write to {folder}, so compiled code is neither read nor kept")
         return None
+    # JAX's own limit is of no use: one entry without its time stamp stops all further caching.
     with suppress(OSError):  # Another run may be trimming it too.
-        entries = [*folder.glob("*-cache"), *folder.glob("program-*")]
         size = 0
-        for entry in sorted(entries, key=lambda entry: -entry.stat().st_atime):
+        for entry in sorted(folder.glob("*-cache"), key=lambda entry: -entry.stat().st_atime):
             if (size := size + entry.stat().st_size) > CACHE_LIMIT:
                 entry.unlink()
     return folder

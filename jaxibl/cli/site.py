@@ -7,7 +7,7 @@ import typer
 
 from jaxibl.cli import common
 from jaxibl.cli.common import PlotOption, option
-from jaxibl.cli.ground import GroundOptions, PointsOption, example_file, parse_mast
+from jaxibl.cli.ground_options import GroundOptions, PointsOption, example_file, parse_mast
 from jaxibl.cli.running import start_jax
 from jaxibl.cli.tables import TableFlags
 from jaxibl.errors import InputError
@@ -20,7 +20,7 @@ Examples:
   jaxibl site --map cover.tif --classes worldcover --mast 56.441N,8.151E,40 --points turbines.csv
   jaxibl site --edge 0,0,270,0.0002,0.05 --latitude 56 --mast 1000,0,10 --points turbines.csv
   jaxibl site --map z0.tif --mast 447600,6255400,80 --points turbines.csv --series mast.csv \\
-      --speed-column Spd80m --direction-column Dir78m -o winds.csv
+      --speed Spd80m --direction Dir78m -o winds.csv
 
 Metres, with x east and y north. A direction is where the wind comes from, clockwise from north.
 The ground is flat and the air neutral; 'jaxibl assess' adds stability. The closure is
@@ -50,12 +50,12 @@ def site(
     series: Annotated[
         list[Path] | None, option("FILE", "The mast's records, to scale to each point; repeat it.")
     ] = None,
-    speed_column: Annotated[
-        str | None, option("NAME", "The speed in --series, or its components as EAST,NORTH.")
+    speed: Annotated[
+        str | None, option("COLUMN", "The speed in --series, or its components as EAST,NORTH.")
     ] = None,
-    direction_column: Annotated[str | None, option("NAME", "The direction in --series.")] = None,
-    time_column: Annotated[
-        str | None, option("NAME", "The time stamp in --series, or its parts as YEAR,MONTH,...")
+    direction: Annotated[str | None, option("COLUMN", "The direction in --series.")] = None,
+    time: Annotated[
+        str | None, option("COLUMN", "The time stamp in --series, or its parts as YEAR,MONTH,...")
     ] = None,
     rotor: Annotated[
         bool, typer.Option("--rotor", help="Make the series rotor-equivalent, not hub speeds.")
@@ -72,14 +72,14 @@ def site(
     ] = None,
     plot: PlotOption = None,
     device: common.DeviceOption = None,
-    tables: TableFlags,
+    flags: TableFlags,
 ) -> None:
     """Carry a mast's wind to each turbine, over a roughness map."""
     ground = ground.checked(example)
     if example:
         mast, points = mast or "1000,0,40", points or example_file("turbines.csv")
-    if not series and (speed_column or direction_column or time_column or rotor):
-        raise InputError("--rotor and the --...-column options need --series")
+    if not series and (speed or direction or time or rotor):
+        raise InputError("--speed, --direction, --time and --rotor need --series")
     if mast is None or points is None:
         raise InputError("give the anemometer as --mast EAST,NORTH,HEIGHT, and --points FILE")
     inputs = [*ground.files, points, *(series or ())]
@@ -91,9 +91,10 @@ def site(
     from jaxibl.assessment.speedups import site_speedups
     from jaxibl.resource.mast.reading import read_series
 
-    with tables.reading():
-        columns = {height: speed_column}, direction_column
-        records = read_series(series, *columns, time=time_column) if series else None
+    with flags.reading() as tables:
+        records = None
+        if series:
+            records = read_series(series, {height: speed}, direction, time=time, tables=tables)
         result = site_speedups(
             ground.source(),
             position,
@@ -102,6 +103,7 @@ def site(
             sectors=sectors,
             true_north=true_north,
             ray_step=ray_step,
+            tables=tables,
             **ground.keywords,
         )
     if plot:

@@ -1,6 +1,5 @@
 """The ground in any of its forms, with the mast and the turbines placed on it."""
 
-import logging
 from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
@@ -11,18 +10,17 @@ import numpy as np
 from jaxibl.baselines.catalogue import resolve
 from jaxibl.calibration.loading import Coefficients, load_model
 from jaxibl.core.interface import StepModel
-from jaxibl.errors import InputError, Option, refusing
+from jaxibl.errors import InputError, Option, refusing, renaming
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import Georeference, parse_crs
 from jaxibl.maps.reading import read_map, read_sectors
 from jaxibl.maps.turbines import Turbines
 from jaxibl.model.coupled import COUPLED
+from jaxibl.notes import note, warn
 from jaxibl.sites import Site
 from jaxibl.tables.options import TableOptions
 
 _NOTABLE_WEIGHT = 0.01  # of the ground beyond a map's border, from which a note tells of it
-
-_log = logging.getLogger(__name__)
 
 
 class StraightEdge(NamedTuple):
@@ -95,20 +93,21 @@ def lay_out(
     if files := map_files(ground):
         if map_unit and classes:
             raise InputError(Option("map_unit"), " is for a map of z0, and not of land cover")
-        site, frame = read_map(
-            files,
-            places,
-            settings,
-            classes=classes,
-            tree_height=tree_height,
-            crs=crs,
-            true_north=true_north,
-            variable=map_variable,
-            unit=map_unit,
-            extent=extent,
-            margin=margin,
-            tables=tables,
-        )
+        with renaming(variable="map_variable", unit="map_unit"):
+            site, frame = read_map(
+                files,
+                places,
+                settings,
+                classes=classes,
+                tree_height=tree_height,
+                crs=crs,
+                true_north=true_north,
+                variable=map_variable,
+                unit=map_unit,
+                extent=extent,
+                margin=margin,
+                tables=tables,
+            )
     elif given := [name for name, value in of_map.items() if value is not None]:
         raise InputError(Option(given[0]), " describes a map's file, and the ground is none")
     else:
@@ -134,7 +133,7 @@ def _model_settings(
             "many; fit the closure's coefficients instead"
         )
     if fitted:
-        _log.info(f"{params}: only the coefficients are used, not the fitted {', '.join(fitted)}")
+        note(f"{params}: only the coefficients are used, not the fitted {', '.join(fitted)}")
     with refusing(Option("model")):
         return {"model": resolve(chosen, needs="u")}
 
@@ -162,7 +161,7 @@ def _without_map(
     frame = Georeference.around(*next(iter(places.items())), given)
     settings = frame.settings(true_north) | settings
     if "latitude" not in settings:
-        _log.info("without %s, the latitude is taken as %g°", Option("latitude"), Site.latitude)
+        note("without ", Option("latitude"), f", the latitude is taken as {Site.latitude:g}°")
     if isinstance(ground, RoseFile):
         site = read_sectors(ground.path, frame, tables=tables, **settings)
     elif isinstance(ground, StraightEdge):
@@ -179,9 +178,9 @@ def _check_border(site: Site, x: np.ndarray, y: np.ndarray) -> None:
         west, south, east, north = site.bounds
         gap = max(np.min([x - west, east - x, y - south, north - y]), 0)
         if gap < site.reach and (weight := np.exp(-gap / site.decay)) >= _NOTABLE_WEIGHT:
-            _log.log(
-                logging.WARNING if gap < site.decay / 5 else logging.INFO,
+            say = warn if gap < site.decay / 5 else note
+            say(
                 f"the map ends {gap / 1000:.1f} km from the nearest point, and its border cells "
                 "are continued outwards; a change in roughness beyond it would count at most "
-                f"{100 * weight:.0f} % as much as one nearby",
+                f"{100 * weight:.0f} % as much as one nearby"
             )

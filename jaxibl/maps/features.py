@@ -1,6 +1,5 @@
 """The points in a GIS file, such as GeoJSON, KML or a shapefile, which pyogrio reads."""
 
-import logging
 import struct
 from collections.abc import Collection
 from pathlib import Path
@@ -10,12 +9,11 @@ import pandas as pd
 
 from jaxibl.errors import InputError
 from jaxibl.maps.projections import WGS84, parse_crs, transform
+from jaxibl.notes import note
 from jaxibl.tables.headings import name_key
 from jaxibl.tables.records import read_text
 
 _POINTS = (b"\1\1\0\0\0", b"\1\4\0\0\0\1\0\0\0")  # How a point starts in WKB, and a set of one.
-
-_log = logging.getLogger(__name__)
 
 
 def read_features(path: Path, positions: Collection[str]) -> pd.DataFrame:
@@ -39,9 +37,7 @@ def read_features(path: Path, positions: Collection[str]) -> pd.DataFrame:
     for about, _, shapes, fields in (layer for layer in layers if layer[2] is not None):
         rows = [row for row, shape in enumerate(shapes) if shape and shape.startswith(_POINTS)]
         if len(rows) < len(shapes):
-            _log.info(
-                f"{path}: {len(shapes) - len(rows)} feature(s) are no points, and are left out"
-            )
+            note(f"{path}: {len(shapes) - len(rows)} feature(s) are no points, and are left out")
         if rows:
             x, y = np.transpose([struct.unpack("<2d", shapes[row][-16:]) for row in rows])
             at = transform(parse_crs(about["crs"]), WGS84, x, y)

@@ -14,7 +14,7 @@ from jaxibl import datasets
 from jaxibl.core.batches import is_traced
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.rasters import D_NAMES, Z0_NAMES, Floats
-from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0
+from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0, WATER_Z0
 from jaxibl.tables.options import Keywords
 from jaxibl.tables.records import read_text
 from jaxibl.tables.table import Column, Table, read_table
@@ -22,7 +22,6 @@ from jaxibl.tables.table import Column, Table, read_table
 Rows = Iterable[tuple[int, str, float, float]]  # code, name, z0 and d
 
 PRESETS = ("worldcover", "corine")
-WATER_Z0 = 0.0002  # m; WAsP's maps and tables write it as 0
 
 _CODE_NAMES = ("class", "code", "id", "value", "land_cover", "grid_code", "class_code")
 _LABEL_NAMES = ("name", "description", "desc", "label", "cover", "class_name")

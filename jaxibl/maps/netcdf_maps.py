@@ -1,6 +1,5 @@
 """A netCDF map, read by its own coordinates, units and grid mapping."""
 
-import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,15 +23,14 @@ from jaxibl.maps.rasters import (
     grid_of_centres,
     is_named,
 )
+from jaxibl.notes import note, warn
+from jaxibl.sites.build import AXIS_NAMES
 from jaxibl.tables.headings import metres_in
 
 _COVER_NAMES = ("land_cover", "landcover", "land_use", "landuse", "class", "lccs_class", "lc")
 _AXIS_NAMES = {
-    "X": ("x", "east", "easting", "west_east", "projection_x_coordinate", "lon", "longitude"),
-    "Y": ("y", "north", "northing", "south_north", "projection_y_coordinate", "lat", "latitude"),
+    axis.upper(): (*names, f"projection_{axis}_coordinate") for axis, names in AXIS_NAMES.items()
 }
-
-_log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -82,7 +80,7 @@ def _layers(path: Path, dataset: Any, variable: str | None, names: tuple[str, ..
         both = " and ".join(quoted(str(array.name)) for array in heights)
         raise InputError(f"{path}: {both} both mean the displacement height; rename one")
     taken = "".join(f", and {quoted(str(d.name))} as the displacement height" for d in heights)
-    _log.info(f"{path}: {quoted(str(chosen[0].name))} is taken as the map{taken}")
+    note(f"{path}: {quoted(str(chosen[0].name))} is taken as the map{taken}")
     return chosen + heights
 
 
@@ -133,7 +131,7 @@ def _crs(path: Path, dataset: Any, layer: Any, x: Any) -> CRS | None:
         try:
             crs = CRS(CRS.from_cf(mapping).to_wkt()).to_2d()
         except (ProjError, KeyError):
-            _log.warning(f"{path}: its projection {quoted(name)} cannot be read")
+            warn(f"{path}: its projection {quoted(name)} cannot be read")
     in_degrees = "degree" in str(x.attrs.get("units")) or _is(x, ("lon", "longitude"))
     if in_degrees and not (crs and crs.is_geographic):
         return WGS84

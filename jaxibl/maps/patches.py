@@ -5,7 +5,6 @@ its area over the width of the border through which the wind leaves it. That bor
 between neighbouring cells of the map, along four lines.
 """
 
-import logging
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxibl.notes import warn
 from jaxibl.sites.flow import land_share
 from jaxibl.sites.raster import Cells, Frame, Raster
 from jaxibl.sites.site import Site
@@ -29,8 +29,6 @@ _SAMPLES = 8  # along each side of a host's cell, to find how much of it the map
 _LEAST_COVERAGE = 0.5
 _LEAST_CELLS = 4  # of the map in a host's cell
 _METRES_IN_DEGREE = 111_195.0
-
-_log = logging.getLogger(__name__)
 
 
 class HostGrid(NamedTuple):
@@ -195,7 +193,7 @@ def _coverage(site: Site, ground: Raster, host: HostGrid) -> Floats:
             f"{east:.0f} and y from {south:.0f} to {north:.0f}"
         )
     if (coverage < 1).any():
-        _log.warning(
+        warn(
             f"{(coverage < 1).sum():,} of {coverage.size:,} cells lie partly off the map or on "
             f"no-data; the {(coverage < _LEAST_COVERAGE).sum():,} that mostly do have no fractions"
         )
@@ -267,7 +265,7 @@ def _check_resolution(tile: Cells, smallest: float) -> None:
             f"{size:.4g} m; they must be at least twice as wide"
         )
     if tile.values.ndim == 3:
-        _log.warning(
+        warn(
             f"the map's cells were merged to {size:.4g} m, so smaller patches count as about that "
             "long; read a smaller part of the map at a time to keep them"
         )

@@ -1,6 +1,5 @@
 """The plane in metres on which a site is computed, and how positions and north get there."""
 
-import logging
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,14 +11,13 @@ from pyproj.exceptions import ProjError
 
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.positions import Position, on_earth
+from jaxibl.notes import note
 
 WGS84 = CRS.from_epsg(4326)
 GIVE_CRS = "give the projection of x and y with ", Option("crs")
 
 _MOST_DISTORTION = 0.05  # of distances, in a projection that is used as it is
 _MOST_SKEW = 3.0  # degrees by which its axes may miss a right angle
-
-_log = logging.getLogger(__name__)
 
 
 def parse_crs(crs: Any) -> CRS | None:
@@ -155,16 +153,16 @@ class Georeference:
             return {}
         turn = self._north(self.plane)
         if self.given and self.given != self.plane:
-            _log.info(
+            note(
                 f"{label(self.given)} distorts the ground here, so the site is computed in "
                 f"{label(self.plane)}"
             )
         if true_north is False and self.given:
             own = self._north(self.given)
             turn -= own
-            _log.info(f"directions count from the map's north, {own:+.1f}° from true north")
+            note(f"directions count from the map's north, {own:+.1f}° from true north")
         else:
-            _log.info(
+            note(
                 f"directions count from true north, which is {abs(turn):.1f}° from the north of "
                 f"{label(self.plane)}"
             )

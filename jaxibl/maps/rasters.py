@@ -1,7 +1,6 @@
 """The cells of a map file, read only where they are asked for."""
 
 import html
-import logging
 import math
 import re
 import warnings
@@ -20,6 +19,7 @@ from rasterio import Affine
 from rasterio.enums import ColorInterp
 
 from jaxibl.errors import InputError, quoted
+from jaxibl.notes import note, warn
 from jaxibl.tables.records import read_text
 
 Floats = NDArray[np.float64]
@@ -27,21 +27,14 @@ Box = tuple[float, float, float, float]  # west, south, east, north
 
 MAX_TEXT_CELLS = 100_000_000
 Z0_NAMES = ("z0", "z0m", "roughness", "roughness_length", "surface_roughness_length")
-D_NAMES: tuple[str, ...] = (
-    "d",
-    "displacement",
-    "displacement_height",
-    "zero_plane_displacement",
-    "disp",
-    "zd",
-)
-D_NAMES += ("d0", "displacement_length", "zero_plane_displacement_height")
+D_NAMES = (
+    "d", "displacement", "displacement_height", "zero_plane_displacement", "disp", "zd", "d0",
+    "displacement_length", "zero_plane_displacement_height",
+)  # fmt: skip
 
 _BLANK = 1e36  # Surfer, netCDF and ArcGIS mark no-data with numbers beyond this
 _WINDOW_CELLS = 4_000_000  # read at a time
 _GDAL_CACHE = 128 << 20  # bytes
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -137,7 +130,7 @@ def joined(tiles: list[MapFile]) -> MapFile:
                 values[:, wanted] = tile.sample(row[part], column[part])[:, wanted[part]]
             covered |= inside
         if whole and not (whole := bool(covered.all())):
-            _log.warning(f"{first.path}: its tiles leave a gap, which is no-data")
+            warn(f"{first.path}: its tiles leave a gap, which is no-data")
         return values
 
     a, b, _, d, e, _ = first.grid[:6]
@@ -213,7 +206,7 @@ def _bands(path: Path, dataset: Any) -> list[int]:
                 f"{path}: band {bands[1]} is called {quoted(name)}, but a second band is the "
                 "displacement height; call it d, or leave it out (gdal_translate -b 1)"
             )
-        _log.info(f"{path}: band {bands[1]} is taken as the displacement height")
+        note(f"{path}: band {bands[1]} is taken as the displacement height")
     return bands
 
 

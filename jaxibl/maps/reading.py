@@ -2,7 +2,6 @@
 
 import codecs
 import dataclasses
-import logging
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
@@ -14,8 +13,6 @@ from pyproj import CRS
 from jaxibl.errors import InputError, Option, refusing
 from jaxibl.maps import projections, tiles
 from jaxibl.maps.land_cover import (
-    WATER_Z0,
-    Classes,
     load_classes,
     roughness_columns,
     with_tree_height,
@@ -25,18 +22,17 @@ from jaxibl.maps.projections import GIVE_CRS, Georeference, label
 from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
 from jaxibl.maps.tiling import Lattice, View, nest
 from jaxibl.maps.turbines import POSITION_NAMES, positions
+from jaxibl.notes import note, warn
 from jaxibl.sites import Site
-from jaxibl.sites.build import looks_like_degrees
+from jaxibl.sites.build import WATER_Z0, looks_like_degrees
 from jaxibl.tables.headings import DIRECTION_NAMES
-from jaxibl.tables.options import Keywords, TableOptions
+from jaxibl.tables.options import TableOptions, table_options, take_keywords
 from jaxibl.tables.table import read_table
 
 __all__ = ["read_site"]
 
 _CRS = Option("crs")
 _GIVE_PLACES = f"name the places that matter with {Option('around')}"
-
-_log = logging.getLogger(__name__)
 
 
 def read_site(
@@ -79,12 +75,10 @@ def read_site(
     }
     if isinstance(unit, Mapping):
         settings["unit"], unit = unit, None
-    keywords = {name: settings.pop(name) for name in Keywords.__annotations__ if name in settings}
-    if keywords and not isinstance(classes, str | Path):
-        raise InputError(Option(min(keywords)), " is for a table of classes")
-    table = classes if classes is None or not keywords else load_classes(classes, **keywords)
     options = {"crs": crs, "true_north": true_north, "variable": variable, "unit": unit}
-    return read_map(path, places, settings, classes=table, tree_height=tree_height, **options)[0]
+    options |= {"classes": classes, "tree_height": tree_height}
+    with table_options(settings) as tables:
+        return read_map(path, places, settings, tables=tables, **options)[0]
 
 
 def read_map(
@@ -92,7 +86,7 @@ def read_map(
     places: Mapping[str, Position],
     settings: Mapping[str, Any],
     *,
-    classes: Classes | Mapping[int, Any] | str | Path | None = None,
+    classes: Mapping[int, Any] | str | Path | None = None,
     tree_height: float | None = None,
     crs: Any = None,
     true_north: bool | None = None,
@@ -102,10 +96,14 @@ def read_map(
     margin: float = 0.0,
     tables: TableOptions = TableOptions(),  # noqa: B008
 ) -> tuple[Site, Georeference]:
-    """`read_site`, which also reads finely within `extent`, or else `margin` of the first place."""
+    """Return the site as `read_site` does, and the projections that place positions on it.
+
+    The map is also read finely within `extent`, or else within `margin` of the first place.
+    """
     if tree_height is not None:
-        classes = with_tree_height(classes, tree_height)
-    table = classes if isinstance(classes, Classes | None) else load_classes(classes, tables=tables)
+        table = with_tree_height(classes, tree_height)
+    else:
+        table = None if classes is None else load_classes(classes, tables=tables)
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
     plain = Site.from_uniform(WATER_Z0, **known)  # which refuses bad values
@@ -131,9 +129,9 @@ def read_map(
     if frame.centre and not own_north:
         site = site._with_true_north(*frame.locate("the site", frame.centre))
     if not (frame.plane or own_north):
-        _log.info(f"{path} has no projection, so its y axis is taken as true north")
+        note(f"{path} has no projection, so its y axis is taken as true north")
     if "latitude" not in settings:
-        _log.info(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
+        note(f"{path} has no projection, so the latitude is taken as {site.latitude:g}°")
     names = {code: table.names.get(code, "") for code in z0} if table and z0 else {}
     relief = None
     if raster.contours is not None:
@@ -181,13 +179,13 @@ def _projection(raster: MapFile, given: CRS | None) -> CRS | None:
         )
     if own and projections.holds(own, x, y):
         if given and given != own:
-            _log.info(f"{path} is in {label(own)}, and is reprojected to {label(given)}")
+            note(f"{path} is in {label(own)}, and is reprojected to {label(given)}")
         return own
     crs = given or own
     if crs is None or projections.holds(crs, x, y):
         return crs
     if prefixed := not given and projections.with_zone_prefix(crs, x):
-        _log.warning(f"{path}: its eastings are taken to start with the number of the UTM zone")
+        warn(f"{path}: its eastings are taken to start with the number of the UTM zone")
         return prefixed
     problem = f"{path} lies around {Position(x, y)}, which is nowhere in {label(crs)}"
     raise InputError(f"{problem}; give its true projection with ", _CRS)
@@ -230,7 +228,7 @@ def _lattices(
     if extent and (holding := [each for each in lattices if each.holds(view.footprint(extent))]):
         finest, advice = holding[0], "a smaller grid, or places closer together, keep more detail"
     if finest.cell > 1.2 * (cell := view.cell(places[0] if places else finest.box)[0]):
-        _log.warning(
+        warn(
             f"{view.raster.path}: so much of it is needed that its cells of {cell:.4g} m are "
             f"averaged to {finest.cell:.4g} m; {advice}"
         )
@@ -254,24 +252,22 @@ def _off_the_map(raster: MapFile, name: str, at: Position) -> InputError:
 
 def read_sectors(
     path: str | Path,
-    frame: Georeference | None = None,
-    *,
-    tables: TableOptions = TableOptions(),  # noqa: B008
+    frame: Georeference = Georeference(),  # noqa: B008
     **settings: Any,
 ) -> Site:
     """A site from a table of `direction`, `distance` and `z0`, and optionally `d` and positions."""
     names = (*DIRECTION_NAMES, "distance", *Z0_NAMES, *POSITION_NAMES)
-    table = read_table(path, names, tables=tables)
+    table = read_table(path, names, **take_keywords(settings))
     direction = table.column(*DIRECTION_NAMES).numbers("angle")
     direction -= settings.get("grid_north", 0.0)  # The table counts from the wind's north.
     column = table.column("distance", "fetch")
     distance = column.numbers("position")
     column.require(distance >= 0, "cannot be negative")
     if places := positions(table, required=False):
-        located = [(frame or Georeference()).locate(f"{table.source}: a row", at) for at in places]
+        located = [frame.locate(f"{table.source}: a row", at) for at in places]
         settings["x"], settings["y"] = np.transpose(located)
     else:
-        _log.info(f"{table.source} has no x and y, so the mast and all points share its view")
+        note(f"{table.source} has no x and y, so the mast and all points share its view")
     z0, d = roughness_columns(table)
     table.done()
     with refusing(table.source):

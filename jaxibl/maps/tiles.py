@@ -1,26 +1,24 @@
 """A map's values as a site's tiles: checked, turned into z0 or classes, and only then averaged."""
 
-import logging
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from jaxibl.errors import InputError, Option, quoted
-from jaxibl.maps.land_cover import WATER_Z0, Classes
+from jaxibl.maps.land_cover import Classes
 from jaxibl.maps.rasters import Floats, MapFile
 from jaxibl.maps.tiling import Lattice, View
+from jaxibl.notes import note, warn
 from jaxibl.sites import Tile
 from jaxibl.sites.blending import Blending, blended
-from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0
+from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0, WATER_Z0
 from jaxibl.tables.headings import metres_in
 
 _NO_UNIT = ("", "1", "-", "none", "unknown")
 _ROUGHEST_LANDSCAPE = 3.0  # m: the z0 of a city's centre
 _CLASSES, _UNIT, _TREE_HEIGHT = Option("classes"), Option("unit"), Option("tree_height")
 _ADVICE = "; give each code's z0 with ", _CLASSES, ", or if they are z0, their unit with ", _UNIT
-
-_log = logging.getLogger(__name__)
 
 
 def z0_tiles(
@@ -44,7 +42,7 @@ def z0_tiles(
             d += [_displacement(raster, layer, np.isnan(values)) for layer in strip[1:]]
         tiles.append(Tile(np.concatenate(z0), *lattice.centres(), _heights(d)))
     if has_water:
-        _log.info(f"{raster.path}: cells with z0 = 0 are taken as water, {WATER_Z0} m")
+        note(f"{raster.path}: cells with z0 = 0 are taken as water, {WATER_Z0} m")
     return tiles
 
 
@@ -57,7 +55,7 @@ def class_tiles(
     if len(raster.units) > 1 and classes.trees:
         raise InputError(_TREE_HEIGHT, f" cannot be used: {raster.path} holds displacement heights")
     if len(raster.units) > 1 and np.nansum(class_d):
-        _log.warning(f"{raster.path} holds displacement heights, so the classes' are not used")
+        warn(f"{raster.path} holds displacement heights, so the classes' are not used")
     no_data = classes.no_data if classes.sea is None else (*classes.no_data, 0)
     read, filled = [], False
     for lattice in lattices:
@@ -79,7 +77,7 @@ def class_tiles(
             _fill_open_sea(cells, int(np.searchsorted(table, classes.sea)), table.size)
         read.append((lattice, cells, _heights(d)))
     if filled:
-        _log.info(f"{raster.path}: its no-data, {raster.nodata:g}, is taken as that class")
+        note(f"{raster.path}: its no-data, {raster.nodata:g}, is taken as that class")
     used = np.unique(np.concatenate([np.unique(cells) for _, cells, _ in read]))
     if not (used := used[used < table.size]).size:
         raise InputError(f"{raster.path} holds nothing but no-data here")
@@ -143,7 +141,7 @@ def _unit_size(raster: MapFile, layer: int, given: str | None = None) -> float:
         problem = f"{raster.path}: {quoted(unit)} is no unit of length, such as m, cm, mm or ft"
         raise InputError(problem, *(() if layer else _ADVICE))
     if size != 1:
-        _log.info(f"{raster.path}: {('z0', 'd')[layer]} is converted from {unit} to metres")
+        note(f"{raster.path}: {('z0', 'd')[layer]} is converted from {unit} to metres")
     return size
 
 
@@ -155,7 +153,7 @@ def _displacement(raster: MapFile, layer: Floats, no_ground: Any) -> Floats:
             f"layer holds {bad[0]:g}; if that marks no-data, declare it as such"
         )
     if (np.isnan(d) & ~no_ground).any():
-        _log.warning(f"{raster.path}: where only the displacement height is no-data, it is 0")
+        warn(f"{raster.path}: where only the displacement height is no-data, it is 0")
     return _mean(np.where(no_ground, np.nan, np.nan_to_num(d)))
 
 

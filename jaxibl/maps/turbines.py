@@ -1,6 +1,5 @@
 """The table of a wind farm's turbines, or of any other points."""
 
-import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.land_cover import is_first
 from jaxibl.maps.positions import Position, parse_angle
 from jaxibl.maps.rasters import Floats
+from jaxibl.notes import note, warn
 from jaxibl.tables.headings import Heading
 from jaxibl.tables.options import Keywords
 from jaxibl.tables.table import Column, Source, Table, read_table
@@ -28,8 +28,6 @@ _ABOVE_SEA = re.compile(r"(?i)a\.?(m\.?)?s\.?l\.?|msl")
 _TYPE_NAMES = ("turbine_type", "wtg_type", "turbine_model", "type", "model")
 _GIS_SUFFIXES = (".geojson", ".json", ".kml", ".kmz", ".shp", ".gpkg", ".gpx")
 POSITION_NAMES = (*_X_NAMES, *_Y_NAMES, *_LATITUDE_NAMES, *_LONGITUDE_NAMES)
-
-_log = logging.getLogger(__name__)
 
 
 class Turbines(NamedTuple):
@@ -147,7 +145,7 @@ def _angles(column: Column, letters: str, lowest: float, highest: float) -> Floa
 def _names(table: Table) -> list[str]:
     column = table.find(*_NAME_NAMES, ranked=True)
     if column is None:
-        _log.info(f"{table.source} has no column name, so the points are numbered")
+        note(f"{table.source} has no column name, so the points are numbered")
         return [str(row + 1) for row in range(len(table))]
     names = column.text()
     column.require([bool(name) for name in names], "needs a name")
@@ -164,7 +162,7 @@ def _elevations(table: Table, height: Floats) -> Floats | None:
         plain = Heading(_ABOVE_SEA.sub("", text), name, _ABOVE_SEA.sub("", unit).strip(), guessed)
         elevation = replace(column, heading=plain).numbers("length", gaps=True)
     except InputError:
-        _log.warning(f"{table.source}: its elevations cannot be read, so the relief is not checked")
+        warn(f"{table.source}: its elevations cannot be read, so the relief is not checked")
         return None
     return None if np.array_equal(elevation, height) or np.isnan(elevation).all() else elevation
 

@@ -3,7 +3,6 @@
 The lines need not close, so each place takes the side that it faces of the nearest line.
 """
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from scipy.spatial import KDTree
 from jaxibl.errors import InputError
 from jaxibl.maps.projections import parse_crs
 from jaxibl.maps.rasters import Floats, MapFile, crs_beside
+from jaxibl.notes import note, warn
 
 _CELL = 20.0  # m
 _BEYOND = 20_000.0  # m of ground around the lines
@@ -21,8 +21,6 @@ _CORNER = 0.01  # m from each vertex to the nearest marks
 _MOST_MARKS = 5_000_000
 _BLOCK = 8  # cells along the side of a block that is settled at once if no line is near
 _PROBES = 200  # along each side, in the search for lines that disagree
-
-_log = logging.getLogger(__name__)
 
 
 def read_wasp_map(path: Path) -> MapFile:
@@ -47,7 +45,7 @@ def read_wasp_map(path: Path) -> MapFile:
     if (crs and crs.is_geographic) or (np.abs([low, high]).max() <= 180 and max(high - low) < 10):
         raise InputError(f"{path} is in degrees; save it in metres, such as in its UTM zone")
     sides = _Sides(path, lines, np.c_[data["z0_left"], data["z0_right"]][rough])
-    _log.info(
+    note(
         f"{path}: {rough.size:,} of {len(data['points']):,} lines give roughness, and heights only "
         f"warn. They span x from {low[0]:.0f} to {high[0]:.0f} and y from {low[1]:.0f} to "
         f"{high[1]:.0f}; beyond, the ground is that beside the nearest line"
@@ -114,7 +112,7 @@ def _report_disagreement(path: Path, sides: _Sides, low: Floats, high: Floats) -
     changes = (z0[:-1, :-1] != z0[1:, :-1]) | (z0[:-1, :-1] != z0[:-1, 1:])
     if (faults := np.argwhere(changes & (distance[:-1, :-1] > step + _CELL))).size:
         at = tuple(faults[len(faults) // 2])
-        _log.warning(
+        warn(
             f"{path}: lines disagree about the ground between them, as near x = {x[at]:.0f}, "
             f"y = {y[at]:.0f}; each holds half the way. Look for loose ends and swapped sides"
         )

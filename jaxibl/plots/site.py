@@ -15,14 +15,14 @@ from matplotlib.ticker import MaxNLocator
 
 from jaxibl.plots.style import COLOURS, escape, label_panel, new_figure, styled
 from jaxibl.sites import Site, Speedups
-from jaxibl.sites.ground import Roses
+from jaxibl.sites.flow import ROUGHEST_WATER
+from jaxibl.sites.upwind import Roses
 
 __all__ = ["plot_site"]
 
 _KM = 1000.0
 _MARGIN = 1500.0  # m of ground around the points, at least
 _PIXELS = 600
-_WATER = 0.00101  # m of z0
 _HALO = [withStroke(linewidth=1.5, foreground="white")]
 _LABEL_LENGTH = 20
 _MOST_ROSES = 6
@@ -121,7 +121,7 @@ def draw_points(
 def draw_coast(axes: Axes, site: Site) -> None:
     """Outline the water within the limits of axes in km."""
     east, north = (np.linspace(*limits, _PIXELS) for limits in (axes.get_xlim(), axes.get_ylim()))
-    water = np.asarray(site.roughness(*np.meshgrid(east * _KM, north * _KM))) < _WATER
+    water = np.asarray(site.roughness(*np.meshgrid(east * _KM, north * _KM))) < ROUGHEST_WATER
     if water.any() and not water.all():
         axes.contour(east, north, water, [0.5], colors="0.15", linewidths=0.6)
 
@@ -177,7 +177,9 @@ def _roughness(site: Site, mast: Sequence[float], x: Any, y: Any) -> Any:
     """z0 at each position, NaN where it is unknown. A table of sectors shows the mast's view."""
     if not isinstance(site._ground, Roses):
         return np.asarray(site.roughness(x, y))
-    distance, z0 = map(np.asarray, site.rays(mast[0], mast[1], np.arange(360) + 0.5))
+    east, north = map(np.asarray, site._local(mast[0], mast[1]))
+    rose = site._ground.view_from(east, north, np.arange(360) + 0.5 - site.grid_north, site.reach)
+    distance, z0 = np.asarray(rose.distance), np.exp(rose.log_z0)
     ray = np.floor(np.rad2deg(np.arctan2(x - mast[0], y - mast[1]))).astype(int) % 360
     radius = np.hypot(x - mast[0], y - mast[1])
     return z0[ray, sum(column[ray] < radius for column in distance.T)]

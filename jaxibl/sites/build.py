@@ -1,7 +1,6 @@
 """Checks on what the user knows of the ground, and its conversion to a `Ground`."""
 
 import itertools
-import logging
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,20 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.labels import Axis, axes_of, paired
-from jaxibl.sites.ground import Edge, Roses
+from jaxibl.notes import warn
 from jaxibl.sites.raster import Cells, Frame, Raster, is_finer
+from jaxibl.sites.upwind import Edge, Roses
 
 Origin = tuple[float, float]
 
+WATER_Z0 = 0.0002  # m; WAsP's files write it as 0
 HIGHEST_Z0 = 10.0  # m; city centres reach about 3 m, so anything above this is not a z0
 HIGHEST_D = 100.0  # m; two thirds of the tallest trees, or of most towers
 
-_DIMENSIONS = {
+AXIS_NAMES = {
     "x": ("x", "east", "easting", "west_east", "lon", "longitude"),
     "y": ("y", "north", "northing", "south_north", "lat", "latitude"),
 }
-
-_log = logging.getLogger(__name__)
 
 
 class Tile(NamedTuple):
@@ -56,7 +55,7 @@ def roughness(z0: Any) -> Any:
     if not is_traced(z0):
         values = np.asarray(z0, float)
         if (bad := values[~((values > 0) & (values <= HIGHEST_Z0))]).size:
-            hint = "; open water is about 0.0002 m" if bad[0] == 0 else ""
+            hint = f"; open water is about {WATER_Z0} m" if bad[0] == 0 else ""
             raise ValueError(
                 f"z0 must be above 0 and at most {HIGHEST_Z0:g} m; found {bad[0]:g}{hint}"
             )
@@ -164,7 +163,7 @@ def _axis_for(centres: Any, name: str, axes: Sequence[Axis]) -> int | None:
     clues = (
         [axis.name in getattr(centres, "dims", ()) for axis in axes],
         [axis.index is not None and np.array_equal(axis.index, centres) for axis in axes],
-        [str(axis.name).lower() in _DIMENSIONS[name] for axis in axes],
+        [str(axis.name).lower() in AXIS_NAMES[name] for axis in axes],
     )
     return next((fits.index(True) for fits in clues if sum(fits) == 1), None)
 
@@ -212,7 +211,7 @@ def _report_gaps(known: Sequence[NDArray[np.bool_]]) -> None:
         raise ValueError("the map holds nothing but no-data")
     if gaps := [mask for mask in known if not mask.all()]:
         mask = gaps[0]
-        _log.warning(
+        warn(
             f"{mask.size - mask.sum():,} of {mask.size:,} cells are no-data; rays that cross them "
             "take the nearest known roughness, so give them a value if they are water"
         )

@@ -13,18 +13,21 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, numpy_for
 from jaxibl.sites.flow import BY_PLACE, FEW_LEVELS, OVER_ROTOR, Physics, sector_winds
-from jaxibl.sites.ground import Canopy, Ground, Resolution, Rose, Wedges
 from jaxibl.sites.north import Turning
 from jaxibl.sites.points import Points
+from jaxibl.sites.upwind import Canopy, Ground, Resolution, Rose, Wedges
 
 Fields = dict[str, Array]
 
-_CELLS = 48_000  # of roses in a CPU's batch
-_KEPT = 27  # a gradient keeps this many batches' profiles in memory; their roots count as two each
+_CELLS_IN_A_BATCH = 48_000  # the cells of all the roses that a CPU works on at once
+
+# Reverse mode stores one array for each height and two for the root, in every batch. Above this
+# total, each batch is recomputed instead.
+_MOST_STORED_ARRAYS = 27
 
 
-class Scene(NamedTuple):
-    """What all points share."""
+class SharedInputs(NamedTuple):
+    """The traced values that are the same for all points."""
 
     ground: Ground
     physics: Physics
@@ -33,8 +36,8 @@ class Scene(NamedTuple):
     turning: Turning | None
 
 
-class Plan(NamedTuple):
-    """What decides the compiled program."""
+class ProgramShape(NamedTuple):
+    """The static values, each set of which compiles a program of its own."""
 
     resolution: Resolution
     place_axes: int  # along the points' later axes only the height varies
@@ -50,7 +53,11 @@ def wedge_directions(centres: Array, width: float, widest: float) -> tuple[Array
 
 
 def winds(
-    points: Points, mast: Points | None, scene: Scene, plan: Plan, progress: Progress | None
+    points: Points,
+    mast: Points | None,
+    shared: SharedInputs,
+    plan: ProgramShape,
+    progress: Progress | None,
 ) -> tuple[Fields, Fields]:
     """The fields of `Winds` at the points, and at a mast if there is one.
 
@@ -58,12 +65,16 @@ def winds(
     last batch, so that a transformed function holds the solver once, and compiles in half the time.
     """
     if sharding := _sharding(points.x):
-        return _on_each_device(points, mast, scene, plan, *sharding)
-    return _on_one_device(points, mast, scene, plan, progress)
+        return _on_each_device(points, mast, shared, plan, *sharding)
+    return _on_one_device(points, mast, shared, plan, progress)
 
 
 def _on_one_device(
-    points: Points, mast: Points | None, scene: Scene, plan: Plan, progress: Progress | None = None
+    points: Points,
+    mast: Points | None,
+    shared: SharedInputs,
+    plan: ProgramShape,
+    progress: Progress | None = None,
 ) -> tuple[Fields, Fields]:
     shape, axes = points.x.shape, plan.place_axes
     places, levels = math.prod(shape[:axes]), math.prod(shape[axes:])
@@ -75,40 +86,44 @@ def _on_one_device(
         rows = jax.tree.map(lambda a, b: xp.vstack([a, xp.full(levels, b)]), rows, mast)
     rows = rows._replace(x=rows.x[:, 0], y=rows.y[:, 0], land_shift=rows.land_shift[:, 0])
     report = (lambda done, _: progress(min(done, places), places)) if progress else None
-    fields = _in_batches(rows, scene, plan, report)
+    fields = _in_batches(rows, shared, plan, report)
     at_mast = {name: values[-1, 0].copy() for name, values in fields.items()} if mast else {}
 
     def shaped(name: str) -> Array:
         above = (1,) * len(shape[axes:]) if name in BY_PLACE else shape[axes:]
-        values = fields.pop(name)[:places].reshape(*shape[:axes], *above, len(scene.direction))
+        values = fields.pop(name)[:places].reshape(*shape[:axes], *above, len(shared.direction))
         # Waiting frees each of the host's arrays before the next is copied.
         return values if is_traced(values) else jax.device_put(values).block_until_ready()
 
     return {name: shaped(name) for name in list(fields)}, at_mast
 
 
-def _in_batches(rows: Points, scene: Scene, plan: Plan, progress: Progress | None) -> Fields:
+def _in_batches(
+    rows: Points, shared: SharedInputs, plan: ProgramShape, progress: Progress | None
+) -> Fields:
     """The map, the roses and the flow compile apart, so another map needs no new solver."""
     places, levels = rows.height.shape
-    wedges = _prepared(scene.ground, plan.resolution)
-    cells = scene.direction.size * wedges.changes(plan.resolution)
-    size = max(batch_size(_CELLS) // (cells * math.ceil(levels / FEW_LEVELS)), 1)
+    wedges = _prepared(shared.ground, plan.resolution)
+    cells = shared.direction.size * wedges.changes(plan.resolution)
+    size = max(batch_size(_CELLS_IN_A_BATCH) // (cells * math.ceil(levels / FEW_LEVELS)), 1)
     batch: Callable[..., Fields] = partial(_batch, plan)
-    if not is_traced(rows, scene, wedges):
-        return in_batches(batch, rows, size, scene, wedges, progress=progress, on_device=True)
+    if not is_traced(rows, shared, wedges):
+        return in_batches(batch, rows, size, shared, wedges, progress=progress, on_device=True)
     count = math.ceil(places / size)
     heights = levels * (plan.nodes if plan.only & OVER_ROTOR else 1)
-    if count <= 1 or count * (2 + heights) <= _KEPT:  # without a loop it compiles sooner
-        return batch(rows, scene, wedges)
+    if count <= 1 or count * (2 + heights) <= _MOST_STORED_ARRAYS:  # This compiles sooner.
+        return batch(rows, shared, wedges)
     batch = jax.checkpoint(batch, prevent_cse=False)  # a gradient works each batch out again
-    return in_batches(batch, rows, math.ceil(places / count), scene, wedges)
+    return in_batches(batch, rows, math.ceil(places / count), shared, wedges)
 
 
-def _batch(plan: Plan, rows: Points, scene: Scene, wedges: Wedges) -> Fields:
+def _batch(plan: ProgramShape, rows: Points, shared: SharedInputs, wedges: Wedges) -> Fields:
     around = _roses(
-        scene.ground, wedges, rows.x, rows.y, scene.direction, scene.turning, plan.resolution
+        shared.ground, wedges, rows.x, rows.y, shared.direction, shared.turning, plan.resolution
     )
-    return sector_winds(*around, *rows[2:], scene.geostrophic, scene.physics, plan.nodes, plan.only)
+    return sector_winds(
+        *around, *rows[2:], shared.geostrophic, shared.physics, plan.nodes, plan.only
+    )
 
 
 @partial(jax.jit, static_argnames="resolution")
@@ -155,10 +170,17 @@ def _sharding(x: Any) -> tuple[Mesh, PartitionSpec] | None:
 
 @partial(jax.jit, static_argnames=("plan", "mesh", "spec"))
 def _on_each_device(
-    points: Points, mast: Points | None, scene: Scene, plan: Plan, mesh: Mesh, spec: PartitionSpec
+    points: Points,
+    mast: Points | None,
+    shared: SharedInputs,
+    plan: ProgramShape,
+    mesh: Mesh,
+    spec: PartitionSpec,
 ) -> tuple[Fields, Fields]:
-    def own(points: Points, mast: Points | None, scene: Scene) -> tuple[Fields, Fields, Fields]:
-        fields, at_mast = _on_one_device(points, mast, scene, plan)
+    def own(
+        points: Points, mast: Points | None, shared: SharedInputs
+    ) -> tuple[Fields, Fields, Fields]:
+        fields, at_mast = _on_one_device(points, mast, shared, plan)
         return {name: fields.pop(name) for name in BY_PLACE if name in fields}, fields, at_mast
 
     if mesh.are_all_axes_explicit:  # y and the heights follow x
@@ -170,5 +192,5 @@ def _on_each_device(
         in_specs=(spec, whole, whole),
         out_specs=(PartitionSpec(*spec[: plan.place_axes]), spec, whole),
         check_vma=False,
-    )(points, mast, scene)
+    )(points, mast, shared)
     return by_place | at_height, at_mast

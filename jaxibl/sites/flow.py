@@ -18,7 +18,7 @@ from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.core.status import NO_VALUE, Status, flag
 from jaxibl.core.surface import adjustment_length, displacement_behind_edges, geostrophic_u_star
 from jaxibl.sites import rotor
-from jaxibl.sites.ground import Canopy, Rose
+from jaxibl.sites.upwind import Canopy, Rose
 from jaxibl.transects import Transect, profile_by_edge, transect
 
 AT_HEIGHT = ("speed", "rotor_speed", "shear", "friction_velocity", "eddy_viscosity", "displacement")
@@ -28,7 +28,7 @@ FEW_LEVELS = 4  # heights above a place, up to which memory needs no care
 
 # Ground counts as land by degrees between these roughness lengths, in metres. Maps give water a z0
 # of up to 0.001 m, and the first lies just above that, clear of their rounding.
-_WATER, _LAND = 0.00101, 0.01
+ROUGHEST_WATER, _LAND = 0.00101, 0.01
 _GRASS = 0.03  # m: the land's roughness where there is no land
 _LAND_DECAY = 10_000.0  # m
 
@@ -51,7 +51,7 @@ class Physics(NamedTuple):
     reach: Any
 
 
-class _AirAbove(NamedTuple):
+class _WedgeFlow(NamedTuple):
     """The air above each place, wedge by wedge."""
 
     flow: Transect
@@ -100,7 +100,7 @@ def sector_winds(
     local = rose.log_z0[..., :1] if rose.underfoot is None else rose.underfoot
     local += shift * land_share(local)
     rose = rose._replace(log_z0=rose.log_z0 + shift * land)
-    air = _air_above(rose, canopy, covered, geostrophic, physics)
+    air = _wedge_flow(rose, canopy, covered, geostrophic, physics)
 
     def at_level(level: tuple[Array, Array]) -> dict[str, Array]:
         return _at_height(air, *level, nodes, only)
@@ -123,12 +123,12 @@ def sector_winds(
 
 def land_share(log_z0: ArrayLike) -> Array:
     """How far ground counts as land: 0 up to a z0 of 0.001 m, and 1 from 0.01 m."""
-    return jnp.clip((log_z0 - math.log(_WATER)) / math.log(_LAND / _WATER), 0, 1)
+    return jnp.clip((log_z0 - math.log(ROUGHEST_WATER)) / math.log(_LAND / ROUGHEST_WATER), 0, 1)
 
 
-def _air_above(
+def _wedge_flow(
     rose: Rose, canopy: Canopy, covered: Array, geostrophic: Array, physics: Physics
-) -> _AirAbove:
+) -> _WedgeFlow:
     blows = (geostrophic > 0) & (geostrophic < jnp.inf)
     geostrophic = jnp.where(blows, geostrophic, _STAND_IN)[..., None]
     log_z0 = fade(rose.distance, rose.log_z0, physics.decay, physics.reach)
@@ -141,7 +141,7 @@ def _air_above(
     if rose.too_close is not None:
         status |= flag(Status.TOO_CLOSE, rose.distance[..., ::-1] < rose.too_close)
     under = None if rose.d is None else Canopy(*(d[:, None, None] for d in canopy))
-    return _AirAbove(flow, log_z0, *_displacement(rose), under, status, covered[:, None] & blows)
+    return _WedgeFlow(flow, log_z0, *_displacement(rose), under, status, covered[:, None] & blows)
 
 
 def fade(distance: Array, log_z0: Array, decay: ArrayLike, reach: ArrayLike) -> Array:
@@ -166,7 +166,7 @@ def _displacement(rose: Rose) -> tuple[Array, Array]:
     return displacement, jnp.where(close, parts, 0).sum(axis=-1)
 
 
-def _surroundings(rose: Rose, local: Array, land: Array, air: _AirAbove) -> dict[str, Array]:
+def _surroundings(rose: Rose, local: Array, land: Array, air: _WedgeFlow) -> dict[str, Array]:
     share, log_land = (
         _weighted(rose.distance, values, _LAND_DECAY).mean(axis=-1)
         for values in (land, land * rose.log_z0)
@@ -180,15 +180,15 @@ def _surroundings(rose: Rose, local: Array, land: Array, air: _AirAbove) -> dict
     }
 
 
-def _surface_stress(air: _AirAbove) -> Array:
+def _surface_stress(air: _WedgeFlow) -> Array:
     u_star = air.flow.u_star2
     known = air.valid & jnp.isfinite(u_star).all(axis=-1)
     return jnp.where(known, (jnp.where(known[..., None], u_star, 0) ** 2).mean(axis=-1), jnp.nan)
 
 
-def _equilibrium_height(rose: Rose, local: Array, air: _AirAbove, reach: float) -> Array:
+def _equilibrium_height(rose: Rose, local: Array, air: _WedgeFlow, reach: float) -> Array:
     """The top of the lowest equilibrium layer that grows from other ground in each sector."""
-    depth = air.flow._steps.pair.delta_e[..., 0, ::-1]
+    depth = air.flow._steps.delta_e[..., ::-1]
     other = jnp.abs(rose.log_z0[..., 1:] - local) > math.log(_OTHER_GROUND)
     other &= rose.distance < reach
     known = air.valid & ~jnp.isnan(depth).any(axis=(-2, -1))
@@ -197,7 +197,7 @@ def _equilibrium_height(rose: Rose, local: Array, air: _AirAbove, reach: float) 
 
 
 def _at_height(
-    air: _AirAbove, height: Array, diameter: Array, nodes: int, only: frozenset[str]
+    air: _WedgeFlow, height: Array, diameter: Array, nodes: int, only: frozenset[str]
 ) -> dict[str, Array]:
     """The fields at one height above each place, with the axes (place, sector)."""
     floor = (air.flow.local_z0 + (0 if air.canopy is None else air.canopy.own)).max(axis=-1)
@@ -229,7 +229,7 @@ def _at_height(
     return {name: jnp.where(known, fields[name], jnp.nan) for name in asked} | {"status": status}
 
 
-def _status(air: _AirAbove, z: Array, lift: Array, factors: Array) -> Array:
+def _status(air: _WedgeFlow, z: Array, lift: Array, factors: Array) -> Array:
     """Each sector's flags at `z` above the `lift`, from the edges' factors on the wind.
 
     Nearly every wedge of a map has some small flagged step, whose internal boundary layer ends far

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxibl.sites.ground import is_uniform
 from jaxibl.sites.points import survey
 from jaxibl.sites.site import Site
+from jaxibl.sites.upwind import is_uniform
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

@@ -11,8 +11,8 @@ from jax import Array
 from jaxibl.core.batches import in_batches, is_traced
 from jaxibl.sites import rotor
 from jaxibl.sites.build import Origin
-from jaxibl.sites.ground import Ground
 from jaxibl.sites.raster import Raster
+from jaxibl.sites.upwind import Ground
 
 _BATCH = 2048
 
@@ -77,7 +77,7 @@ def survey(ground: Ground, origin: Origin, x: Any, y: Any, height: Any, diameter
 @jax.jit
 def _survey(points: Sequence[Array], ground: Ground) -> Survey:
     x, y, height, diameter = points
-    log_z0, d = ground.sample(x, y)[0], ground.canopy(x, y).own
+    log_z0, d = ground.local_log_z0(x, y), ground.canopy(x, y).own
     return Survey(ground.covers(x, y), jnp.exp(log_z0), d, rotor.lowest_height(height, diameter))
 
 

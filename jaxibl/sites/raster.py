@@ -18,14 +18,16 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxibl.sites.blending import Blending, blended
-from jaxibl.sites.ground import Canopy, Resolution, Rose, upwind
+from jaxibl.sites.upwind import Canopy, Resolution, Rose, upwind
 
 _NEAR = 250.0  # m: rings are even up to about here, and grow with distance beyond
 _FAR = 25_000.0  # m: beyond here a rose's rings grow faster still
 _UNDERFOOT = 3.0  # m: the roughness under a point is read this far upwind, and unblurred
-_SAMPLES = 3  # in each segment of a ray, and at most in a cell of a rose
+_SAMPLES = 3  # at most, along and across a cell of a rose
 _SHARPNESS = 2.0  # the spacing of the samples over that of the copy that they are read from
-_FINEST = 400.0  # m: times the step, the cells of the finest copy, so that speckle spoils no slope
+# The cells of the finest copy measure this many metres times the rose's step. With finer ones,
+# speckled land cover would make the derivatives noisy.
+_FINEST = 400.0
 _LANES = 8  # a wedge has a multiple of this many changes, which fills the processor's vectors
 _NEAREST = 75.0  # times the rougher z0: about the least fetch at which a model solves a step
 _SHARP_RADII = np.r_[0, np.geomspace(6, 280, 15)]  # m: where a wedge looks for such a step
@@ -125,14 +127,11 @@ class Raster:
             result = jax.tree.map(partial(jnp.where, tile.frame.contains(x, y)), own, result)
         return result
 
-    def sample(self, x: Array, y: Array) -> tuple[Array, Array]:
+    def local_log_z0(self, x: Array, y: Array) -> Array:
         """Bilinear between the cells' centres."""
 
-        def read(tile: Cells) -> tuple[Array, Array]:
-            log_z0 = _bilinear(lambda i, j: self._log_z0(tile, (i, j)), tile.frame, x, y)
-            if (d := tile.d) is None:
-                return log_z0, 0 * log_z0
-            return log_z0, _bilinear(lambda i, j: d[i, j], tile.frame, x, y)
+        def read(tile: Cells) -> Array:
+            return _bilinear(lambda i, j: self._log_z0(tile, (i, j)), tile.frame, x, y)
 
         return self._finest(x, y, read)
 
@@ -161,14 +160,6 @@ class Raster:
             return tile.known[tile.frame.nearest(x, y)] > 0
 
         return self.contains(x, y) & self._finest(x, y, read)
-
-    def rays(self, x: Array, y: Array, direction: Array, reach: float, step: float) -> Rose:
-        ends = _segment_ends(reach, step)
-        samples = ends[:-1] + np.diff(ends) * (np.arange(_SAMPLES)[:, None] + 0.5) / _SAMPLES
-        r = jnp.asarray(samples[:, None, :], x.dtype)
-        east, north = upwind(direction[:, None])
-        log_z0, d = (a.mean(axis=0) for a in self.sample(x + r * east, y + r * north))
-        return Rose(jnp.broadcast_to(jnp.asarray(ends[1:-1], x.dtype), d[:, 1:].shape), log_z0, d)
 
     def cell(self, ray_step: float, ray_spacing: float) -> tuple[float, float]:
         """Five steps by five rays, or fewer of them where they are coarser than the defaults."""
@@ -277,11 +268,6 @@ def _mean(samples: Array) -> Array:
     """The mean over a short first axis. With a sum, a rose takes three times as long on a CPU."""
     weights = jnp.full(len(samples), 1 / len(samples), samples.dtype)
     return jnp.tensordot(weights, samples, 1, precision="highest")
-
-
-def _segment_ends(reach: float, step: float) -> NDArray[np.float64]:
-    span = np.log1p(reach / _NEAR)
-    return _NEAR * np.expm1(np.linspace(0, span, math.ceil(span / step) + 1))
 
 
 def _ring_ends(resolution: Resolution) -> NDArray[np.float64]:

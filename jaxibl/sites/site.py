@@ -22,11 +22,11 @@ from jaxibl.sites import build, engine
 from jaxibl.sites.blending import Blending
 from jaxibl.sites.build import Origin, Tile, on_device
 from jaxibl.sites.flow import AT_HEIGHT, BY_PLACE, Physics
-from jaxibl.sites.ground import Ground, Resolution
 from jaxibl.sites.north import Turning, convergence
 from jaxibl.sites.points import Points, floats, numbers, refuse_bad_points
 from jaxibl.sites.raster import Raster
 from jaxibl.sites.speedups import NEEDED, Speedups, ratios
+from jaxibl.sites.upwind import Ground, Resolution
 from jaxibl.sites.winds import Winds
 from jaxibl.transects import PARAMS
 
@@ -354,18 +354,6 @@ class Site:
         paired(x=x, y=y)
         return _roughness(self._ground, *self._local(x, y))
 
-    def rays(self, x: float, y: float, directions: ArrayLike) -> tuple[Array, Array]:
-        """What lies upwind of one point, before distant changes are faded.
-
-        Returns the n ascending distances of the changes and the n + 1 roughness lengths, starting
-        under the point, with a row for each direction. Padding lies at `reach`.
-        """
-        east, north = map(jnp.asarray, self._local(x, y))
-        turn = self.grid_north + (0 if self._turning is None else self._turning.at(east, north))
-        directions = jnp.atleast_1d(jnp.asarray(directions, float)) - turn
-        rays = self._ground.rays(east, north, directions, self.reach, self.ray_step)
-        return rays.distance, jnp.exp(rays.log_z0)
-
     @property
     def kappa(self) -> float | Array:
         """The von Kármán constant of the site's model."""
@@ -412,7 +400,7 @@ class Site:
     ) -> tuple[engine.Fields, engine.Fields]:
         step, widest = self._ground.cell(self.ray_step, self.ray_spacing)
         direction, angle = engine.wedge_directions(centres - self.grid_north, width, widest)
-        scene = engine.Scene(
+        shared = engine.SharedInputs(
             self._ground,
             self._physics(),
             on_device(direction),
@@ -420,9 +408,11 @@ class Site:
             self._turning,
         )
         nodes = _NODES_WITHOUT_ROTOR if points.diameter is None else _ROTOR_NODES
-        plan = engine.Plan(Resolution(self.reach, step, angle), points.place_axes(), nodes, only)
+        plan = engine.ProgramShape(
+            Resolution(self.reach, step, angle), points.place_axes(), nodes, only
+        )
         return engine.winds(
-            self._placed(points), mast and self._placed(mast), scene, plan, progress
+            self._placed(points), mast and self._placed(mast), shared, plan, progress
         )
 
     def _placed(self, points: Points) -> Points:
@@ -461,7 +451,7 @@ jax.tree_util.register_dataclass(
 
 @jax.jit
 def _roughness(ground: Ground, x: Array, y: Array) -> Array:
-    return jnp.where(ground.covers(x, y), jnp.exp(ground.sample(x, y)[0]), jnp.nan)
+    return jnp.where(ground.covers(x, y), jnp.exp(ground.local_log_z0(x, y)), jnp.nan)
 
 
 def _number(name: str, value: Any) -> Any:

@@ -1,6 +1,5 @@
 """Where the table is in a file: its header, its units, and what each of the other lines is."""
 
-import logging
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from jaxibl.errors import InputError, Option, quoted
+from jaxibl.notes import note, warn
 from jaxibl.tables.headings import LABEL, TIME, Heading, is_unit, name_key, parse_heading
 from jaxibl.tables.numerals import STORED, is_number
 from jaxibl.tables.options import Account
@@ -81,12 +81,12 @@ def data_records(layout: Layout, expect: list[str], account: Account) -> Iterato
             yield line, cells
             continue
         account.left_out.setdefault(what, []).append(line)
-        if what in ("title", "comment", "footer") and len(account.notes) < 1000:
-            account.notes.append(" ".join(cells)[:300])
+        if what in ("title", "comment", "footer") and len(account.prose) < 1000:
+            account.prose.append(" ".join(cells)[:300])
     for what in filter(account.left_out.get, _NOTICES):
         notice = _NOTICES[what].format(len(account.left_out[what]), account.left_out[what][0])
-        level = logging.WARNING if what == "above the header" else logging.INFO
-        logging.getLogger(__name__).log(level, "%s: %s", account.source, notice)
+        say = warn if what == "above the header" else note
+        say(f"{account.source}: {notice}")
 
 
 def _sorted_lines(layout: Layout, expect: list[str], file: str) -> Iterator[tuple[str, Record]]:

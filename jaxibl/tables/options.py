@@ -1,9 +1,10 @@
 """The keywords that settle a table's doubts, and the account of what was read with them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Self, TypedDict
+from typing import Any, Self, TypedDict, cast
 
 from jaxibl.errors import InputError, Option, quoted
 
@@ -39,6 +40,25 @@ class TableOptions:
             raise InputError(unused, " fits no table that was read")
 
 
+def take_keywords(keywords: dict[str, Any]) -> Keywords:
+    """Remove the keywords for tables from among a call's other keywords, and return them."""
+    names = [name for name in Keywords.__annotations__ if name in keywords]
+    return cast(Keywords, {name: keywords.pop(name) for name in names})
+
+
+@contextmanager
+def table_options(keywords: dict[str, Any]) -> Iterator[TableOptions]:
+    """Take the `Keywords` out of a call's keywords, as options for all the tables read inside.
+
+    At the end, one that fitted no table is refused. Those in `tables` are left to their owner.
+    """
+    taken = take_keywords(keywords)
+    shared = taken.pop("tables", TableOptions())
+    own = TableOptions.of(taken)
+    yield TableOptions(own.options + shared.options)
+    own.refuse_unused()
+
+
 @dataclass
 class Account:
     """What became of a table's lines, and how its columns (by their headings) were read."""
@@ -51,7 +71,7 @@ class Account:
     separator: str = ","
     marks: set[str] = field(default_factory=set)  # The decimal marks that the table is seen to use.
     left_out: dict[str, list[int]] = field(default_factory=dict)  # Lines, by what they are.
-    notes: list[str] = field(default_factory=list)  # Titles, comments and footers.
+    prose: list[str] = field(default_factory=list)  # Titles, comments and footers.
     roles: dict[str, str] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)
 

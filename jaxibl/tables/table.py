@@ -1,6 +1,5 @@
 """The table reader that every command uses."""
 
-import logging
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.errors import InputError, Option, quoted
+from jaxibl.notes import note, warn
 from jaxibl.tables.headings import (
     LABEL,
     TIME,
@@ -27,7 +27,7 @@ from jaxibl.tables.headings import (
     units_in,
 )
 from jaxibl.tables.layout import data_records, find_layout
-from jaxibl.tables.numerals import CELL_END, STORED, decimal_marks, is_number, parse_number
+from jaxibl.tables.numerals import CELL_END, DECIMAL, STORED, decimal_marks, is_number, parse_number
 from jaxibl.tables.options import Account, Keywords, open_account
 from jaxibl.tables.records import SHEET, Record, readings
 
@@ -47,8 +47,6 @@ _REMARK = re.compile(  # What may stand in a unit's place without casting doubt 
 )
 _STATEMENT = re.compile(r"(?i)(?:\bin |\bunits?\b\W*|[\[(]|[:=] *)(?=((?:[^\s\])]+ ?){1,4}))")
 _QUANTITY = re.compile(r"(?<![\w.,/])(?!0[.,]0*1\b)\d[\d.,]* ?[^\W\d]+")  # 5 km states no unit.
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +100,12 @@ class Column:
         if not (_REMARK.fullmatch(stated) or (guessed and name[-1].isdigit() and kind != "length")):
             if f"({stated})" not in text or "/" in stated or units_in(stated, kind):
                 return self._unit_in([stated], kind, needed=True)
-            _log.warning("%s: in %s, the brackets hold no known unit", self.source, quoted(text))
+            warn(f"{self.source}: in {quoted(text)}, the brackets hold no known unit")
         legend = re.compile(rf"(?i)[#%!\s]*{re.escape(name)}(\s*[:=(\[]|\s(-|in|)\s)")
-        notes = [_QUANTITY.sub("", note) for note in self._account.notes]
-        if unit := self._unit_in([n[m.end() :] for n in notes if (m := legend.match(n))], kind):
+        prose = [_QUANTITY.sub("", line) for line in self._account.prose]
+        if unit := self._unit_in([n[m.end() :] for n in prose if (m := legend.match(n))], kind):
             return unit
-        spoken = {u for part in _STATEMENT.findall("\n".join(notes)) for u in units_in(part, "")}
+        spoken = {u for part in _STATEMENT.findall("\n".join(prose)) for u in units_in(part, "")}
         for unit in (u for u in _units(kind) if u in spoken and u.size != 1 and kind != "ratio"):
             raise self.ask_unit(f"has no unit, but the file speaks of {unit.name}", kind)
         return None
@@ -163,7 +161,7 @@ class Column:
         if marks or "," in self.packed or separator in (";", SHEET):
             return next(iter(marks)) if len(marks) == 1 else None
         if separator == "\t" and "." in self.packed:  # Spreadsheets anywhere write tabs.
-            _log.info("%s: a point is the decimal mark; see %s", self.source, Option("decimal"))
+            note(f"{self.source}: a point is the decimal mark; see ", DECIMAL)
         return "."
 
     def _markers(self, values: NDArray, kind: Kind | None, gaps: bool) -> NDArray[np.bool_]:
@@ -179,11 +177,11 @@ class Column:
         lost = huge | (marked & (kind != "position"))
         self.require(gaps | ~lost, "this marks a gap, unless you give ", NO_GAP)
         if (rows := np.flatnonzero(marked | huge)).size:
-            found = self.where(rows[0]), values[rows[0]], rows.size
+            first, count = f"{self.where(rows[0])}: {values[rows[0]]:g}", f"({rows.size} in all)"
             if lost.any():
-                _log.info("%s: %g is taken as a gap (%d in all); %s keeps it", *found, NO_GAP)
+                note(f"{first} is taken as a gap {count}; ", NO_GAP, " keeps it")
             else:
-                _log.warning("%s: %g may mark a gap (%d in all)", *found)
+                warn(f"{first} may mark a gap {count}")
         return lost
 
     def _unit_in(self, texts: list[str], kind: Kind, needed: bool = False) -> Unit | None:
@@ -253,7 +251,7 @@ class Table:
         return InputError(f"{self.source}, line {self.lines[row]}: {message}")
 
     def done(self, all_used: bool = False) -> None:
-        """Refuse a keyword that fitted nothing, and log what was read.
+        """Refuse a keyword that fitted nothing, and say what was read.
 
         With `all_used`, columns that played no part are named, in case one is misspelt.
         """
@@ -262,10 +260,10 @@ class Table:
             raise InputError(unused, f" fits nothing in {self.source}")
         others = ", ".join(f"{len(lines):,} {what}" for what, lines in account.left_out.items())
         rows = f"{len(self):,} row{'s' * (len(self) != 1)}"
-        _log.info(f"{self.source}: read {rows} (other lines: {others}); {account.columns()}")
+        note(f"{self.source}: read {rows} (other lines: {others}); {account.columns()}")
         idle = [quoted(c.heading.text) for c in self.columns if c.heading.text not in account.roles]
         if all_used and idle:
-            _log.warning(f"{self.source}: these columns are not used: {', '.join(idle)}")
+            warn(f"{self.source}: these columns are not used: {', '.join(idle)}")
 
 
 def _units(kind: Kind | None) -> list[Unit]:
@@ -317,7 +315,7 @@ def read_table(path: Source, expect: Collection[str] = (), **keywords: Unpack[Ke
             columns.append(Column(source, heading, place, lines, packed, account))
         if key.endswith(("unit", "units")):  # It is a legend: for its name, or for its neighbour.
             owner = re.sub(r"(?i)[ _-]*units?$", "", heading.name) or headings[place - 2].name
-            account.notes += [f"{owner}: in {u}" for u in set(columns[-1].text()) if is_unit(u)]
+            account.prose += [f"{owner}: in {u}" for u in set(columns[-1].text()) if is_unit(u)]
     return Table(source, tuple(columns), lines, account)
 
 

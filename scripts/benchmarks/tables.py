@@ -117,7 +117,7 @@ def _limits(folder: Path) -> Iterator[tuple[str, ...]]:
     header, block = wide_text(160, 100).split("\n", 1)
     for spare in (-2, 1):
         fill(header, block, MAX_BYTES // len(block) + spare)
-        named = ("--speed-column=#2", "--direction-column=#3")
+        named = ("--speed=#2", "--direction=#3")
         yield f"A mast's file of {path.stat().st_size:,} bytes", *_capped(*series, *named)
     for lines in (MAX_LINES, MAX_LINES + 1):
         fill("time,x,speed,direction", "2024-03-01 00:00,1500.5,8.25,270.5\n", lines - 1)

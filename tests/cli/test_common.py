@@ -1,4 +1,3 @@
-import logging
 import os
 import subprocess
 import sys
@@ -12,6 +11,7 @@ from jaxibl.cli import app, running
 from jaxibl.cli.common import parse_list, parse_values
 from jaxibl.cli.running import Command, cache_folder
 from jaxibl.errors import InputError, Option
+from jaxibl.notes import note, warn
 
 COMMANDS = typer.main.get_command(app).commands
 
@@ -50,13 +50,13 @@ def test_a_list_of_fixed_length():
 
 
 def test_each_message_is_shown_once_with_warnings_first_and_keywords_as_flags():
-    own, log = typer.Typer(), logging.getLogger("jaxibl.part")
+    own = typer.Typer()
 
     @own.command(cls=Command)
     def work():
-        log.info("read")
+        note("read")
         for _ in range(2):
-            log.warning("try %s", Option("unit", "mph", "speed", "a.csv"))
+            warn("try ", Option("unit", "mph", "speed", "a.csv"))
         raise InputError("give ", Option("air_density"))
 
     for _ in range(2):
@@ -111,7 +111,7 @@ def test_the_cache_keeps_its_newest_entries_and_must_be_private(tmp_path, monkey
     monkeypatch.delenv("JAXIBL_NO_CACHE")
     monkeypatch.setattr(running, "CACHE_LIMIT", 20)
     folder = cache_folder()
-    for age, name in enumerate(["b-cache", "a-cache", "c-cache", "program-1", "notes"]):
+    for age, name in enumerate(["b-cache", "a-cache", "c-cache", "notes"]):
         (folder / name).write_bytes(bytes(10))
         os.utime(folder / name, (1000 - age,) * 2)
     assert {entry.name for entry in cache_folder().iterdir()} == {"a-cache", "b-cache", "notes"}

@@ -15,6 +15,7 @@ from jaxibl import DEFAULT, TUNED, Site, read_site, site_speedups
 from jaxibl.assessment import speedups
 from jaxibl.calibration import loading as inputs
 from jaxibl.cli import app
+from jaxibl.errors import InputError
 from jaxibl.maps.land_cover import load_classes
 from jaxibl.progress import progress_bar
 
@@ -148,7 +149,7 @@ def test_netcdf():
         (["--z0", "0.1", "--mast", "56N,8E,40", "--points", "points.csv"], "with --crs"),
         (["--example", "--rotor"], "need --series"),
         (["--example", "--latitude", "100"], "latitude is from -90 to 90"),
-        (["--example", "--series", "mast.csv", "--speed-column", "U"], "has no column U"),
+        (["--example", "--series", "mast.csv", "--speed", "U"], "has no column U"),
         (["--edge", "0,0,270,0,0.03", "--mast", "0,0,9", "--points", "points.csv"], "open water"),
     ],
 )
@@ -174,7 +175,7 @@ def test_public_maps_and_mast_files(shared, folder, raster, x, y, series):
         run(
             *("--map", shared / "data" / raster, "--mast", f"{x},{y},80", "--points", "points.csv"),
             *("--series", shared / "data/formats" / series),
-            *("--speed-column", "Spd80mN", "--direction-column", "Dir78mS"),
+            *("--speed", "Spd80mN", "--direction", "Dir78mS"),
         )
     )
     assert list(rows.same[:2]) == [8.37, 8.25] and "15:30:00" in rows.iloc[0, 0]
@@ -301,3 +302,30 @@ def test_the_progress_bar_shows_only_in_a_terminal(monkeypatch, capsys):
             report(1, 4)
         output = capsys.readouterr()
         assert ("25%" in output.err) == terminal and not output.out
+
+
+def test_table_options_reach_the_points_the_classes_and_the_rose():
+    Path("odd.csv").write_text("name,x,y,Nabe\nA,501000,6199000,328.084\n")
+    Path("classes.csv").write_text("class,rough\n1,3\n")
+    Path("rose.csv").write_text("direction,distance,rough\n0,0,3\n")
+    cover, mast = geotiff("cover.tif", np.ones((20, 30), "uint8")), (501_500, 6_199_000)
+    column, unit = {"height": "Nabe", "z0": "rough"}, {"height": "ft", "z0": "cm"}
+    found = site_speedups(
+        cover, mast, 10, "odd.csv", classes="classes.csv", column=column, unit=unit
+    )
+    assert_allclose(found.table.speedup, INLAND, rtol=1e-6)
+    flags = "--column height=Nabe --column z0=rough --unit height=ft --unit z0=cm"
+    line = f"site --rose rose.csv --mast 0,0,10 --points odd.csv {flags}"
+    table = pd.read_csv(io.StringIO(CliRunner().invoke(app, line.split()).stdout))
+    assert_allclose(table.speedup, INLAND, rtol=1e-6)
+
+
+def test_advice_names_keywords_that_site_speedups_has():
+    cover, mast = geotiff("cover.tif", np.full((20, 30), 40, "uint8")), (501_500, 6_199_000)
+    points = pd.DataFrame({"x": [501_000], "y": [6_199_000], "height": [100]})
+    with pytest.raises(InputError, match=r"their unit with map_unit=$"):
+        site_speedups(cover, mast, 10, points)
+    with pytest.raises(InputError, match=r"give column={'height': 'HEADING'}$"):
+        site_speedups(0.03, mast, 10, points[["x", "y"]])
+    with pytest.raises(InputError, match="sheet='2024' fits no table"):
+        site_speedups(0.03, mast, 10, points, sheet="2024")

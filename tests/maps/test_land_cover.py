@@ -6,7 +6,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from map_files import CORNERS, geotiff, text
+from map_files import CORNERS, geotiff, text, upwind
 from numpy.testing import assert_allclose
 
 from jaxibl import read_site
@@ -45,7 +45,7 @@ def test_water_may_be_zero_and_displacement_is_kept(name, content):
     assert load_classes(path).z0 == pytest.approx(COVER)
     site = read_site(cover(1, 3, 2), classes=path)
     assert_allclose(site.roughness(*CORNERS), [0.0002, 0.8])
-    assert_allclose(site._ground.sample(*site._local(*CORNERS))[1], [0, 10], atol=1e-9)
+    assert_allclose(site._ground.canopy(*site._local(*CORNERS)).own, [0, 10], atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def rimmed(inside):
 
 def test_worldcovers_rim_inland_is_the_nearest_land():
     site = read_site(rimmed(30), classes="worldcover")
-    assert_allclose(site.rays(500_000, 6_200_000, [0, 135, 270])[1], 0.03)
+    assert_allclose(upwind(site, 500_000, 6_200_000, [0, 135, 270])[1], 0.03)
 
 
 @pytest.mark.parametrize("inside", [80, 0])

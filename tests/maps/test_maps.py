@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray
-from map_files import CORNERS, NORTH_UP, X, Y, geotiff, netcdf, text
+from map_files import CORNERS, NORTH_UP, X, Y, geotiff, netcdf, text, upwind
 from numpy.testing import assert_allclose
 from pyproj import CRS
 from scipy.ndimage import zoom
@@ -32,7 +32,7 @@ def assert_is_the_map(site):
 
 
 def displacement(site, x, y):
-    return site._ground.sample(*site._local(x, y))[1]
+    return site._ground.canopy(*site._local(x, y)).own
 
 
 @pytest.mark.parametrize(
@@ -296,10 +296,10 @@ def test_faulty_wasp_maps(caplog):
 
 def test_a_table_of_sectors():
     rows = "direction,distance (km),z0\n270,1.5,0\n270,0,0.03\n90,0,0.1\n"
-    distance, z0 = read_sectors(text(Path("rose.csv"), rows)).rays(0, 0, [260, 100])
+    distance, z0 = upwind(read_sectors(text(Path("rose.csv"), rows)), 0, 0, [260, 100])
     assert_allclose(distance, [[1500], [100_000]])
     assert_allclose(z0, [[0.03, 0.0002], [0.1, 0.1]])
     turned = read_sectors("rose.csv", grid_north=40.0)
-    assert_allclose(turned.rays(0, 0, [190, 170])[1], z0)
+    assert_allclose(upwind(turned, 0, 0, [190, 170])[1], z0)
     with pytest.raises(InputError, match=r"rose\.csv: direction 90: .* row at distance 0"):
         read_sectors(text(Path("rose.csv"), rows.replace("90,0", "90,2")))

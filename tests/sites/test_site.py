@@ -1,10 +1,13 @@
 """Compilation dominates, so the tests keep to twelve sectors and to a few shapes."""
 
+import pickle
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from map_files import upwind
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 from scipy.optimize import brentq
@@ -65,24 +68,23 @@ def test_a_map_with_a_projection_counts_from_true_north():
 
 
 def test_fetch_to_a_west_coast():
-    distance, z0 = coast().rays(1000, 0, [270, 330, 90, 0, 630, -30])
+    distance, z0 = upwind(coast(), 1000, 0, [270, 330, 90, 0, 630, -30])
     assert_allclose(distance[[0, 1, 4, 5], 0], [1000, 2000, 1000, 2000])
     assert_allclose(z0, [[GRASS, far] for far in (SEA, SEA, GRASS, GRASS, SEA, SEA)])
 
 
 @pytest.mark.slow
 def test_a_ray_along_the_edge_has_a_bounded_derivative():
-    slope = jax.jacfwd(lambda x: coast().rays(x, 0.0, [0, 180, 270])[0][:, 0])(0.0)
+    slope = jax.jacfwd(lambda x: upwind(coast(), x, 0.0, [0, 180, 270])[0][:, 0])(0.0)
     assert_allclose(slope, [0, 0, 1], atol=1e-12)
 
 
-def test_a_raster_finds_the_coast_where_it_is():
-    distance, z0 = raster(np.where(AXIS < 0, SEA, GRASS) * np.ones((100, 1))).rays(
-        1000, 0, [270, 330, 90]
-    )
-    land = np.log(z0 / SEA) / np.log(GRASS / SEA)
-    length = np.diff(distance, prepend=0, append=100_000)
-    assert_allclose((land * length).sum(axis=1), [1000, 2000, 100_000], rtol=2e-3)
+def test_a_site_is_pickled_whole_and_its_projection_compiles_nothing():
+    site = land_cover(grid_north=0, crs="EPSG:32632", class_names={0: "Sea"})
+    copy = pickle.loads(pickle.dumps(site))
+    assert (copy.crs, copy.class_names) == ("EPSG:32632", {0: "Sea"})
+    assert_array_equal(copy.roughness(AXIS, AXIS), site.roughness(AXIS, AXIS))
+    assert jax.tree.structure(copy) == jax.tree.structure(land_cover())
 
 
 def test_uniform_ground_gives_the_log_law():
@@ -154,7 +156,7 @@ def test_rows_may_run_south_and_the_origin_may_be_far():
 def test_float32_resolves_centimetres_at_a_large_northing():
     with jax.enable_x64(False):
         site = Site.from_edge((0, 6_200_000), 180, z0_beyond=SEA, z0=GRASS)
-        distance, _ = site.rays(0, 6_200_010.03, 180)
+        distance, _ = upwind(site, 0, 6_200_010.03, 180)
     assert distance.dtype == np.float32
     assert_allclose(distance, 10.03, rtol=1e-6)
 
@@ -209,7 +211,7 @@ def test_grid_north_turns_the_directions():
     turned, straight = raster(grid_north=30), raster()
     expected = np.roll(speedups(straight, 700, -1300, 80).speedup, 1)
     assert_allclose(speedups(turned, 700, -1300, 80).speedup, expected, rtol=1e-9)
-    assert_allclose(turned.rays(0, 0, 30)[1], straight.rays(0, 0, 0)[1])
+    assert_allclose(upwind(turned, 0, 0, 30)[1], upwind(straight, 0, 0, 0)[1])
 
 
 @pytest.mark.slow
@@ -336,7 +338,7 @@ def test_bad_points_are_refused(arguments, message):
         (lambda: coast(decay=[1, 2]), "decay is one number"),
         (lambda: coast(params=jaxibl.Params(alpha=np.ones(15) / 30)), "one number for alpha"),
         (lambda: coast(model="wood"), "predicts only delta_i"),
-        (lambda: coast(model="wasp", params=jaxibl.DEEP), "params are for the coupled model"),
+        (lambda: coast(model="wasp", params=jaxibl.TUNED), "params are for the coupled model"),
         (lambda: land_cover().replace(classes={7: SEA}), "no class 7"),
         (lambda: land_cover().replace(classes={1: -1}), "z0 must be above 0"),
         (lambda: Site.from_tiles([Tile(PATCHES, AXIS, AXIS)] * 2), "from the finest"),

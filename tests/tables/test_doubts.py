@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxibl.calibration.observation_files import read_observations
-from jaxibl.errors import InputError, Option, refusing
+from jaxibl.errors import InputError, Option, refusing, worded
 from jaxibl.maps.turbines import read_turbines
 from jaxibl.resource.mast.reading import read_series
+from jaxibl.tables.options import TableOptions
 from jaxibl.tables.table import read_table
 
 REPORTED = Path(__file__).parents[1] / "inputs/reported"
@@ -342,15 +343,6 @@ def test_a_long_list_of_columns_says_that_it_stops(file):
     assert str(table.missing("x")).endswith("'c59' and 10 more")
 
 
-def test_the_released_way_to_settle_a_doubt_still_does(file):
-    from jaxibl.io.choices import Choice, choosing
-
-    with choosing(Choice("unit", "mph", name="u")):
-        obs = read_observations(file("x,z,z01,z02,u\n100,10,0.1,0.2,10\n"))
-    assert_allclose(obs.value, 10 * MPH)
-    assert_allclose(read_observations(file("x,z,z01,z02,u\n100,10,0.1,0.2,10\n")).value, 10)
-
-
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
@@ -369,7 +361,8 @@ def test_a_keyword_is_never_ignored(file, keywords, words):
 
 def test_options_for_several_files_say_where_they_were_used(file):
     options = [Option("unit", "km", "x", "table.csv"), Option("unit", "km", "y", "other.csv")]
-    assert read_turbines(file(POINTS), options=options).x.tolist() == [1e6, 1.5e6]
+    tables = TableOptions(tuple(options))
+    assert read_turbines(file(POINTS), tables=tables).x.tolist() == [1e6, 1.5e6]
     assert [option.used for option in options] == [True, False]
 
 
@@ -377,5 +370,5 @@ def test_a_hint_is_spelt_by_whoever_shows_it(file):
     with pytest.raises(InputError) as caught, refusing("the layout"):
         read_turbines(file("two_sheets.xlsx"))
     assert str(caught.value).endswith("choose with sheet='NAME'")
-    flagged = caught.value.worded(lambda option: f"--{option.option} {option.value}")
+    flagged = worded(caught.value.args, lambda option: f"--{option.option} {option.value}")
     assert flagged.startswith("the layout: ") and flagged.endswith("choose with --sheet NAME")

@@ -17,7 +17,7 @@ _PARALLEL = 1e-6  # radians: a ray this close to an edge's direction runs along 
 
 
 class Rose(NamedTuple):
-    """The ground along rays or wedges that run upwind from a point, along the last axis."""
+    """The ground along the wedges that run upwind from a point, along the last axis."""
 
     distance: Array  # of the n changes, ascending; it broadcasts against the others
     log_z0: Array  # n + 1 values, starting under the point
@@ -42,8 +42,8 @@ class Resolution(NamedTuple):
 
 
 class Ground(Protocol):
-    def sample(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """ln z0 and the displacement height at each point."""
+    def local_log_z0(self, x: Array, y: Array) -> Array:
+        """ln z0 under each point."""
         ...
 
     def canopy(self, x: Array, y: Array) -> Canopy:
@@ -52,10 +52,6 @@ class Ground(Protocol):
 
     def covers(self, x: Array, y: Array) -> Array:
         """Whether the roughness is known at each point."""
-        ...
-
-    def rays(self, x: Array, y: Array, direction: Array, reach: float, step: float) -> Rose:
-        """The lines from one point towards each `direction`, in degrees."""
         ...
 
     def cell(self, ray_step: float, ray_spacing: float) -> tuple[float, float]:
@@ -119,9 +115,8 @@ class Edge(_Endless):
         east, north = upwind(self.normal)
         return (x - self.x) * east + (y - self.y) * north
 
-    def sample(self, x: Array, y: Array) -> tuple[Array, Array]:
-        beyond = self._offset(x, y) > 0
-        return _side(self.log_z0, beyond), _side(self.d, beyond)
+    def local_log_z0(self, x: Array, y: Array) -> Array:
+        return _side(self.log_z0, self._offset(x, y) > 0)
 
     def canopy(self, x: Array, y: Array) -> Canopy:
         offset = self._offset(x, y)
@@ -131,9 +126,6 @@ class Edge(_Endless):
 
     def changes(self, resolution: Resolution) -> int:
         return 1
-
-    def rays(self, x: Array, y: Array, direction: Array, reach: float, step: float) -> Rose:
-        return self.rose(x, y, direction, Resolution(reach, step, 0.0))
 
     def rose(self, x: Array, y: Array, direction: Array, resolution: Resolution) -> Rose:
         """Of a wedge that runs along the edge, only a share meets it.
@@ -145,7 +137,7 @@ class Edge(_Endless):
         sign = jnp.where(beyond, -1, 1)
         heading = sign * jnp.deg2rad(90 - jnp.abs(angle_between(direction, self.normal)))
         half = math.radians(resolution.angle) / 2
-        share = jnp.clip((heading + half) / (2 * half), 0, 1) if half else 1
+        share = jnp.clip((heading + half) / (2 * half), 0, 1)
         approach = jnp.sin(jnp.where(heading < half, (heading + half) / 2, heading))
         gap = -sign * offset
         meets = (approach * resolution.reach > gap) & (approach > _PARALLEL)
@@ -173,7 +165,7 @@ def _side(values: Array, beyond: Array) -> Array:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Roses(_Endless):
-    """One ready-made ray a row. A point takes the nearest place's row of the nearest direction."""
+    """Ground by place and sector. A point takes the nearest place's row of nearest direction."""
 
     x: Array
     y: Array
@@ -186,24 +178,25 @@ class Roses(_Endless):
         place = jnp.argmin(jnp.hypot(self.x - x[..., None], self.y - y[..., None]), axis=-1)
         return (self.x == self.x[place][..., None]) & (self.y == self.y[place][..., None])
 
-    def sample(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """The greatest values with which a sector starts."""
-        own = self._at_nearest_place(x, y)
-        log_z0, d = (jnp.where(own, a[:, 0], -jnp.inf).max(axis=-1) for a in (self.log_z0, self.d))
-        return log_z0, d
+    def _greatest_start(self, values: Array, x: Array, y: Array) -> Array:
+        """The greatest of the values with which the sectors of the nearest place start."""
+        return jnp.where(self._at_nearest_place(x, y), values[:, 0], -jnp.inf).max(axis=-1)
+
+    def local_log_z0(self, x: Array, y: Array) -> Array:
+        return self._greatest_start(self.log_z0, x, y)
 
     def canopy(self, x: Array, y: Array) -> Canopy:
-        _, d = self.sample(x, y)
+        d = self._greatest_start(self.d, x, y)
         return Canopy(d, d)
 
     def changes(self, resolution: Resolution) -> int:
         return self.distance.shape[-1]
 
-    def rays(self, x: Array, y: Array, direction: Array, reach: float, step: float) -> Rose:
+    def view_from(self, x: Array, y: Array, direction: Array, reach: float) -> Rose:
+        """The rows that one point sees towards each `direction`."""
         off = jnp.abs(angle_between(direction[:, None], self.direction))
         row = jnp.argmin(jnp.where(self._at_nearest_place(x, y), off, jnp.inf), axis=-1)
         return Rose(jnp.minimum(self.distance[row], reach), self.log_z0[row], self.d[row])
 
     def rose(self, x: Array, y: Array, direction: Array, resolution: Resolution) -> Rose:
-        reach, step, _ = resolution
-        return jax.lax.map(lambda at: self.rays(at[0], at[1], direction, reach, step), (x, y))
+        return jax.lax.map(lambda at: self.view_from(*at, direction, resolution.reach), (x, y))

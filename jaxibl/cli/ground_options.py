@@ -4,9 +4,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from jaxibl.cli.common import CaseOption, ParamsOption, note, option, parse_number
+from jaxibl.cli.common import CaseOption, ParamsOption, option, parse_number
 from jaxibl.errors import InputError, quoted
 from jaxibl.maps.positions import Position, parse_position
+from jaxibl.notes import note
 
 if TYPE_CHECKING:
     from jaxibl.maps.farm import GroundSource
