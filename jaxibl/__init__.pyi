@@ -26,7 +26,6 @@ from .labelled import to_xarray as to_xarray
 from .maps.patches import patches_on_grid as patches_on_grid
 from .maps.reading import read_site as read_site
 from .maps.turbines import read_turbines as read_turbines
-from .model.params import DEEP as DEEP
 from .model.params import DEFAULT as DEFAULT
 from .model.params import PAPER as PAPER
 from .model.params import TUNED as TUNED

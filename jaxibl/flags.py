@@ -1,38 +1,12 @@
 """The flags of a status, by name and in words."""
 
-import logging
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.core.status import Status
+from jaxibl.notes import note, warn
 
 HARMLESS = Status.UPSTREAM | Status.EXTRAPOLATED
-
-_AT_A_SITE = {
-    Status.NEAR_FIELD: (
-        "The wind at the point or the mast depends on a change whose equilibrium layer is still "
-        "inside the roughness, as within some 100 m of a forest's edge, or it is sheltered by "
-        "trees upwind, as in a clearing; winds higher up are safer."
-    ),
-    Status.TOO_CLOSE: (
-        "The wind at the point or the mast depends on a change too close for the model, within "
-        "about 100 roughness lengths; do not rely on this sector."
-    ),
-    Status.EXTRAPOLATED: (
-        "The wind at the point or the mast depends on a change in z0 beyond those for which the "
-        "model was fitted (a factor of 125 to 150 for the presets), as at many coasts; "
-        "treat it as an estimate."
-    ),
-}
-
-_log = logging.getLogger(__name__)
-
-
-def at_a_site(flag: Status) -> str:
-    """What a flag means on a map."""
-    return _AT_A_SITE.get(flag, flag.explain())
 
 
 def flag_names(status: ArrayLike) -> NDArray[np.object_]:
@@ -42,15 +16,10 @@ def flag_names(status: ArrayLike) -> NDArray[np.object_]:
     return np.array(names, object)[places]
 
 
-def explain_flags(
-    status: ArrayLike,
-    what: str,
-    explain: Callable[[Status], str],
-    harmless: int = HARMLESS,
-) -> None:
-    """Log each flag that occurs, and in how many of `what`: as a warning, unless `harmless`."""
+def explain_flags(status: ArrayLike, what: str, harmless: int = HARMLESS) -> None:
+    """Tell each flag that occurs, and in how many of `what`: as a warning, unless `harmless`."""
     codes = np.asarray(status)
     for flag in Status:
         if count := np.count_nonzero(codes & int(flag)):
-            level = logging.INFO if flag & harmless else logging.WARNING
-            _log.log(level, f"{flag.name} in {count} of {codes.size} {what}: {explain(flag)}")
+            say = note if flag & harmless else warn
+            say(f"{flag.name} in {count} of {codes.size} {what}: {flag.explain()}")

@@ -15,17 +15,18 @@ from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.cleaning import clean
 from jaxibl.core.closure import Closure
 from jaxibl.core.evaluation import evaluate
+from jaxibl.core.flow import solve_step
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
-from jaxibl.core.interface import StepModel
+from jaxibl.core.interface import Step, StepModel
 from jaxibl.core.labels import paired
 from jaxibl.core.roots import find_root
 from jaxibl.core.solution import Solution
-from jaxibl.core.status import Status
+from jaxibl.core.status import NOT_OK, Status
 from jaxibl.model import equations, stratified
 from jaxibl.model.coupled import COUPLED, close, coupled
 from jaxibl.model.guesses import guess_friction
 from jaxibl.model.params import DEFAULT, Params
-from jaxibl.model.search import SEARCHES
+from jaxibl.model.search import SEARCHES, friction_at, is_physical
 
 
 def solve(
@@ -174,7 +175,8 @@ def fetch_for_height(
     z_top: ArrayLike | None = None,
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
-    params: Params = DEFAULT,
+    params: Params | None = None,
+    model: Model | None = None,
 ) -> Array:
     """The distance behind the change at which a layer's top reaches the height `z`.
 
@@ -189,40 +191,58 @@ def fetch_for_height(
     """
     if layer not in ("ibl", "equilibrium"):
         raise ValueError(f"layer must be 'ibl' or 'equilibrium', not {layer!r}")
-    given: dict[str, Any] = {"z": z, "z01": z01, "z02": z02, "beta": beta, "a1": a1, "z_top": z_top}
-    given |= {"inv_obukhov1": inv_obukhov1, "inv_obukhov2": inv_obukhov2}
-    paired(**given)
-    return _fetch_for_height(for_jit(**given), params, layer)
+    options: dict[str, Any] = {"beta": beta, "a1": a1, "z_top": z_top}
+    options |= {"inv_obukhov1": inv_obukhov1, "inv_obukhov2": inv_obukhov2}
+    paired(z=z, z01=z01, z02=z02, **options)
+    chosen = resolve(model, params).replace(**options)
+    return _fetch_for_height(for_jit(z=z, z01=z01, z02=z02), chosen, layer)
 
 
 @partial(jax.jit, static_argnames="layer")
-def _fetch_for_height(inputs: dict[str, Any], params: Params, layer: str) -> Array:
-    common_shape(**{name: jnp.shape(value) for name, value in inputs.items()})
-    dtype = float_dtype(inputs["z"], inputs["z01"], inputs["z02"])
-    z = as_float("z", inputs.pop("z"), dtype)
-    # Any x short of x_c gives the lowest IBL that the model describes.
-    lowest = solve(1e-3 * as_float("z01", inputs["z01"], dtype), **inputs, params=params)
-    step, options, *_ = clean(COUPLED, lowest.inputs)
-    c, _, rate, _, air, _ = close(step, **options)
+def _fetch_for_height(given: dict[str, Any], model: StepModel, layer: str) -> Array:
+    common_shape(**{name: jnp.shape(a) for name, a in (given | model.coefficients).items()})
+    dtype = float_dtype(*given.values())
+    z, z01, z02 = (as_float(name, given[name], dtype) for name in ("z", "z01", "z02"))
+    inputs = {"x": jnp.ones_like(z01), "z01": z01, "z02": z02, "u_star1": jnp.ones((), dtype)}
+    model, step, _, valid = clean(model.closed(z01, z02), inputs)
+    valid &= POSITIVE.holds(z)
+    invert = _coupled_fetch if model.description is COUPLED else _searched_fetch
+    x, found = invert(model, step, jnp.where(valid, z, 1e3 * step.rougher), layer)
+    return jnp.where(valid & found, x, jnp.nan)
 
-    share = c.alpha * jnp.exp(c.log_gamma) if layer == "equilibrium" else 1
-    delta_i = jnp.where(POSITIVE.holds(z), z, 0) / share
-    known = (lowest.status & int(Status.INVALID) == 0) & (delta_i > 0)
-    known &= ~(delta_i < lowest.delta_i * (1 - 1e-5))
-    delta_i = jnp.where(known, delta_i, 1e3 * step.rougher)
 
-    # With δi known, the first equation gives v, and then the second gives x.
-    log_height = jnp.log(delta_i / step.up.z0)
-    guess = guess_friction(log_height, c)
+def _coupled_fetch(model: StepModel, step: Step, z: Array, layer: str) -> tuple[Array, Array]:
+    """With δi known, the first equation gives v, and then the second gives x."""
+    z01, z02 = step.up.z0, step.down.z0
+    c, _, rate, _, air, _ = close(step, **model.options)
+    delta_i = z / (c.alpha * jnp.exp(c.log_gamma)) if layer == "equilibrium" else z
+    lowest = solve_step(model, 1e-3 * z01, z01, z02)  # any x short of x_c gives the lowest layer
+    found = lowest.layer.status & int(Status.INVALID) == 0
+    found &= ~(lowest.known & (delta_i < lowest.layer.delta_i * (1 - 1e-5)))
+    delta_i = jnp.where(found, delta_i, 1e3 * step.rougher)
+
+    log_height = jnp.log(delta_i / z01)
     if air is None:
-        v, converged = find_root(equations.mismatch, guess, (log_height, c))
+        v, converged = friction_at(log_height, c)
         aspect = equations.growth(v, log_height, log_height - c.strength, c) / v
-        converged &= jnp.isfinite(lowest.delta_i)
-    else:
-        log_v, converged = find_root(stratified.mismatch, jnp.log(guess), (log_height, c, air))
-        v = jnp.exp(log_v)
-        aspect = stratified.aspect(jnp.where(converged, v, 1), log_height, c, air)
-        # Stratified air may have no root at x_c, so going forwards has to confirm the branch.
-        again = solve(jax.lax.stop_gradient(delta_i * aspect / rate), **inputs, params=params)
-        converged &= jnp.abs(again.delta_i / delta_i - 1) < 1e-4
-    return jnp.where(known & converged, delta_i * aspect / rate, jnp.nan)
+        return delta_i * aspect / rate, found & converged & is_physical(v, c) & lowest.known
+    guess = jnp.log(guess_friction(log_height, c))
+    log_v, converged = find_root(stratified.mismatch, guess, (log_height, c, air))
+    aspect = stratified.aspect(jnp.where(converged, jnp.exp(log_v), 1), log_height, c, air)
+    x = delta_i * aspect / rate
+    # Stratified air may have no root at x_c, so going forwards has to confirm the branch.
+    again = solve_step(*jax.lax.stop_gradient((model, x, z01, z02)))
+    return x, found & converged & again.known & (jnp.abs(again.layer.delta_i / delta_i - 1) < 1e-4)
+
+
+def _searched_fetch(model: StepModel, step: Step, z: Array, layer: str) -> tuple[Array, Array]:
+    """Newton's method in ln x, in which the logarithm of any model's depth is nearly linear."""
+
+    def excess(log_x: Array, model: StepModel, z01: Array, z02: Array, z: Array) -> Array:
+        flow = solve_step(model, jnp.exp(log_x), z01, z02)
+        return jnp.log((flow.layer.delta_i if layer == "ibl" else flow.derived("delta_e")) / z)
+
+    guess = jnp.log((30 if layer == "ibl" else 1000) * z)  # typical ratios of fetch to depth
+    log_x, converged = find_root(excess, guess, (model, step.up.z0, step.down.z0, z))
+    there = solve_step(model, jnp.exp(log_x), step.up.z0, step.down.z0)
+    return jnp.exp(log_x), converged & (there.layer.status & NOT_OK == 0)

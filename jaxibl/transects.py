@@ -27,11 +27,11 @@ from jax.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
-from jaxibl.core.evaluation import solution
+from jaxibl.core.cleaning import clean_model, comparable, within_reach
+from jaxibl.core.flow import Flow, solve_step
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
 from jaxibl.core.interface import StepModel, with_new_axis
 from jaxibl.core.labels import paired, with_axes
-from jaxibl.core.solution import Solution, wind_depth
 from jaxibl.core.status import NO_VALUE, Result, Status, flag
 from jaxibl.core.surface import adjustment_length, displacement_behind_edges, log_law
 from jaxibl.model.params import TUNED, Params
@@ -51,11 +51,16 @@ _NO_CHANGE = 0.999e-3  # a smaller |M|, under 0.1 % in z0, may be only a map's r
 class Steps:
     """The two single-step solutions of each edge. The edges run along the last axis."""
 
-    pair: Solution  # a_j → s_j and a_(j+1) → s_j, along the axis before the edges
-    passed: Array  # whether the edge is upwind of the point
+    pair: Flow  # a_j → s_j and a_(j+1) → s_j, along the axis before the edges
+    counts: Array  # whether the edge is upwind of the point, and both of its steps have a value
     lowest: Array  # the height below which the edge's factor on the wind is held
     status: Array  # of each real change
     failure: Array  # the bits of `NO_VALUE` that any step of the point has
+
+    @property
+    def delta_e(self) -> Array:
+        """The depth of each edge's equilibrium layer; NaN where it has no value."""
+        return jnp.where(self.pair.known, self.pair.derived("delta_e"), jnp.nan)[..., 0, :]
 
     def velocity_factors(self, z: Array) -> Array:
         """The factor by which each edge changes the wind at `z`, a height above the roughness."""
@@ -65,7 +70,7 @@ class Steps:
     def factors(self, values: Array) -> Array:
         """Each edge's ratio of a result with and without it; 1 where there is none."""
         with_edge, without_edge = jnp.unstack(values, axis=-2)
-        used = self.passed & (with_edge >= 0) & (without_edge > 0)
+        used = self.counts & (with_edge >= 0) & (without_edge > 0)
         return jnp.where(used, with_edge, 1) / jnp.where(used, without_edge, 1)
 
 
@@ -125,7 +130,7 @@ def profile_by_edge(flow: Transect, z: Array, name: str) -> tuple[Array, Array]:
     steps, z = flow._steps, as_float("z", z, flow.u_star2.dtype)
     z = z if flow._d is None else z - flow._d
     known = flow._known & jnp.isfinite(z)
-    given = flow.local_z0, flow.inputs["u_star1"], steps.pair.inputs["kappa"][..., 0, 0]
+    given = flow.local_z0, flow.inputs["u_star1"], steps.pair.step.kappa[..., 0, 0]
     s, u_star1, kappa = (jnp.where(flow._known, a, 1) for a in given)
     z = jnp.where(NOT_NEGATIVE.holds(z), z, 0)
     if name == "velocity":
@@ -162,8 +167,7 @@ def transect(
         beta: Overrides the closure for β, at every edge.
         a1: Overrides the closure for A1, at every edge.
         params: The coupled model's coefficients; by default `TUNED`.
-        model: In place of `params`: a fit's `fitted()`, `with_closure(...)`, or a baseline that
-            predicts the wind, by its name or from `baselines.model`.
+        model: In place of `params`: any model that predicts the wind, as in `solve`.
 
     The other axes of `edges` and `z0` broadcast against `x`, `u_star1` and the coefficients. Edges
     out of order, like any bad value, give NaN and `Status.INVALID`.
@@ -216,8 +220,14 @@ def _transect(inputs: dict[str, Any], model: StepModel) -> Transect:
     usable = POSITIVE.holds(z0) & (d is None or NOT_NEGATIVE.holds(d))
     usable |= ~_by_patch(edges < jnp.inf)
     valid = in_order & usable.all(axis=-1) & NOT_NEGATIVE.holds(u_star1)
-    z0 = jnp.where(valid[..., None], _up_to_the_point(z0, passed), 1)
-    steps = _steps(fetch, passed, z0, model)
+    model, valid_model = clean_model(model, dtype)
+    z0 = _up_to_the_point(z0, passed)
+    smoothest = z0.min(axis=-1)
+    valid &= valid_model & comparable(smoothest, z0.max(axis=-1))
+    valid &= within_reach(fetch[..., 0], smoothest)
+    z0 = jnp.where(valid[..., None], z0, 1)
+    fetch = jnp.where(within_reach(fetch, 1), fetch, 1)
+    steps = solve_edges(fetch, passed, z0, model)
 
     status = jnp.bitwise_or.reduce(steps.status, axis=-1) | steps.failure
     if d is not None:
@@ -226,7 +236,8 @@ def _transect(inputs: dict[str, Any], model: StepModel) -> Transect:
         status |= flag(Status.NEAR_FIELD, adjusting)
     valid &= steps.failure & _INVALID == 0
     status = jnp.where(valid, jnp.where(passed[..., 0], status, int(Status.UPSTREAM)), _INVALID)
-    known, ratio = valid & (steps.failure == 0), _product(steps.factors(steps.pair.u_star2))
+    known = valid & (steps.failure == 0)
+    ratio = _product(steps.factors(steps.pair.layer.friction_ratio))
     return Transect(
         u_star2=jnp.where(known, jnp.where(known, u_star1, 1) * ratio, jnp.nan),
         stress_ratio=jnp.where(known, ratio**2, jnp.nan),
@@ -268,27 +279,31 @@ def _take(values: Array, index: Array) -> Array:
     return jnp.take_along_axis(values, index, axis=-1, mode="promise_in_bounds")
 
 
-def _steps(fetch: Array, passed: Array, z0: Array, model: StepModel) -> Steps:
-    """Solve each edge's two steps. `fetch` is 0 at the edges that the wind has not reached."""
+def solve_edges(fetch: Array, passed: Array, z0: Array, model: StepModel) -> Steps:
+    """Solve each edge's two steps. This is bare: the lengths and the model must be valid.
+
+    `fetch` is 0 at the edges that the wind has not `passed`, and `z0` does not change at those.
+    """
     s = z0[..., -1:]
     width = _widths(fetch)
     excess = lax.cumsum(width * jnp.log(z0[..., 1:] / s), axis=z0.ndim - 1, reverse=True)
     s_j = s * jnp.exp(excess / jnp.where(passed, fetch, 1))
 
     model = with_new_axis(model)
-    behind = {"x": fetch, "z02": s_j, "u_star1": 1.0}
     ahead = jnp.stack([z0[..., :-1], z0[..., 1:]], axis=-2)
     if model.description.at_depth:
-        blended = solution(model, behind | {"z01": _mean_upwind(fetch, z0)})
-        pair = _each_of_pair(
-            partial(_at_depth, model, behind, blended, _contrast(fetch, passed, z0)), ahead
-        )
+        blended = solve_step(model, fetch, _mean_upwind(fetch, z0), s_j)
+        solve = partial(_at_depth, model, blended, _contrast(fetch, passed, z0), fetch, z02=s_j)
     else:
-        pair = _each_of_pair(lambda z01: solution(model, behind | {"z01": z01}), ahead)
-    status = _flags(pair.status[..., 0, :], pair.status[..., 1, :], width > 0, z0)
-    failure = lax.reduce_or(pair.status, (z0.ndim - 1, z0.ndim)) & NO_VALUE
+        solve = partial(solve_step, model, fetch, z02=s_j)
+    aligned = partial(lax.broadcast_to_rank, rank=z0.ndim)
+    pair = _each_of_pair(lambda z01: jax.tree.map(aligned, solve(z01)), ahead)
+    with_edge, without_edge = jnp.unstack(pair.layer.status, axis=-2)
+    status = _flags(with_edge, without_edge, width > 0, z0)
+    failures = (with_edge | without_edge) & NO_VALUE
+    failure = lax.reduce_or(failures, (z0.ndim - 1,))
     # Both profiles vanish at s_j, so over rougher ground the factor is held below about 2 s_j.
-    return Steps(pair, lax.broadcast_to_rank(passed, z0.ndim), 2 * s_j - s, status, failure)
+    return Steps(pair, passed & (failures == 0), 2 * s_j - s, status, failure)
 
 
 def _each_of_pair(function: Callable[[Any], Any], pair: Any) -> Any:
@@ -321,21 +336,25 @@ def _contrast(fetch: Array, passed: Array, z0: Array) -> Array:
 
 
 def _at_depth(
-    model: StepModel, behind: dict[str, Any], blended: Solution, contrast: Array, z01: Array
-) -> Solution:
+    model: StepModel, blended: Flow, contrast: Array, x: Array, z01: Array, z02: Array
+) -> Flow:
     """The step from `z01`, with the depth and the flags of the `blended` one.
 
     A given β bends the profile even without a step. So it fades out of steps that are weak beside
     the ground's `contrast`, and no step is the log law. A lone edge is never weak beside itself.
     """
-    model = model.closed(z01, behind["z02"])
+    status, has_closure = blended.layer.status, model.closure is not None
+    model = model.closed(z01, z02)
     if "beta" in model.coefficients and "beta" in model.description.optional:
         full = jnp.clip(contrast, _NO_CHANGE**2, _FULL_BULGE**2)
-        share = jnp.minimum(jnp.log(behind["z02"] / z01) ** 2 / full, 1)
+        share = jnp.minimum(jnp.log(z02 / z01) ** 2 / full, 1)
         faded = {"beta": share * model.coefficients["beta"]}
         model = dataclasses.replace(model, coefficients=model.coefficients | faded)
-    step = solution(model, behind | {"z01": z01}, wind_depth(blended))
-    return dataclasses.replace(step, status=step.status | blended.status)
+    if has_closure:
+        model, valid = clean_model(model, x.dtype)
+        status |= flag(Status.INVALID, ~valid)
+    flow = solve_step(model, x, z01, z02, blended.depth)
+    return dataclasses.replace(flow, layer=flow.layer._replace(status=flow.layer.status | status))
 
 
 def _flags(with_edge: Array, without_edge: Array, has_width: Array, z0: Array) -> Array:

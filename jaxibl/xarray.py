@@ -93,8 +93,8 @@ def effective_roughness(
         z: Heights: a number, a list, or a `DataArray` such as a host's lowest level.
         u_star: The cells' friction velocity, which scales `velocity`.
         dim: The dimension along which the patches run.
-        params: The coupled model's constants.
-        model: In place of `params`: a fit's `fitted()`, `with_closure(...)` or a baseline.
+        params: The coupled model's constants; by default `DEFAULT`.
+        model: In place of `params`: any model that predicts the stress, as in `jaxibl.solve`.
 
     Returns:
         Each cell's `z0` and `status`, and each patch's `stress_ratio`. With `z`, it also has the

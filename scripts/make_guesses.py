@@ -45,7 +45,7 @@ def tables() -> list[dict[str, Any]]:
             "to_smooth": fit_side(params, -1),
             "to_rough": fit_side(params, 1),
         }
-        for params in (jaxibl.DEFAULT, jaxibl.DEEP, jaxibl.TUNED)
+        for params in (jaxibl.DEFAULT, jaxibl.TUNED)
     ]
 
 

@@ -16,7 +16,7 @@ from jaxibl.core.inputs import INPUTS
 pytestmark = pytest.mark.slow
 
 COUNT = 2  # as many as the transect has edges, so that a wrong axis would broadcast
-CONSTANTS = vars(jaxibl.DEEP) | {"beta_scale": 0.005}
+CONSTANTS = vars(jaxibl.TUNED) | {"beta_scale": 0.005}
 STEP = {"z": 9.0, "z01": 0.01, "z02": 0.2}
 AIR = {"inv_obukhov1": 0.004, "inv_obukhov2": -0.01, "z_top": 500.0}
 POINT = STEP | {"x": 900.0, "d1": 0.5, "d2": 2.0}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxibl import DEEP, DEFAULT, TUNED, Site, Status, baselines, solve, transect
+from jaxibl import DEFAULT, TUNED, Site, Status, baselines, solve, transect
 from jaxibl.transects import _FORGETTING
 
 INF = np.inf
@@ -108,9 +108,7 @@ def greatest_rise(wind):
     return np.max(wind / np.minimum.accumulate(wind, axis=-1)) - 1
 
 
-@pytest.mark.parametrize(
-    "params", [DEFAULT, *(pytest.param(p, marks=pytest.mark.slow) for p in (DEEP, TUNED))]
-)
+@pytest.mark.parametrize("params", [DEFAULT, pytest.param(TUNED, marks=pytest.mark.slow)])
 def test_a_rougher_belt_never_speeds_the_wind_up(params):
     wind = wind_behind_belts(params=params)
     assert greatest_rise(wind) <= 0.002 and wind[0, -1] < 0.99 * wind[0, 0]
@@ -136,7 +134,7 @@ def test_few_random_transects_have_a_slope_of_the_wrong_sign():
         u = transect(0.0, edges=edges, z0=jnp.exp(log_z0), params=params).velocity(z)
         return jnp.log(u).sum()
 
-    for params in (DEFAULT, DEEP, TUNED):
+    for params in (DEFAULT, TUNED):
         assert np.mean(slopes(log_z0, params)[:, 1:].max(axis=1) > 0.01) <= 0.025
 
 

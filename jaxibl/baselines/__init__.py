@@ -3,11 +3,17 @@
 The names beside `predict`, `model`, `describe` and `names` are for adding a model of your own.
 """
 
-from jaxibl.baselines.catalogue import describe, model, names, predict
-from jaxibl.baselines.frame import baseline, clear_of_roughness
+from jaxibl.baselines.catalogue import baseline, describe, model, names, predict
 from jaxibl.baselines.layered import two_laws_meeting, two_log_laws
 from jaxibl.core.inputs import POSITIVE
-from jaxibl.core.interface import Layer, NotPredictedError, Profile, Step, StepModel
+from jaxibl.core.interface import (
+    Layer,
+    NotPredictedError,
+    Profile,
+    Step,
+    StepModel,
+    clear_of_roughness,
+)
 from jaxibl.core.surface import log_law
 
 __all__ = [

@@ -1,5 +1,6 @@
 """The models by name, and what `model=` means in every function."""
 
+import copyreg
 from typing import Any
 
 from jax.typing import ArrayLike
@@ -39,6 +40,27 @@ def describe(name: str) -> Description:
 def is_listed(about: Description) -> bool:
     """Whether a model can be had by its name, unlike one that a user has added."""
     return _MODELS.get(about.name) is about
+
+
+def _pickled(about: Description) -> tuple[Any, ...]:
+    """A listed model is pickled by its name, so that another process gets its own copy of it."""
+    return (
+        (describe, (about.name,)) if is_listed(about) else (Description, (*vars(about).values(),))
+    )
+
+
+copyreg.pickle(Description, _pickled)
+
+
+def baseline(*parts: Any, **options: Any) -> Description:
+    """Describe a model: `baseline(name, source, standing, equations, profile, defaults=...)`.
+
+    `equations(step, **coefficients)` returns a `Layer`, and `profile(step, layer, **coefficients)`
+    a `Profile`. `ranges` bounds the coefficients, and `at_depth(step, depth, **coefficients)` gives
+    the `Layer` of a given depth, which makes transects consistent. `StepModel.of` takes the result.
+    The functions get only valid numbers. If they are a module's own, the model can be pickled.
+    """
+    return Description(*parts, **options)
 
 
 def model(name: str, **options: Any) -> StepModel:

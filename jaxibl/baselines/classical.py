@@ -7,11 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.baselines.layered import two_laws_meeting, two_layer
 from jaxibl.baselines.power_laws import elliott_defined
 from jaxibl.core.inputs import FRACTION
-from jaxibl.core.interface import Layer, Profile, Step
+from jaxibl.core.interface import Description, Layer, Profile, Step, clear_of_roughness
 from jaxibl.core.roots import find_root
 from jaxibl.core.status import Status, flag
 from jaxibl.core.surface import log_law
@@ -95,7 +94,7 @@ def _upwind(step: Step, z: Array) -> Array:
 
 
 MODELS = (
-    baseline(
+    Description(
         "panofsky_townsend",
         "Panofsky & Townsend 1964",
         "C",
@@ -103,7 +102,7 @@ MODELS = (
         _log_linear,
         at_depth=_log_linear_meeting,
     ),
-    baseline(
+    Description(
         "chamorro_porte_agel",
         "Chamorro & Porté-Agel 2009",
         "C",
@@ -112,11 +111,11 @@ MODELS = (
         defined=elliott_defined,
         at_depth=two_laws_meeting,
     ),
-    baseline(
+    Description(
         "abkar_porte_agel",
         "Abkar & Porté-Agel 2012",
         "C",
-        lambda step, alpha: two_layer(step),
+        two_layer,
         _abkar_porte_agel,
         defaults={"alpha": 0.027},
         ranges={"alpha": FRACTION},

@@ -6,9 +6,9 @@ from math import e
 import jax.numpy as jnp
 from jax import Array
 
-from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.baselines.march import march
-from jaxibl.core.interface import Layer, Step
+from jaxibl.core.inputs import between
+from jaxibl.core.interface import Description, Layer, Step, clear_of_roughness
 from jaxibl.core.roots import find_root
 from jaxibl.core.status import Status, flag
 
@@ -54,6 +54,11 @@ def savelyev_taylor_2001(step: Step) -> Layer:
     return _plume(step, _C * step.kappa * (1 + 0.1 * step.strength) * step.x, step.up.z0)
 
 
+def _grows(step: Step) -> Array:
+    """Where the factor 1 + 0.1 M of `savelyev_taylor_2001` is positive."""
+    return step.strength > -10
+
+
 def diffusion(
     step: Step,
     *,
@@ -88,22 +93,22 @@ def diffusion(
 
 
 MODELS = (
-    baseline("panofsky_dutton", "Panofsky & Dutton 1984", "A", panofsky_dutton),
-    baseline("savelyev_taylor", "Savelyev & Taylor 2005, closed form", "B", savelyev_taylor),
-    baseline(
+    Description("panofsky_dutton", "Panofsky & Dutton 1984", "A", panofsky_dutton),
+    Description("savelyev_taylor", "Savelyev & Taylor 2005, closed form", "B", savelyev_taylor),
+    Description(
         "savelyev_taylor_2001",
         "Savelyev & Taylor 2001",
         "B",
         savelyev_taylor_2001,
-        defined=lambda step: step.strength > -10,
+        defined=_grows,
     ),
-    baseline(
+    Description(
         "diffusion",
         "Savelyev & Taylor 2005, differential equation, with any upstream profiles",
         "A",
         diffusion,
         defaults={"a1": 1.0, "a2": 0.5},
         settings=("wind", "sigma_w", "steps"),
-        defined=lambda step, a1, a2: (a1 > 0) & (a2 >= 0) & (a2 <= 1),
+        ranges={"a2": between(0, 1, "must be from 0 to 1", "[]")},
     ),
 )

@@ -20,9 +20,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.baselines.march import march
-from jaxibl.core.interface import Layer, Profile, Step
+from jaxibl.core.interface import Description, Layer, Profile, Step, clear_of_roughness
 from jaxibl.core.status import Status, flag
 
 _START = 20.0  # d/max(z0) at the step
@@ -206,7 +205,7 @@ def _defined(step: Step, delta0: Array, wake: Array, thickness_ratio: Array) -> 
 
 
 MODELS = (
-    baseline(
+    Description(
         "finite_thickness",
         "After Li, de Silva, Chung, Pullin, Marusic & Hutchins 2022, without their blending",
         "C",

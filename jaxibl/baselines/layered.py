@@ -3,19 +3,17 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.baselines.power_laws import elliott, elliott_defined
 from jaxibl.core.inputs import FRACTION
-from jaxibl.core.interface import Layer, Profile, Step
-from jaxibl.core.roots import find_root
+from jaxibl.core.interface import Description, Layer, Profile, Step, clear_of_roughness
 from jaxibl.core.status import Status, flag
 from jaxibl.core.surface import log_law
 from jaxibl.model import equations
-from jaxibl.model.guesses import guess_friction
 from jaxibl.model.layers import three_layers
+from jaxibl.model.search import friction_at
 
 
-def two_layer(step: Step) -> Layer:
+def two_layer(step: Step, **_unused: Array) -> Layer:
     """Two log laws that meet at δi: u*2/u*1 = ln(δi/z01)/ln(δi/z02). Elliott 1958; standing A."""
     delta_i, status, *_ = elliott(step)
     return _flagged(two_laws_meeting(step, delta_i), status)
@@ -53,13 +51,8 @@ def ghaisas(step: Step, *, alpha: Array, beta: Array) -> Layer:
 
 def _three_layers_meeting(step: Step, depth: Array, *, alpha: Array, beta: Array) -> Layer:
     delta_i, held = clear_of_roughness(depth, step.rougher)
-    log_height, c = log_law(delta_i, step.up.z0), _coefficients(step, alpha, beta)
-    log_v, converged = find_root(
-        lambda log_v, *args: equations.mismatch(jnp.exp(log_v), *args),
-        jnp.log(guess_friction(log_height, c)),
-        (log_height, c),
-    )
-    return Layer(delta_i, held | flag(Status.NOT_CONVERGED, ~converged), jnp.exp(log_v))
+    v, converged = friction_at(log_law(delta_i, step.up.z0), _coefficients(step, alpha, beta))
+    return Layer(delta_i, held | flag(Status.NOT_CONVERGED, ~converged), v)
 
 
 def _three_layer_profile(step: Step, layer: Layer, *, alpha: Array, beta: Array) -> Profile:
@@ -74,7 +67,7 @@ def _coefficients(step: Step, alpha: Array, beta: Array) -> equations.Coefficien
 
 
 MODELS = (
-    baseline(
+    Description(
         "two_layer",
         "Elliott 1958",
         "A",
@@ -83,7 +76,7 @@ MODELS = (
         defined=elliott_defined,
         at_depth=two_laws_meeting,
     ),
-    baseline(
+    Description(
         "ghaisas",
         "Ghaisas 2020",
         "A",

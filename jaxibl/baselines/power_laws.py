@@ -3,8 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxibl.baselines.frame import baseline, clear_of_roughness
-from jaxibl.core.interface import Layer, Step
+from jaxibl.core.interface import Description, Layer, Step, clear_of_roughness
 
 
 def _four_fifths(x: Array, length: Array | float) -> Array:
@@ -39,8 +38,8 @@ def jegede_foken(step: Step) -> Layer:
 
 
 MODELS = (
-    baseline("elliott", "Elliott 1958", "A", elliott, defined=elliott_defined),
-    baseline("wood", "Wood 1982", "A", wood),
-    baseline("pendergrass_arya", "Pendergrass & Arya 1984", "B", pendergrass_arya),
-    baseline("jegede_foken", "Jegede & Foken 1999", "B", jegede_foken, metres_only=True),
+    Description("elliott", "Elliott 1958", "A", elliott, defined=elliott_defined),
+    Description("wood", "Wood 1982", "A", wood),
+    Description("pendergrass_arya", "Pendergrass & Arya 1984", "B", pendergrass_arya),
+    Description("jegede_foken", "Jegede & Foken 1999", "B", jegede_foken, metres_only=True),
 )

@@ -6,9 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxibl.baselines.diffusion import plume_height
-from jaxibl.baselines.frame import baseline, clear_of_roughness
 from jaxibl.core.inputs import POSITIVE_OR_INFINITE
-from jaxibl.core.interface import Layer, Profile, Step
+from jaxibl.core.interface import Description, Layer, Profile, Step, clear_of_roughness
 from jaxibl.core.surface import log_law
 
 # As shares of h: the top of the new log law, and where the wind rejoins the old one.
@@ -53,7 +52,7 @@ def _profile(step: Step, layer: Layer, *, decay_length: Array) -> Profile:
 
 
 MODELS = (
-    baseline(
+    Description(
         "wasp",
         "European Wind Atlas (Troen & Petersen 1989), matched to printed PyWAsP outputs",
         "C",

@@ -28,6 +28,9 @@ def fetch(
     ] = "1",
     params: ParamsOption = None,
     case: CaseOption = None,
+    model: Annotated[
+        str | None, option("NAME", "A preset or a baseline, such as tuned or wasp.")
+    ] = None,
     output: OutputOption = None,
     device: common.DeviceOption = None,
 ) -> None:
@@ -48,4 +51,4 @@ def fetch(
     from jaxibl.steps.sensors import place_sensor
     from jaxibl.tables.writing import write_table
 
-    write_table(place_sensor(**given, params=params, case=case), output, digits=4)
+    write_table(place_sensor(**given, params=params, case=case, model=model), output, digits=4)

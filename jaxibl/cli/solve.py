@@ -78,7 +78,9 @@ def solve(
     solver: Annotated[
         str | None, option("newton|jaxopt", "The root finder; newton by default.")
     ] = None,
-    model: Annotated[str | None, option("NAME", "Run a baseline, such as elliott or wasp.")] = None,
+    model: Annotated[
+        str | None, option("NAME", "A preset or a baseline, such as tuned or wasp.")
+    ] = None,
     delta0: Annotated[
         str | None, option("LENGTH", "The boundary layer's depth, if the baseline needs it.")
     ] = None,
@@ -103,8 +105,10 @@ def solve(
     from jaxibl.steps.table import solve_table
     from jaxibl.tables.writing import write_table
 
-    with tables.reading():
-        solved = solve_table(file, model=model, params=params, case=case, solver=solver, **given)
+    with tables.reading() as options:
+        solved = solve_table(
+            file, model=model, params=params, case=case, solver=solver, tables=options, **given
+        )
     if plot:
         common.save_figure(solved.plot(), plot)
     hidden = _DETAILS & set(solved.results) if output is None and sys.stdout.isatty() else ()

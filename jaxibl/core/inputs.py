@@ -4,6 +4,7 @@ The library's checks, the command line and the observations all follow `INPUTS`.
 """
 
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from typing import Any, Literal, NamedTuple
 
@@ -15,12 +16,22 @@ class Range(NamedTuple):
     rule: str
 
 
-FINITE = Range(lambda v: abs(v) < inf, "must be finite")
-POSITIVE = Range(lambda v: (v > 0) & (v < inf), "must be positive")
-POSITIVE_OR_INFINITE = Range(lambda v: v > 0, "must be positive")
-NOT_NEGATIVE = Range(lambda v: (v >= 0) & (v < inf), "must not be negative")
-FRACTION = Range(lambda v: (v > 0) & (v < 1), "must be between 0 and 1")
-ROUGHNESS = Range(POSITIVE.holds, "must be positive (open water is about 0.0002 m)")
+def between(low: float, high: float, rule: str, ends: str = "()") -> Range:
+    """An interval. A square bracket in `ends` includes that end."""
+    return Range(partial(_within, low, high, ends), rule)
+
+
+def _within(low: float, high: float, ends: str, value: Any) -> Any:
+    above = value >= low if ends[0] == "[" else value > low
+    return above & (value <= high if ends[1] == "]" else value < high)
+
+
+FINITE = between(-inf, inf, "must be finite")
+POSITIVE = between(0, inf, "must be positive")
+POSITIVE_OR_INFINITE = between(0, inf, "must be positive", "(]")
+NOT_NEGATIVE = between(0, inf, "must not be negative", "[)")
+FRACTION = between(0, 1, "must be between 0 and 1")
+ROUGHNESS = between(0, inf, "must be positive (open water is about 0.0002 m)")
 
 
 class Input(NamedTuple):

@@ -17,8 +17,7 @@ from jaxibl.core.surface import Surface
 
 KAPPA = 0.41
 
-Pairs = tuple[tuple[str, Any], ...]
-
+_IN_STEP = ("kappa", "inv_obukhov1", "inv_obukhov2")  # coefficients that a model gets in its `Step`
 _STANDINGS = {
     "A": "confirmed in Mondal & Ghaisas, or in public code that cites the original",
     "B": "the form is well known, but its coefficients were not checked against a source",
@@ -92,7 +91,8 @@ class Description:
         ranges: The possible values of coefficients for which being finite is not enough.
         defined: `(step, **coefficients)`: where the model holds, if the ranges do not say.
         advice: What a flag means for this model, if not what `Status.explain` says.
-        presets: Values of some coefficients for which the equations have a quicker way.
+        presets: Values of some coefficients for which the equations have a quicker way. If one
+            applies, they get it as the option `preset`, and its values as plain numbers.
         metres_only: Whether the formula holds only for lengths in metres.
         at_depth: `(step, depth, **options) -> Layer`: the layer if the wind changes up to that
             depth. With it, a transect gives the flows with and without an edge one depth.
@@ -128,6 +128,13 @@ class Description:
         """Say what the flags in `status` mean for this model."""
         return " ".join(self.advice.get(bit) or bit.explain() for bit in Status(int(status)))
 
+    def predicted(self, name: str, value: Any) -> Any:
+        """Return the model's `value` for a quantity, or raise `NotPredictedError` if it is None."""
+        if value is None:
+            only = "" if self.profile else ", only delta_i"
+            raise NotPredictedError(f"{self.name} does not predict {name}{only}")
+        return value
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -138,20 +145,36 @@ class StepModel:
         description: Its source, equations and options.
         coefficients: Its numbers by name.
         settings: Its options that are not numbers.
-        preset: The coefficients that `frozen` has made constants.
+        preset: Which of the description's `presets` holds the other coefficients, if any.
         closure: Your own closure, if it has one. Its weights are leaves too.
     """
 
     description: Description = field(metadata={"static": True})
     coefficients: dict[str, Any]
-    settings: Pairs = field(default=(), metadata={"static": True})
-    preset: Pairs = field(default=(), metadata={"static": True})
+    settings: tuple[tuple[str, Any], ...] = field(default=(), metadata={"static": True})
+    preset: int | None = field(default=None, metadata={"static": True})
     closure: Closure | None = None
 
     @classmethod
     def of(cls, description: Description) -> Self:
         """The model with its default coefficients."""
         return cls(description, {"kappa": KAPPA, **description.defaults})
+
+    @property
+    def constants(self) -> Mapping[str, float]:
+        """The coefficients that `frozen` has compiled in."""
+        return {} if self.preset is None else self.description.presets[self.preset]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The numbers that the description's functions take beside the step."""
+        own = {name: value for name, value in self.coefficients.items() if name not in _IN_STEP}
+        return own if self.preset is None else {**own, **self.constants, "preset": self.constants}
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether a setting is a function. It may hold arrays, which no cache or block can see."""
+        return any(callable(value) for _, value in self.settings)
 
     def replace(self, **options: Any) -> Self:
         """Return a copy with other coefficients or settings. An option that is None is ignored."""
@@ -162,16 +185,16 @@ class StepModel:
             hint = f"its options are {', '.join(known)}" if known else "it has no options"
             raise ValueError(f"{about.name} does not take {', '.join(unknown)}; {hint}")
         settings = dict(self.settings) | {n: options.pop(n) for n in about.settings if n in options}
-        coefficients = self.coefficients | dict(self.preset) | for_jit(**options)
-        return type(self)(about, coefficients, (*settings.items(),), (), self.closure)
+        coefficients = {**self.coefficients, **self.constants, **for_jit(**options)}
+        return type(self)(about, coefficients, (*settings.items(),), None, self.closure)
 
     def frozen(self) -> Self:
         """The same model. If plain numbers make it a preset, they are compiled in, not leaves."""
         plain = {n: value for n, value in self.coefficients.items() if isinstance(value, float)}
-        for preset in self.description.presets:
+        for index, preset in enumerate(self.description.presets):
             if preset.items() <= plain.items() and not self.closure:
                 rest = {n: value for n, value in self.coefficients.items() if n not in preset}
-                return dataclasses.replace(self, coefficients=rest, preset=(*preset.items(),))
+                return dataclasses.replace(self, coefficients=rest, preset=index)
         return self
 
     def closed(self, z01: Array, z02: Array) -> Self:
@@ -184,6 +207,20 @@ class StepModel:
         if "gamma" in own:
             coefficients |= {"gamma": own["gamma"], "gamma_rate": jnp.zeros(())}
         return dataclasses.replace(self, coefficients=coefficients, closure=None)
+
+
+def make_step(
+    model: StepModel,
+    x: Array,
+    z01: Array,
+    z02: Array,
+    d1: Array | None = None,
+    d2: Array | None = None,
+) -> Step:
+    """The step with these valid inputs, and with the model's κ and stratification."""
+    up = Surface(z01, d1, model.coefficients.get("inv_obukhov1"))
+    down = Surface(z02, d2, model.coefficients.get("inv_obukhov2"))
+    return Step(x, up, down, model.coefficients["kappa"])
 
 
 def with_new_axis(model: StepModel) -> StepModel:

@@ -33,30 +33,31 @@ class Status(enum.IntFlag):
 
 _ADVICE = {
     Status.UPSTREAM: (
-        "The point is at or before the change (x <= 0), so it has the upstream log law; "
-        "use a positive x for the flow behind the change."
+        "The point is at or before the first edge, so it has the upstream log law; "
+        "use a greater x for the flow behind the change."
     ),
     Status.NEAR_FIELD: (
-        "The equilibrium layer is still inside the new roughness (delta_e < z02); "
-        "do not trust winds near the ground, or move farther downstream."
+        "The wind depends on a change whose equilibrium layer is still inside the roughness, as "
+        "within some 100 m of a forest's edge, or it is sheltered by trees upwind, as in a "
+        "clearing; do not trust winds near the ground."
     ),
     Status.TOO_CLOSE: (
-        "The point is too close to the change for the model, and has the values of the "
-        "nearest point that it can solve; move beyond about 100 times the larger roughness length."
+        "The wind depends on a change too close for the model, within about 100 times the larger "
+        "roughness length; the values are those of the nearest point that it can solve, so do not "
+        "rely on them."
     ),
     Status.EXTRAPOLATED: (
-        "z01/z02 is outside the range where the closures were fitted (1/150 to 125 for the "
-        "presets); "
-        "treat the result as an estimate, or give beta and a1 from your own data."
+        "The wind depends on a change in z0 beyond those for which the model was fitted (z01/z02 "
+        "from 1/150 to 125 for the presets), as at many coasts; treat it as an estimate."
     ),
     Status.NOT_CONVERGED: (
-        "No physical root was found; move farther downstream, "
+        "No physical root was found, or it failed its accuracy check; move farther downstream, "
         "or bring the constants closer to the defaults."
     ),
     Status.INVALID: (
-        "An input is out of range; check that all are finite, that z01, z02 and a1 are "
-        "positive, that u_star1, beta, d1 and d2 are not negative, "
-        "and that the constants are physical."
+        "An input is outside the range where the model is defined; check that all are finite, "
+        "that roughness lengths and a1 are positive, that u_star1, beta and displacements are not "
+        "negative, and that the constants are physical."
     ),
     Status.TOO_DEEP: (
         "The stratified layer is over 3 km deep, which real boundary layers seldom are; "

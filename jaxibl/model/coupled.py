@@ -21,12 +21,13 @@ from jaxibl.model.layers import three_layers
 from jaxibl.model.params import (
     DEFAULT,
     RANGES,
+    Constants,
     Params,
     a1_closure,
     beta_closure,
     log_gamma_closure,
 )
-from jaxibl.model.search import SEARCHES, Search, friction_at, from_table
+from jaxibl.model.search import SEARCHES, Search, friction_at, from_table, is_physical
 from jaxibl.model.stratified import Air
 
 _SAME_RATIO = 1.001  # two ratios of roughness lengths within this factor count as one
@@ -56,13 +57,16 @@ def close(
     a1: Any = None,
     z_top: Any = None,
     own_closure: bool = False,
+    preset: Constants | None = None,
     **constants: Array,
 ) -> Case:
     """Apply the closures where β or A1 is not given.
 
     With `own_closure`, those that are given come from a user's closure, which has a range too.
+    The terms that a `preset` sets to zero are left out, so that they cost nothing.
     """
-    p: Any = Params(kappa=step.kappa, **constants)
+    unused = {name for name, value in (preset or {}).items() if value == 0}
+    p = {name: value for name, value in constants.items() if name not in unused}
     z01, ratio, strength = step.up.z0, step.up.z0 / step.down.z0, step.strength
     uses_closure = own_closure or beta is None or a1 is None
     status = flag(Status.EXTRAPOLATED, _beyond_fit(ratio, p) & uses_closure)
@@ -74,32 +78,33 @@ def close(
     if beta is not None:  # its closure may overflow
         possible, beta = possible & (beta < jnp.inf), jnp.where(beta < jnp.inf, beta, 0)
 
+    c_kappa = p["c"] * step.kappa
     air, lengths = None, stratified.inverse_lengths(step)
     if lengths or z_top is not None:
         up, down = lengths or (0 * z01, 0 * z01)
         lid = 0 * z01 if z_top is None else z01 / z_top
-        air = Air(z01 * up, z01 * down, lid, p.buoyancy, p.stability_power, p.c * p.kappa)
-    c = Coefficients(strength, beta, p.alpha, p.a2, p.n, log_gamma_closure(strength, p))
+        air = Air(z01 * up, z01 * down, lid, p["buoyancy"], p["stability_power"], c_kappa)
+    c = Coefficients(strength, beta, p["alpha"], p["a2"], p["n"], log_gamma_closure(strength, p))
     nearest = equations.nearest_fetch(ratio, strength)
-    return Case(c, a1, a1 * (p.c * p.kappa), nearest, air, status | flag(Status.INVALID, ~possible))
+    return Case(c, a1, a1 * c_kappa, nearest, air, status | flag(Status.INVALID, ~possible))
 
 
-def _beyond_fit(ratio: Array, p: Any) -> Array:
+def _beyond_fit(ratio: Array, p: Constants) -> Array:
     """Where a step is outside the closures' range. Equal roughness lengths are no step."""
 
     def outside(least: ArrayLike, greatest: ArrayLike) -> Array:
         return (ratio < least / _SAME_RATIO) | (ratio > greatest * _SAME_RATIO)
 
-    return outside(p.least_fitted_m, p.greatest_fitted_m) & outside(1.0, 1.0)
+    return outside(p["least_fitted_m"], p["greatest_fitted_m"]) & outside(1.0, 1.0)
 
 
 @jax.jit
 def closures(z01: ArrayLike, z02: ArrayLike, params: Params = DEFAULT) -> dict[str, Array]:
     """The closures' `beta` and `a1`, and x_c as `nearest`; all 0 where an input is invalid."""
-    given = {"x": 0, "z01": z01, "z02": z02, "u_star1": 1, **vars(params)}
-    given = {name: jnp.asarray(value, float) for name, value in given.items()}
-    step, options, _, valid = clean(COUPLED, given)
-    case = close(step, **options)
+    given = {"x": 0, "z01": z01, "z02": z02, "u_star1": 1}
+    inputs = {name: jnp.asarray(value, float) for name, value in given.items()}
+    model, step, _, valid = clean(coupled(params), inputs)
+    case = close(step, **model.options)
     values: Any = case.coefficients.beta, case.a1, case.nearest * step.up.z0 / case.rate
     return {
         n: jnp.where(valid, v, 0) for n, v in zip(("beta", "a1", "nearest"), values, strict=True)
@@ -129,9 +134,8 @@ def _layer(step: Step, solver: str = "newton", **options: Any) -> Layer:
 
 def _search(solver: str, options: dict[str, Any]) -> Search:
     """A polynomial guesses the root if the constants are a preset's, and β is its closure's."""
-    preset = {name: value for name, value in options.items() if isinstance(value, float)}
-    for table in TABLES:
-        if solver == "newton" and table["constants"] == preset and "beta" not in options:
+    for table in TABLES if solver == "newton" and "beta" not in options else ():
+        if table["constants"] == options.get("preset"):
             return partial(from_table, table)
     return SEARCHES[solver]
 
@@ -144,6 +148,7 @@ def _at_depth(step: Step, depth: Array, solver: str = "newton", **options: Any) 
     top, held = clear_of_roughness(depth, step.rougher)
     delta_i = top * jnp.exp(-case.coefficients.log_gamma)
     v, converged = friction_at(jnp.log(delta_i / step.up.z0), case.coefficients)
+    converged &= is_physical(v, case.coefficients)
     return Layer(delta_i, case.status | held | flag(Status.NOT_CONVERGED, ~converged), v)
 
 

@@ -1,6 +1,7 @@
 """The model's constants, and the closures that give β, A1 and γ."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, Self
 
 import jax
@@ -8,7 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.core.inputs import FRACTION, NOT_NEGATIVE, POSITIVE, Range
+from jaxibl.core.inputs import FRACTION, NOT_NEGATIVE, POSITIVE, between
+
+Constants = Mapping[str, Any]
+"""The fields of `Params` as the closures take them. A term whose constant is absent is skipped."""
 
 CLOSURE_CONSTANTS = {
     "beta": ("beta_scale", "beta_power"),
@@ -81,17 +85,6 @@ DEFAULT = Params()
 PAPER = Params(m_max=1e30)
 """The paper as printed: A1 grows with m without limit."""
 
-
-DEEP = Params(
-    beta_scale=0.0,
-    a1_intercept=0.478,
-    a1_slope=0.00452,
-    a1_rate=-0.0231,
-    gamma=1.79,
-    gamma_rate=0.0166,
-)
-"""Our first closure, fitted to two tunnels and to an earlier LES that no longer ships."""
-
 TUNED = Params(
     beta_scale=0.0,
     alpha=0.0483,
@@ -103,9 +96,9 @@ TUNED = Params(
 )
 """Our current best closure, fitted to our LES and two tunnels. Its constants may yet improve."""
 
-PRESETS = {"default": DEFAULT, "paper": PAPER, "deep": DEEP, "tuned": TUNED}
+PRESETS = {"default": DEFAULT, "paper": PAPER, "tuned": TUNED}
 
-_RATE = Range(lambda v: abs(v) <= 1, "must be from -1 to 1")
+_RATE = between(-1, 1, "must be from -1 to 1", "[]")
 RANGES = {  # the rest need only be finite, and A1 itself positive
     **dict.fromkeys(("beta_power", "m_max", "n", "c", "kappa", "gamma"), POSITIVE),
     **dict.fromkeys(("stability_power", *FITTED_RANGE), POSITIVE),
@@ -115,26 +108,21 @@ RANGES = {  # the rest need only be finite, and A1 itself positive
 }
 
 
-def beta_closure(strength: Array, p: Params) -> Array | None:
+def beta_closure(strength: Array, p: Constants) -> Array | None:
     """Eq. 25: β = beta_scale · |M|^beta_power, with zero derivatives where there is no step."""
-    if _is_off(p.beta_scale):
+    if "beta_scale" not in p:
         return None
     no_step = strength == 0
     log_size = jnp.log(jnp.where(no_step, 1, jnp.abs(strength)))
-    return jnp.where(no_step, 0, p.beta_scale * jnp.exp(p.beta_power * log_size))
+    return jnp.where(no_step, 0, p["beta_scale"] * jnp.exp(p["beta_power"] * log_size))
 
 
-def a1_closure(ratio: Array, strength: Array, p: Params) -> Array:
+def a1_closure(ratio: Array, strength: Array, p: Constants) -> Array:
     """Eq. 26, with our cap and our factor."""
-    line = jnp.minimum(ratio, p.m_max) * p.a1_slope + p.a1_intercept
-    return line if _is_off(p.a1_rate) else line * jnp.exp(-strength * p.a1_rate)
+    line = jnp.minimum(ratio, p["m_max"]) * p["a1_slope"] + p["a1_intercept"]
+    return line * jnp.exp(-strength * p["a1_rate"]) if "a1_rate" in p else line
 
 
-def log_gamma_closure(strength: Array, p: Params) -> Array:
+def log_gamma_closure(strength: Array, p: Constants) -> Array:
     """ln γ, where γ = gamma · exp(−gamma_rate · M)."""
-    return jnp.log(p.gamma) - (0 if _is_off(p.gamma_rate) else strength * p.gamma_rate)
-
-
-def _is_off(constant: ArrayLike) -> bool:
-    """Whether a preset has no use for a term. Any other constant arrives as an array."""
-    return isinstance(constant, float) and constant == 0
+    return jnp.log(p["gamma"]) - (strength * p["gamma_rate"] if "gamma_rate" in p else 0)

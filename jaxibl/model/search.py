@@ -92,7 +92,7 @@ def _find_friction(log_height: Array, c: Coefficients) -> tuple[Unknowns, Array]
     (before,) = _approach(_first_equation, (guesses.guess_friction(*coarse),), *coarse)
     before = before.astype(log_height.dtype)
     (v,) = newton_step(_first_equation, (before,), log_height, c)
-    converged = (jnp.abs(v - before) < tolerance(v.dtype) * v) & is_physical(v, c)
+    converged = jnp.abs(v - before) < tolerance(v.dtype) * v  # also false unless v is positive
     return (jnp.where(converged, v, 1),), converged
 
 

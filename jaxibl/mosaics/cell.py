@@ -17,12 +17,12 @@ from jax.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.core.arrays import as_float, common_shape, for_jit
-from jaxibl.core.evaluation import solution
+from jaxibl.core.cleaning import clean_model
+from jaxibl.core.flow import Flow, solve_step
 from jaxibl.core.inputs import NOT_NEGATIVE
 from jaxibl.core.interface import StepModel, with_new_axis
 from jaxibl.core.labels import paired, with_axes
 from jaxibl.core.roots import Unknowns, implicit_root
-from jaxibl.core.solution import Solution
 from jaxibl.core.status import NO_VALUE, Result, Status, flag
 from jaxibl.model.params import Params
 from jaxibl.mosaics.patches import Patches, cell_axes, clean_patches
@@ -94,8 +94,8 @@ def effective_roughness(
         fraction: Its share of the area. The shares must add up to 1, within 0.02. A patch of no
             area changes nothing, whatever its other values, so pad a short list with those.
         length: Its length along the wind.
-        params: The coupled model's constants.
-        model: In place of `params`: a fit's `fitted()`, `with_closure(...)` or a baseline.
+        params: The coupled model's constants; by default `DEFAULT`.
+        model: In place of `params`: any model that predicts the stress, as in `solve`.
 
     Example:
         Stripes of grass and forest, 500 m wide, are much rougher than their log mean of 0.17 m:
@@ -115,7 +115,8 @@ def _effective_roughness(given: dict[str, Any], model: StepModel) -> Cell:
     patches, valid = clean_patches(given)
     length = patches.length
     patches = patches._replace(length=_own_lengths(patches) * _stretch(patches)[..., None])
-    model = with_new_axis(model)
+    model, valid_model = clean_model(model, length.dtype)
+    model, valid = with_new_axis(model), valid & valid_model
 
     root, converged, slope, gain = _search(*jax.lax.stop_gradient((patches, model)))
     (root,), _ = implicit_root(_residuals, _found, ((root,), converged), patches, model)
@@ -123,7 +124,7 @@ def _effective_roughness(given: dict[str, Any], model: StepModel) -> Cell:
     z0 = jnp.exp(patches.log_mean + excess)
 
     flow, weights = _along_patches(z0, patches, model, _STRESS_NODES)
-    by_node = weights * jnp.where(jnp.isnan(flow.stress_ratio), 1, flow.stress_ratio)
+    by_node = weights * flow.layer.friction_ratio**2
     mean = patches.mean(stress := by_node.sum(axis=0))
 
     # These stresses show what the search has left over, which costs nothing more to take off.
@@ -131,7 +132,7 @@ def _effective_roughness(given: dict[str, Any], model: StepModel) -> Cell:
     z0 *= jnp.exp(-jax.lax.stop_gradient(left_over))
 
     short = length < _SHORT * jnp.maximum(patches.z0, z0[..., None])
-    flags = flow.status | flag(Status.TOO_CLOSE, short)
+    flags = flow.layer.status | flag(Status.TOO_CLOSE, short)
 
     def share_of_drag(bits: int) -> Array:
         return patches.mean(jnp.where(flags & bits > 0, by_node, 0).sum(axis=0)) / mean
@@ -173,9 +174,7 @@ def _own_lengths(patches: Patches) -> Array:
     return jnp.exp(log_length + (1 - contrast) ** 2 * (mean - log_length))
 
 
-def _along_patches(
-    z0: Array, patches: Patches, model: StepModel, nodes: int
-) -> tuple[Solution, Array]:
+def _along_patches(z0: Array, patches: Patches, model: StepModel, nodes: int) -> tuple[Flow, Array]:
     """The flow behind the roughness `z0` at nodes along a new first axis, and the nodes' weights.
 
     The flow is nearly a polynomial in ln x, which Gauss-Laguerre nodes in −ln(x/ℓ) suit.
@@ -183,14 +182,13 @@ def _along_patches(
     rank = max(z0.ndim + 1, *map(jnp.ndim, model.coefficients.values()))
     rule = np.reshape(np.polynomial.laguerre.laggauss(nodes), (2, nodes, *[1] * rank))
     places, weights = jnp.asarray([np.exp(-rule[0]), rule[1]], z0.dtype)
-    step = {"x": places * patches.length, "z01": z0[..., None], "z02": patches.z0, "u_star1": 1.0}
-    return solution(model, step), weights
+    return solve_step(model, places * patches.length, z0[..., None], patches.z0), weights
 
 
 def _stresses(log_z0: Array, patches: Patches, model: StepModel) -> Array:
     """Each patch's mean stress ratio behind the roughness exp(`log_z0`); 1 where it has none."""
     flow, weights = _along_patches(jnp.exp(log_z0), patches, model, _STRESS_NODES)
-    return (weights * jnp.where(jnp.isnan(flow.stress_ratio), 1, flow.stress_ratio)).sum(axis=0)
+    return (weights * flow.layer.friction_ratio**2).sum(axis=0)
 
 
 def _imbalance(stresses: Array, patches: Patches) -> Array:
@@ -267,7 +265,9 @@ def _velocity(cell: Cell, z: Array, u_star: Array) -> Array:
     patches = patches._replace(z0=jnp.where(patches.real, patches.z0, z0[..., None]))
     z0 = jax.lax.broadcast_to_rank(z0, len(shape))
     flow, weights = _along_patches(z0, patches, cell._model, _WIND_NODES)
-    winds = flow.velocity(jnp.where(known, z, 0)[..., None])
+    winds = jnp.where(
+        flow.known, flow.velocity(jnp.where(known & (z > 0), z, 0)[..., None]), jnp.nan
+    )
     scale = jnp.where(known, u_star, 0) / jnp.sqrt(cell._mean_stress)
     mean = (weights * jnp.where(known[..., None], winds, 0)).sum(axis=0)
     return jnp.where(known[..., None], scale[..., None] * mean, jnp.nan)

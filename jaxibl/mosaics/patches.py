@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxibl.core.arrays import as_float, common_shape, float_dtype
+from jaxibl.core.cleaning import comparable, within_reach
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
 from jaxibl.core.labels import Axes, paired
 
@@ -59,6 +60,8 @@ def clean_patches(given: dict[str, Any]) -> tuple[Patches, Array]:
     z0, fraction, length = (jnp.broadcast_to(array, shape) for array in arrays.values())
 
     real = POSITIVE.holds(z0) & POSITIVE.holds(length)
+    roughest = jnp.where(real & (fraction > 0), z0, 0).max(axis=-1, keepdims=True)
+    real &= comparable(z0, roughest) & within_reach(length, z0)
     valid = (NOT_NEGATIVE.holds(fraction) & (real | (fraction == 0))).all(axis=-1, keepdims=True)
     valid &= jnp.abs(fraction.sum(axis=-1, keepdims=True) - 1) <= _ROUNDING
     fraction = jnp.where(valid, fraction, 1)

@@ -1,11 +1,11 @@
 """What is drawn of a solved table: the model between and around its rows."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxibl.notes import note
 from jaxibl.plots.solution import Floats, Section, plot_flow, plot_growth
 from jaxibl.plots.style import COLOURS
 from jaxibl.steps.rows import InputRows
@@ -25,8 +25,6 @@ _SYMBOLS = {
 }
 _COLUMNS, _LEVELS, _STATIONS = 400, 240, 4
 
-_log = logging.getLogger(__name__)
-
 
 def draw(runner: Runner, rows: InputRows, results: Arrays) -> Figure:
     """One setting gets its whole flow; several get their growth and stress side by side."""
@@ -37,7 +35,7 @@ def draw(runner: Runner, rows: InputRows, results: Arrays) -> Figure:
     keys = np.column_stack([np.zeros_like(values["x"]), *(values[name] for name in names)])
     firsts = np.sort(np.unique(keys, axis=0, return_index=True)[1])
     if len(firsts) > len(COLOURS):
-        _log.info(f"the figure shows the first {len(COLOURS)} of {len(firsts)} settings")
+        note(f"the figure shows the first {len(COLOURS)} of {len(firsts)} settings")
     log_x = not runner.transect and _is_spread_over_decades(values["x"])
     grid = _grid(values["x"], runner.edges, log_x)
     one_wind = rows.has_wind and np.ptp(values["u_star1"]) == 0

@@ -1,6 +1,5 @@
 """The rows that `solve_table` works on, gathered from a table, keywords and a calibration."""
 
-import logging
 import math
 import re
 from collections.abc import Mapping
@@ -14,10 +13,12 @@ from jaxibl.core.inputs import FINITE, INPUTS, NOT_NEGATIVE, POSITIVE
 from jaxibl.core.status import Status
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.flags import explain_flags
+from jaxibl.notes import note, warn
 from jaxibl.steps.runner import Arrays, Runner
 from jaxibl.tables import conditions
 from jaxibl.tables.conditions import OBUKHOV
 from jaxibl.tables.headings import Kind, name_key
+from jaxibl.tables.options import Keywords
 from jaxibl.tables.table import Column, Table, read_table
 
 MAX_ROWS = 10_000_000
@@ -36,8 +37,6 @@ _GAPS |= dict.fromkeys(("z_top", *OBUKHOV), np.inf)
 _STRONGEST_WIND = 75.0
 _LOWEST_REFERENCE, _LOW_REFERENCE = 1.7, 5.5  # u/u* at about 2 and 10 roughness lengths.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class InputRows:
             while name_key(name) in taken:
                 name = f"input_{name}"
             if name != original:
-                _log.info(
+                note(
                     f"the column {quoted(original)} is written as {quoted(name)}: its name is taken"
                 )
             taken.add(name_key(name))
@@ -79,7 +78,11 @@ class InputRows:
 
 
 def gather_rows(
-    source: Any, keywords: Mapping[str, ArrayLike | None], fitted: dict[str, float], runner: Runner
+    source: Any,
+    keywords: Mapping[str, ArrayLike | None],
+    fitted: dict[str, float],
+    runner: Runner,
+    reading: Keywords,
 ) -> InputRows:
     """Pair each row of the table with each `x`, and each of those with each `z`."""
     usable = {"x", *runner.required, *runner.optional}
@@ -87,7 +90,9 @@ def gather_rows(
     usable |= {length for length, inverse in OBUKHOV.items() if inverse in usable}
     given = {n: _given(n, v, usable, runner) for n, v in keywords.items() if v is not None}
     names = [*_ORDER, *(n for names in _ALIASES.values() for n in names)]
-    table = None if source is None else read_table(source, names)
+    table = None if source is None else read_table(source, names, **reading)
+    if table is None and (unused := sorted(reading.keys() - {"tables"})):
+        raise InputError(Option(unused[0]), " is for a table, and none is given")
     columns = _columns(table, usable, runner) if table else {}
     for name in (name for name in columns if name in given):
         column = f", and as the column {quoted(columns[name].heading.text)} of "
@@ -117,9 +122,7 @@ def gather_rows(
         _check_obukhov(length, values)
         values[OBUKHOV[length]] = 1 / values[length]  # Neutral air is solved much faster without.
     if np.fmax.reduce(values.get("u_ref", [0])) > _STRONGEST_WIND:
-        _log.warning(
-            f"u_ref is over {_STRONGEST_WIND:g} m/s, which no mean wind is; check its unit"
-        )
+        warn(f"u_ref is over {_STRONGEST_WIND:g} m/s, which no mean wind is; check its unit")
     if table:
         table.done()
     others = [c for c in table.columns if c not in columns.values()] if table else []
@@ -140,12 +143,12 @@ def scale_to_reference(runner: Runner, rows: InputRows) -> NDArray[np.float64]:
         cause = cause if there["u"][row] >= 0 else "has no solution"
         raise rows.error(row, f"the reference wind at z_ref = {values['z_ref'][row]:g} {cause}")
     if low := np.count_nonzero(clearance < _LOW_REFERENCE):
-        _log.warning(
+        warn(
             f"z_ref is under about ten roughness lengths in {low} of {count} rows, where the log "
             "law is poor; every wind that is scaled from there is in doubt"
         )
     cautions = there["status"] & ~int(Status.UPSTREAM | Status.EXTRAPOLATED)
-    explain_flags(cautions, "rows at the place of the reference wind", runner.explain)
+    explain_flags(cautions, "rows at the place of the reference wind")
     return values["u_ref"] / there["u"]
 
 
@@ -164,7 +167,7 @@ def _given(name: str, value: ArrayLike, usable: set[str], runner: Runner) -> NDA
 def _columns(table: Table, usable: set[str], runner: Runner) -> dict[str, Column]:
     found = {n: table.find(n, *_ALIASES.get(n, ())) for n in _ORDER if n in usable}
     if ignored := [n for n in (*INPUTS, *OBUKHOV) if n not in usable and table.named(n)]:
-        _log.warning(f"{runner.title} does not use the table's {', '.join(ignored)}")
+        warn(f"{runner.title} does not use the table's {', '.join(ignored)}")
     return {name: column for name, column in found.items() if column is not None}
 
 
@@ -179,9 +182,9 @@ def _read(columns: Mapping[str, Column]) -> Arrays:
     units = {column.heading.text: column.unit("length") for column in lengths}
     bare = [heading for heading, unit in units.items() if unit is None]
     if bare and any(unit.size != 1 for unit in units.values() if unit):
-        _log.warning(f"lengths are converted to metres; taken as metres already: {', '.join(bare)}")
+        warn(f"lengths are converted to metres; taken as metres already: {', '.join(bare)}")
     if overrides := [name for name in ("beta", "a1") if name in columns]:
-        _log.info(f"the table's {' and '.join(overrides)} replace the closure's")
+        note(f"the table's {' and '.join(overrides)} replace the closure's")
     return values
 
 
@@ -209,7 +212,7 @@ def _left_open(fitted: dict[str, float], present: set[str]) -> dict[str, float]:
     """The calibration's values for the inputs that the user leaves open."""
     present = present | {"u_star1"} if "u_ref" in present else present
     if replaced := [name for name in fitted if name in present]:
-        _log.info(f"your values replace the calibration's for {', '.join(replaced)}")
+        note(f"your values replace the calibration's for {', '.join(replaced)}")
     return {name: float(value) for name, value in fitted.items() if name not in present}
 
 

@@ -1,6 +1,5 @@
 """A model over one change in roughness or over several, run on rows of inputs."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,8 +13,8 @@ from jaxibl.core.batches import in_batches
 from jaxibl.core.evaluation import evaluate
 from jaxibl.core.inputs import ROUGHNESS
 from jaxibl.core.interface import StepModel
-from jaxibl.core.status import Status
 from jaxibl.errors import InputError, Option, quoted
+from jaxibl.notes import note
 from jaxibl.transects import transect
 
 Arrays = dict[str, NDArray[Any]]
@@ -31,13 +30,6 @@ _PROFILES = {
     "friction_velocity": "friction_velocity",
     "eddy_viscosity": "eddy_viscosity",
 }
-_ON_TRANSECTS = {
-    Status.UPSTREAM: "The point is at or before the first edge, so it has the upstream log law.",
-    Status.EXTRAPOLATED: "A change upwind is beyond the range that the model was made for; "
-    "treat the result as an estimate.",
-}
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -82,11 +74,6 @@ class Runner:
                 results[name][start : start + _PART] = part[name]
         return results
 
-    def explain(self, flag: Status) -> str:
-        """What a flag of the status means here."""
-        own = _ON_TRANSECTS if self.transect else {}
-        return own.get(flag) or self.model.description.explain(flag)
-
 
 @partial(jax.jit, static_argnums=0)
 def _outputs(wanted: tuple[str, ...], batch: Arrays, model: StepModel, ground: Any) -> Arrays:
@@ -121,7 +108,7 @@ def choose_runner(
         other = Option("edges" if ground else "model")
         raise InputError(Option("solver"), " cannot be used with ", other)
     if about.name != "jaxibl":
-        _log.info(f"{about.name}: {about.source}; {about.caveat}")
+        note(f"{about.name}: {about.source}; {about.caveat}")
     required = tuple(name for name in about.required if name not in model.coefficients)
     if not ground:
         outputs = (*_FIELDS, *_PROFILES) if about.name == "jaxibl" else about.quantities

@@ -1,8 +1,8 @@
 """`place_sensor`: how far behind an edge a sensor must be, or how high it may sit."""
 
 import dataclasses
-import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import jax
@@ -12,19 +12,22 @@ import pandas as pd
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.calibration.loading import Coefficients, load_params
+from jaxibl.baselines.catalogue import Model
+from jaxibl.calibration.loading import Coefficients, load_model
+from jaxibl.core.interface import NotPredictedError
 from jaxibl.errors import InputError, Option
+from jaxibl.notes import note, warn
 from jaxibl.solving import solve
 
 _RULE = 100  # fetch over height, in the micrometeorologists' rule of thumb
 _LONGEST = 1e6  # metres of fetch
 _HIGHEST = 1e4  # metres
-_DEEP = 200  # metres; a deeper IBL has left the surface layer, in which the model was derived
+_SURFACE_LAYER = (
+    200  # metres; a deeper IBL has left the surface layer, in which the model was derived
+)
 _MOST_VALUES = 1000
 _POINTS, _ZOOMS = 256, 4
 _UNIFORM = "z01 equals z02, so the surface does not change: any fetch and any height will do"
-
-_log = logging.getLogger(__name__)
 
 
 def place_sensor(
@@ -37,6 +40,7 @@ def place_sensor(
     wind_tolerance: float = 1.0,
     params: Coefficients = None,
     case: str | None = None,
+    model: Model | None = None,
 ) -> pd.DataFrame:
     """The fetch that a sensor needs, or how high it may sit, as `jaxibl fetch` finds it.
 
@@ -51,6 +55,8 @@ def place_sensor(
         wind_tolerance: How many per cent the wind may differ from the new surface's log law.
         params: The coefficients, a preset's name, or the path of a calibration.
         case: The case of a calibration, whose roughness lengths stand in for missing ones.
+        model: In place of `params`: any model, as in `solve`. A criterion that it cannot judge,
+            such as the stress aloft for most baselines, has no row.
     """
     if (z is None) == (x is None):
         either = Option("z"), ", to find the fetch, or ", Option("x"), ", to find the height"
@@ -60,9 +66,8 @@ def place_sensor(
         given = Option("z" if x is None else "x")
         raise InputError(given, f" takes up to {_MOST_VALUES} positive lengths")
     lengths = {name: z0 for name, z0 in {"z01": z01, "z02": z02}.items() if z0 is not None}
-    arguments = load_params(params, case) | lengths
-    if "model" in arguments:
-        raise InputError(f"{params} holds a fit of a baseline, which cannot place a sensor")
+    chosen, fitted = load_model(model, params, case)
+    arguments: dict[str, Any] = fitted | lengths | {"model": chosen}
     tolerances = {"stress_tolerance": stress_tolerance, "wind_tolerance": wind_tolerance}
     for name in ("z01", "z02", *tolerances):
         if not 0 < (value := (arguments | tolerances).get(name, np.nan)) < np.inf:
@@ -74,9 +79,11 @@ def place_sensor(
     with jax.enable_x64():
         rows = [row for value in values for row in find(float(value))]
     for row in (row for row in rows if row.note):
-        _log.info(row.note if siting.uniform else f"{row.criterion}: {row.note}")
-    if any(row.delta_i > _DEEP for row in rows):
-        _log.warning(f"where delta_i is over {_DEEP} m, beyond the surface layer, a row is a guide")
+        note(row.note if siting.uniform else f"{row.criterion}: {row.note}")
+    if any(row.delta_i > _SURFACE_LAYER for row in rows):
+        warn(
+            f"where delta_i is over {_SURFACE_LAYER} m, beyond the surface layer, a row is a guide"
+        )
     return pd.DataFrame(rows)
 
 
@@ -94,7 +101,10 @@ class Placement(NamedTuple):
 
 
 class _Reading(NamedTuple):
-    """What a sensor at the height `z` meets. The errors are in per cent."""
+    """What a sensor at the height `z` meets. The errors are in per cent.
+
+    What the model does not predict is None.
+    """
 
     z: Any
     ok: Any
@@ -132,12 +142,15 @@ class Siting:
 
     def _criteria(self) -> dict[str, _Test]:
         stress, wind = self.stress_tolerance, self.wind_tolerance
-        return {
-            "ibl": lambda at: at.z <= at.delta_i,
-            "equilibrium": lambda at: at.z <= at.delta_e,
-            f"stress within {stress:g} %": lambda at: np.abs(at.stress_error) <= stress,
-            f"wind within {wind:g} %": lambda at: np.abs(at.wind_error) <= wind,
-        }
+        criteria: dict[str, _Test] = {"ibl": lambda at: at.z <= at.delta_i}
+        predicted = self._read(_LONGEST, _HIGHEST)
+        if predicted.delta_e is not None:
+            criteria["equilibrium"] = lambda at: at.z <= at.delta_e
+        if predicted.stress_error is not None:
+            criteria[f"stress within {stress:g} %"] = lambda at: np.abs(at.stress_error) <= stress
+        if predicted.wind_error is not None:
+            criteria[f"wind within {wind:g} %"] = lambda at: np.abs(at.wind_error) <= wind
+        return criteria
 
     def _fetch(self, name: str, test: _Test, z: float) -> Placement:
         def fails(x: NDArray) -> NDArray:
@@ -170,7 +183,8 @@ class Siting:
         if why := _UNIFORM if self.uniform else self._within_roughness(z) or self._too_close(x):
             return Placement(name, z, x, x / z, note=why)
         at = self._read(x, z)
-        stress, wind = np.round([at.stress_error[0], at.wind_error[0]], 3) + 0.0  # never −0
+        errors = [np.nan if each is None else each[0] for each in (at.stress_error, at.wind_error)]
+        stress, wind = np.round(errors, 3) + 0.0  # adding 0 turns −0 into 0
         return Placement(name, z, x, x / z, stress, wind, at.delta_i[0])
 
     @property
@@ -195,10 +209,13 @@ class Siting:
 @jax.jit
 def _reading(x: Array, z: Array, arguments: dict[str, Any]) -> _Reading:
     flow = solve(x, **arguments)
-    log_law = flow.u_star2 / arguments["params"].kappa * jnp.log(z / arguments["z02"])
-    stress_error = 100 * ((flow.friction_velocity(z) / flow.u_star2) ** 2 - 1)
-    wind_error = 100 * (flow.velocity(z) / log_law - 1)
-    return _Reading(z, flow.ok, flow.delta_i, flow.delta_e, stress_error, wind_error)
+    stress_error = wind_error = None
+    with suppress(NotPredictedError):
+        log_law = flow.u_star2 / flow.inputs["kappa"] * jnp.log(z / arguments["z02"])
+        wind_error = 100 * (flow.velocity(z) / log_law - 1)
+        stress_error = 100 * ((flow.friction_velocity(z) / flow.u_star2) ** 2 - 1)
+    delta_e = getattr(flow, "delta_e", None)
+    return _Reading(z, flow.ok, flow.delta_i, delta_e, stress_error, wind_error)
 
 
 def _first(

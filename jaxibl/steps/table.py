@@ -1,24 +1,23 @@
 """`solve_table`: the flow behind a change in roughness, for each row of a table."""
 
-import logging
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from jaxibl.baselines.catalogue import Model
 from jaxibl.calibration.loading import Coefficients, load_model
-from jaxibl.core.interface import StepModel
 from jaxibl.errors import InputError
 from jaxibl.flags import explain_flags, flag_names
+from jaxibl.notes import note
 from jaxibl.steps.rows import InputRows, gather_rows, scale_to_reference
 from jaxibl.steps.runner import Arrays, Runner, choose_runner
+from jaxibl.tables.options import Keywords
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,20 +51,20 @@ class SolvedTable:
 def solve_table(
     table: "pd.DataFrame | str | Path | None" = None,
     *,
-    model: str | StepModel | None = None,
+    model: Model | None = None,
     params: Coefficients = None,
     case: str | None = None,
     edges: ArrayLike | None = None,
     z0: ArrayLike | None = None,
     d: ArrayLike | None = None,
     solver: str | None = None,
-    **inputs: ArrayLike | None,
+    **inputs: Any,
 ) -> SolvedTable:
     """Solve each row of a table in float64, as `jaxibl solve` does.
 
     Args:
         table: Has a column for each input that differs between the rows.
-        model: A baseline in place of the coupled model.
+        model: In place of `params`: any model, as in `solve`.
         params: The coefficients, a preset's name, or the path of a calibration.
         case: The case of a calibration, whose fitted values stand in for missing inputs.
         edges: The positions of successive changes, in place of `z01` and `z02`.
@@ -73,7 +72,8 @@ def solve_table(
         d: Their displacement heights.
         solver: "newton" or "jaxopt".
         **inputs: The other inputs, named like the command's options, such as `z01` or `u_ref`.
-            Each row is paired with each value of `x`, and with each of `z`.
+            Each row is paired with each value of `x`, and with each of `z`. The options of
+            any table's reader, such as `column=` and `unit=`, go here too.
     """
     chosen, fitted = load_model(model, params, case)
     runner = choose_runner(chosen, edges, z0, d, solver)
@@ -82,12 +82,13 @@ def solve_table(
             f"{params} holds beta or a1 for one change, which cannot serve several; "
             "use a fit of the closure's coefficients"
         )
-    rows = gather_rows(table, inputs, {} if runner.transect else fitted, runner)
+    reading: Any = {name: inputs.pop(name) for name in Keywords.__annotations__ if name in inputs}
+    rows = gather_rows(table, inputs, {} if runner.transect else fitted, runner, reading)
     if "u_ref" in rows.values:
         rows.values["u_star1"] = scale_to_reference(runner, rows)
     results = runner.run(rows.values)
     if not rows.has_wind and "u" in results:
-        _log.info("neither u_star1 nor u_ref is given, so speeds are in units of u_star1")
-    explain_flags(results["status"], "rows", runner.explain)
+        note("neither u_star1 nor u_ref is given, so speeds are in units of u_star1")
+    explain_flags(results["status"], "rows")
     columns = rows.beside(results | {"flags": flag_names(results["status"])})
     return SolvedTable(columns, results, runner, rows)

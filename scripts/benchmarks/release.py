@@ -27,7 +27,6 @@ def costs(count: int) -> dict[str, float]:
 
     uses = {
         "`DEFAULT`": whole,
-        "`DEEP`": partial(whole, params=jaxibl.DEEP),
         "Your own constants": partial(whole, params=jaxibl.Params(alpha=0.03)),
         "`DEFAULT`, value and gradient": gradient(jaxibl.DEFAULT),
         "`vmap` of a one-point `solve`": jax.vmap(whole),

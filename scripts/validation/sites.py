@@ -91,7 +91,6 @@ def les_errors(name: str) -> dict[str, tuple[float, float]]:
     predictions = {
         "`transect`, which has `TUNED`": transect(),
         "`transect` with `DEFAULT`": transect(params=jaxibl.DEFAULT),
-        "`transect` with `DEEP`": transect(params=jaxibl.DEEP),
         "`transect` with `wasp`": transect(model="wasp"),
         "product of single steps, `DEFAULT`": product_of_steps(jaxibl.solve, fetch, z0, z),
         "product of `wasp` steps": product_of_steps(WASP, fetch, z0, z),
@@ -207,7 +206,6 @@ def netherlands_report(folder: Path) -> str:
         "no model": pairs.log_ratio,
         "`wasp`": roughness.errors(usual.replace(model="wasp"), masts, pairs),
         "`DEFAULT`": roughness.errors(usual.replace(params=jaxibl.DEFAULT), masts, pairs),
-        "`DEEP`": roughness.errors(usual.replace(params=jaxibl.DEEP), masts, pairs),
         "the defaults": roughness.errors(usual, masts, pairs),
         "the same, z0 fitted without the station": left_out,
         "the same, z0 fitted to all": roughness.errors(to_all, masts, pairs),

@@ -191,7 +191,7 @@ def test_a_baseline_over_one_edge_is_its_single_change():
     assert numbers(transect, "u") == pytest.approx(numbers(single, "u"))
 
 
-@pytest.mark.parametrize("name", ["deep", "tuned"])
+@pytest.mark.parametrize("name", ["paper", "tuned"])
 @pytest.mark.slow
 def test_the_presets_are_the_librarys(name):
     flow = jaxibl.solve(1000.0, z01=2e-4, z02=0.03, params=getattr(jaxibl, name.upper()))
@@ -267,7 +267,7 @@ def test_a_baseline():
         ("clean.csv --obukhov2 0", "--obukhov2 must not be 0"),
         ("clean.csv --d1 -1", "--d1 must not be negative"),
         ("clean.csv --model wasp --z-top 500", "--z-top cannot be used with the model wasp"),
-        ("clean.csv --params dep", "or one of default, paper, deep"),
+        ("clean.csv --params dep", "or one of default, paper, tuned"),
         ("--x 1 --edges 0 --z0 1,2 --model wood", "needs a model of the wind"),
         ("--x 1 --edges 0:1:10001 --z0 1:2:10002", "the limit is 10,000"),
         ("clean.csv --case A", "needs --params"),

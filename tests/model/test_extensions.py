@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxibl
-from jaxibl import DEEP, DEFAULT, TUNED, Status, solve
+from jaxibl import DEFAULT, TUNED, Status, solve
 
 COUNT = int(os.environ.get("JAXIBL_TEST_POINTS", 20_000)) // 50
 RNG = np.random.default_rng(0)
@@ -21,7 +21,7 @@ AIR["z_top"] = np.resize([np.inf, np.inf, 800], COUNT)
 NEUTRAL = {name: np.full(COUNT, np.inf if name == "z_top" else 0) for name in AIR}
 
 
-@pytest.mark.parametrize("params", [DEFAULT, DEEP])
+@pytest.mark.parametrize("params", [DEFAULT, TUNED])
 @pytest.mark.slow
 def test_stratified_points_meet_quadrature_or_are_flagged(params):
     sol = solve(**STEP, **AIR, params=params)

@@ -33,7 +33,7 @@ def x_of(v, given, beta, a1, gamma=1, alpha=0.027, a2=0.5, n=0.8):
     return np.exp(height) * growth / (a1 * 1.25 * 0.41 * v), height
 
 
-@pytest.mark.parametrize("closure", ["DEFAULT", "DEEP", "TUNED", None])
+@pytest.mark.parametrize("closure", ["DEFAULT", "TUNED", None])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_the_physical_root_is_found_everywhere(dtype, closure):
     given, fetch = points(dtype, closure)

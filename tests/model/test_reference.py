@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxibl
-from jaxibl import DEEP, DEFAULT, Params, solve
+from jaxibl import DEFAULT, TUNED, Params, solve
 from jaxibl.model import guesses
 from scripts import make_guesses
 
@@ -26,14 +26,14 @@ def reference(params):
     strength = rng.choice([-9.2, 9.2], COUNT) * rng.uniform(0.01, 1, COUNT) ** 2
     z02 = z01 * np.exp(strength)
     log_height = np.maximum(strength, 0) + rng.uniform(4, 14, COUNT)
-    closure = oracle.closure(params, z01, z02)
+    closure, alpha = oracle.closure(params, z01, z02), params.alpha
     v = np.ones(COUNT)
     for _ in range(200):  # any v would do; this one is near the height that was drawn
-        rise = oracle.rise_by_gauss(v, closure["beta"])
+        rise = oracle.rise_by_gauss(v, closure["beta"], alpha)
         top = log_height + np.log(closure["gamma"])
-        v *= (top / (v * (top + np.log(0.027) - strength) + rise)) ** 0.3
+        v *= (top / (v * (top + np.log(alpha) - strength) + rise)) ** 0.3
     flows = [
-        oracle.flow(v[i], z01[i], z02[i], **{name: a[i] for name, a in closure.items()})
+        oracle.flow(v[i], z01[i], z02[i], alpha=alpha, **{n: a[i] for n, a in closure.items()})
         for i in range(COUNT)
     ]
     x, delta_i = np.array([(flow.x, flow.delta_i) for flow in flows]).T
@@ -45,7 +45,7 @@ def reference(params):
 @pytest.mark.parametrize("dtype", TOLERANCE)
 @pytest.mark.parametrize(
     ("params", "solver"),
-    [(DEFAULT, "newton"), (DEEP, "newton"), (DEEP, "jaxopt"), (GENERAL, "newton")],
+    [(DEFAULT, "newton"), (TUNED, "newton"), (TUNED, "jaxopt"), (GENERAL, "newton")],
 )
 def test_matches_the_32_digit_reference(params, solver, dtype):
     given, z, expected, _ = reference(params)
@@ -56,14 +56,14 @@ def test_matches_the_32_digit_reference(params, solver, dtype):
 
 @pytest.mark.slow
 def test_the_inverses_and_transects_follow_the_deeper_layer():
-    given, z, (v, delta_i, u), gamma = reference(DEEP)
-    x, case = given["x"], {"z01": given["z01"], "z02": given["z02"], "params": DEEP}
-    assert_allclose(solve(x, **case).delta_e, 0.027 * gamma * delta_i, rtol=1e-10)
+    given, z, (v, delta_i, u), gamma = reference(TUNED)
+    x, case = given["x"], {"z01": given["z01"], "z02": given["z02"], "params": TUNED}
+    assert_allclose(solve(x, **case).delta_e, TUNED.alpha * gamma * delta_i, rtol=1e-10)
     assert_allclose(jaxibl.u_star_from_wind(u, z, x=x, **case), 1, rtol=1e-10)
     assert_allclose(jaxibl.fetch_for_height(delta_i, **case), x, rtol=1e-9)
-    found = jaxibl.fetch_for_height(0.027 * gamma * delta_i, layer="equilibrium", **case)
+    found = jaxibl.fetch_for_height(TUNED.alpha * gamma * delta_i, layer="equilibrium", **case)
     assert_allclose(found, x, rtol=1e-9)
-    flow = jaxibl.transect(x, edges=[0], z0=np.c_[given["z01"], given["z02"]], params=DEEP)
+    flow = jaxibl.transect(x, edges=[0], z0=np.c_[given["z01"], given["z02"]], params=TUNED)
     assert_allclose([flow.u_star2, flow.velocity(z)], [v, u], rtol=1e-9)
 
 
@@ -78,7 +78,7 @@ def test_two_solutions_that_were_found_by_bracketing():
     assert_allclose(sol.velocity([[10], [40]]), winds, rtol=1e-9)
 
 
-@pytest.mark.parametrize("params", [DEFAULT, DEEP, jaxibl.TUNED])
+@pytest.mark.parametrize("params", [DEFAULT, TUNED])
 @pytest.mark.slow
 def test_the_tabulated_guess_holds_for_absurd_steps_too(params):
     z02 = np.geomspace(1e-25, 1e25, COUNT)
