@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.turbines import Turbines
 from jaxibl.resource.mast.series import Floats
-from jaxibl.resource.turbines.air import DENSITIES, Atmosphere
+from jaxibl.resource.turbines.air import Atmosphere
 from jaxibl.sites import Site
 
 _ELEVATIONS = (-500.0, 6000.0)  # m, from below the Dead Sea to above the highest turbines
@@ -35,13 +35,6 @@ class Air(NamedTuple):
         if self.atmosphere is None:
             return np.full(np.shape(altitude), self.given or np.nan)
         return self.atmosphere.density(altitude)
-
-
-def check_density(density: float | None) -> None:
-    """Refuse a density in which no turbine stands."""
-    if density is not None and not DENSITIES[0] <= density <= DENSITIES[1]:
-        limits = " is from {:g} to {:g} kg/m³; found {:g}".format(*DENSITIES, density)
-        raise InputError(Option("air_density"), limits)
 
 
 def site_air(

@@ -1,8 +1,6 @@
 """What puts an assessment in doubt, how much, and at which turbines."""
 
-import logging
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -11,28 +9,20 @@ from numpy.typing import NDArray
 from jaxibl.assessment.study import Study
 from jaxibl.errors import quoted
 from jaxibl.maps.turbines import Turbines
+from jaxibl.notes import Level, Note
 from jaxibl.resource import CarriedWind
-from jaxibl.resource.carried import Place, places_of
+from jaxibl.resource.carried import NeutralFlow, neutral_flow_of
 from jaxibl.resource.resource_maps import ResourceGrid
 
 Mask = NDArray[np.bool_]
 
 FAR = 10_000.0  # m from the mast
 
-_STEP, _HILLS, _NEAR = 20.0, 50.0, 2000.0  # m: between two places; around one; how far around
+_STEP = 20.0  # m of elevation between a turbine and the mast, above which it is pointed out
+_HILLS, _NEAR = 50.0, 2000.0  # Ground that varies by the first in m, within the second, is hilly.
 _RULE_OF_THUMB = "as a rule of thumb, 100 m of elevation change the wind by 5 to 10 %"
 _WOODED = 0.5  # m of z0
 _DISPLACEMENT = 15.0  # m, that of a forest some 20 m tall
-
-_log = logging.getLogger(__name__)
-
-
-class Caution(NamedTuple):
-    """One word for the matter, a sentence about it, and the turbines concerned."""
-
-    kind: str
-    text: str
-    turbines: Mask | bool = True
 
 
 def cautions(
@@ -40,8 +30,11 @@ def cautions(
     wind: CarriedWind | None,
     elevation: float | None,
     grid: ResourceGrid | None = None,
-) -> list[Caution]:
-    """All that apply. `wind` is that at the turbines, and `elevation` the ground's at the mast."""
+) -> list[Note]:
+    """Return the warnings about the ground, the distances and the curves.
+
+    `wind` is that at the turbines, and `elevation` the ground's at the mast.
+    """
     found = list(_relief(study, elevation))
     if wind and (turbines := study.turbines):
         found += _distance(study, turbines)
@@ -49,21 +42,23 @@ def cautions(
         found += _one_curve(study, turbines)
     if grid:
         found += _grid_distance(study, grid)
-    for caution in found:  # The mast and the choice of stability have logged their own.
-        _log.warning(caution.text)
-    found += [Caution("mast", finding.text) for finding in study.mast.findings if finding.serious]
-    return found + [Caution("stability", text) for text in study.choice.warnings]
+    return found
 
 
-def _relief(study: Study, at_mast: float | None) -> Iterator[Caution]:
+def _warning(topic: str, text: str, concerned: Mask | None = None) -> Note:
+    rows = None if concerned is None else tuple(np.flatnonzero(concerned).tolist())
+    return Note(Level.WARNING, (text,), topic, rows)
+
+
+def _relief(study: Study, at_mast: float | None) -> Iterator[Note]:
     relief, turbines = study.site.relief, study.turbines
     if relief and (span := float(relief.span(*study.position, _NEAR))) > _HILLS:
-        yield Caution("relief", _among_hills("the mast" if study.measured else "the site", span))
+        yield _warning("relief", _among_hills("the mast" if study.measured else "the site", span))
     elif (
         relief and turbines and (spans := relief.span(turbines.x, turbines.y, _NEAR)).max() > _HILLS
     ):
         hilly = spans > _HILLS
-        yield Caution("relief", _among_hills(_named(turbines, hilly), spans.max()), hilly)
+        yield _warning("relief", _among_hills(_named(turbines, hilly), spans.max()), hilly)
     if not turbines:
         return
     elevation, reference = turbines.elevation, "the mast"
@@ -73,7 +68,9 @@ def _relief(study: Study, at_mast: float | None) -> Iterator[Caution]:
     if elevation is None or np.isnan(elevation).all():
         return
     if at_mast is None or not study.measured:
-        nearest = int(np.argmin(np.where(np.isnan(elevation), np.inf, _apart(study, turbines))))
+        nearest = int(
+            np.argmin(np.where(np.isnan(elevation), np.inf, _distance_to_mast(study, turbines)))
+        )
         at_mast, reference = elevation[nearest], quoted(turbines.names[nearest])
     rise = np.nan_to_num(elevation - at_mast)
     for side, verdict, steps in (("above", "low", rise), ("below", "high", -rise)):
@@ -84,7 +81,7 @@ def _relief(study: Study, at_mast: float | None) -> Iterator[Caution]:
                 f"at {reference}, but is taken as flat. The wind there may be {most / 20:.0f} to "
                 f"{most / 10:.0f} % too {verdict}, by a rule of thumb."
             )
-            yield Caution("relief", text, concerned)
+            yield _warning("relief", text, concerned)
 
 
 def _among_hills(place: str, span: float) -> str:
@@ -94,19 +91,20 @@ def _among_hills(place: str, span: float) -> str:
     )
 
 
-def _distance(study: Study, turbines: Turbines) -> Iterator[Caution]:
-    apart = _apart(study, turbines)
+def _distance(study: Study, turbines: Turbines) -> Iterator[Note]:
+    apart = _distance_to_mast(study, turbines)
     if (far := apart > FAR).any():
-        yield Caution("distance", _far_away(study, _named(turbines, far), apart.max()), far)
+        yield _warning("distance", _far_away(study, _named(turbines, far), apart.max()), far)
 
 
-def _grid_distance(study: Study, grid: ResourceGrid) -> Iterator[Caution]:
-    """Most nodes are far, or some are farther than the corners of the default square."""
+def _grid_distance(study: Study, grid: ResourceGrid) -> Iterator[Note]:
+    """Warn if most nodes are far, or some lie beyond the corners of the default square."""
     east, north = np.abs(grid.x - study.position[0]), np.abs(grid.y - study.position[1])
     near = np.searchsorted(np.sort(east**2), FAR**2 - north**2, "right").sum()
     farthest = float(np.hypot(east.max(), north.max()))
     if near < east.size * north.size / 2 or farthest > 1.5 * FAR:
-        yield Caution("distance", _far_away(study, "the map of the wind", farthest), False)
+        text = _far_away(study, "the map of the wind", farthest)
+        yield Note(Level.WARNING, (text,), "distance", turbines=())
 
 
 def _far_away(study: Study, place: str, distance: float) -> str:
@@ -118,12 +116,14 @@ def _far_away(study: Study, place: str, distance: float) -> str:
     )
 
 
-def _forest(study: Study, turbines: Turbines, wind: CarriedWind) -> Iterator[Caution]:
-    """The size is that of the log law with and without a usual displacement height."""
-    at_hubs = _excess(jax.device_get(places_of(wind)))
+def _forest(study: Study, turbines: Turbines, wind: CarriedWind) -> Iterator[Note]:
+    """Warn of forest without a displacement height, and estimate its effect by the log law."""
+    at_hubs = _forest_excess(jax.device_get(neutral_flow_of(wind)))
     cup = np.searchsorted(study.mast.z, np.asarray(wind.reference) - 1e-3)
     at_mast = (
-        _excess(jax.device_get(wind.origin.anemometers))[cup] if study.measured else 0 * at_hubs
+        _forest_excess(jax.device_get(wind.origin.anemometers))[cup]
+        if study.measured
+        else 0 * at_hubs
     )
     if (concerned := (at_hubs > 0) | (at_mast > 0)).any():
         error = 100 * np.expm1(at_hubs - at_mast)
@@ -136,10 +136,10 @@ def _forest(study: Study, turbines: Turbines, wind: CarriedWind) -> Iterator[Cau
             f"{'high' if worst > 0 else 'low'}. Give the tree height for a map of land cover, "
             "or else a displacement height with the ground."
         )
-        yield Caution("forest", text, concerned)
+        yield _warning("forest", text, concerned)
 
 
-def _excess(places: Place) -> NDArray[np.float64]:
+def _forest_excess(places: NeutralFlow) -> NDArray[np.float64]:
     """The ln of the factor by which the wind is too high; 0 unless most sectors are wooded."""
     z0 = np.maximum(places.local_z0, places.upwind.land_z0 * (places.upwind.land_share > 0.5))
     wooded = (z0 >= _WOODED) & (places.upwind.displacement < _WOODED)
@@ -148,7 +148,7 @@ def _excess(places: Place) -> NDArray[np.float64]:
     return np.where(wooded.mean(-1) > 0.5, (wooded * np.log(above[0] / above[1])).mean(-1), 0)
 
 
-def _one_curve(study: Study, turbines: Turbines) -> Iterator[Caution]:
+def _one_curve(study: Study, turbines: Turbines) -> Iterator[Note]:
     rotors = set() if turbines.diameter is None else set(turbines.diameter) - {0}
     types = set(turbines.types or ()) - {""}
     if len(study.curve_types) == 1 and (count := max(len(types), len(rotors))) > 1:
@@ -156,10 +156,10 @@ def _one_curve(study: Study, turbines: Turbines) -> Iterator[Caution]:
             f"The layout has {count} types or sizes of turbine, but one power curve serves all. A "
             "yield can be wrong by the ratio of two rotors' areas; give a curve for each type."
         )
-        yield Caution("curve", text)
+        yield _warning("curve", text)
 
 
-def _apart(study: Study, turbines: Turbines) -> NDArray[np.float64]:
+def _distance_to_mast(study: Study, turbines: Turbines) -> NDArray[np.float64]:
     return np.hypot(turbines.x - study.position[0], turbines.y - study.position[1])
 
 

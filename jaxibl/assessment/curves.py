@@ -15,6 +15,7 @@ from jaxibl.resource.climates.climate import AIR_DENSITY
 from jaxibl.resource.mast.series import Floats
 from jaxibl.resource.turbines.curve_files import note_shift, read_curves_by_density
 from jaxibl.resource.turbines.power import in_air
+from jaxibl.tables.options import TableOptions
 
 CurveSource: TypeAlias = PowerCurve | pd.DataFrame | str | Path
 
@@ -24,9 +25,23 @@ class TurbineType(NamedTuple):
 
     curves: list[PowerCurve]
     usual_density: float
+    source: str | Path | None = None  # its file
 
 
-def assign_curves(
+def load_curves(
+    given: CurveSource | Mapping[str, CurveSource] | None,
+    turbines: Turbines | None,
+    table: int | None,
+    tables: TableOptions,
+) -> tuple[list[TurbineType], NDArray[np.intp]]:
+    """Return the types of turbine, and the index of each turbine's. `table` is a .wtg file's."""
+    sources, index = _assign_curves(given, turbines)
+    if table and not sources:
+        raise InputError(Option("turbine_table"), " needs ", Option("curve"))
+    return [_load_type(source, table, tables) for source in sources], index
+
+
+def _assign_curves(
     given: CurveSource | Mapping[str, CurveSource] | None, turbines: Turbines | None
 ) -> tuple[list[CurveSource], NDArray[np.intp]]:
     """The distinct curves, and the index of each turbine's."""
@@ -50,12 +65,13 @@ def assign_curves(
     return [given[key] for key in used], np.array([used.index(key) for key in keys])
 
 
-def load_type(source: CurveSource, table: int | None) -> TurbineType:
+def _load_type(source: CurveSource, table: int | None, tables: TableOptions) -> TurbineType:
     """A file's curves, or the one that is given."""
     if isinstance(source, PowerCurve):
         source.check()
         return TurbineType([source], float(source.air_density))
-    return TurbineType(read_curves_by_density(source, table, {}), AIR_DENSITY)
+    curves = read_curves_by_density(source, table, {"tables": tables})
+    return TurbineType(curves, AIR_DENSITY, source if isinstance(source, str | Path) else None)
 
 
 def curves_in_air(

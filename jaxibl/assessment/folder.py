@@ -1,7 +1,6 @@
 """The folder of results, in which only files that jaxibl wrote are replaced."""
 
 import hashlib
-import logging
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,12 +8,11 @@ from pathlib import Path
 
 from jaxibl.errors import InputError, Option
 from jaxibl.files import atomic_folder, check_folder
+from jaxibl.notes import note
 
 CHECKSUMS = "jaxibl.sha256"
 
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # No file's name on Windows.
-
-_log = logging.getLogger(__name__)
 
 
 def file_names(turbines: Iterable[str] | None, grid: bool, series: bool) -> list[str]:
@@ -76,7 +74,7 @@ def results_folder(
         lines = [f"{checksum}  {name}\n" for name, checksum in (old | new).items()]
         (temporary / CHECKSUMS).write_text("".join(lines), "utf-8")
     if stale := [name for name in old if name not in new]:
-        _log.info(f"{folder} still holds {_listed(stale)}, which this run did not make")
+        note(f"{folder} still holds {_listed(stale)}, which this run did not make")
 
 
 def _our_files(folder: Path) -> dict[str, str]:

@@ -17,12 +17,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxibl import __version__
-from jaxibl.assessment.tables import PREDICTIONS, Results
+from jaxibl.assessment.tables import PREDICTIONS, warnings_at
 from jaxibl.baselines.catalogue import resolve
 from jaxibl.core.status import Status
 from jaxibl.datasets import path as data_path
 from jaxibl.errors import printable, without_options
-from jaxibl.flags import at_a_site
 from jaxibl.model.coupled import coupled
 from jaxibl.model.params import PRESETS
 from jaxibl.plots.resource import draw_profile, draw_resource
@@ -44,9 +43,9 @@ _FLAG = re.compile(f"^({'|'.join(str(flag.name) for flag in Status)})(?= in )")
 
 
 def write_report(
-    result: Results, title: str, path: Path, inputs: Iterable[str | Path | None] = ()
+    result: Any, title: str, path: Path, inputs: Iterable[str | Path | None] = ()
 ) -> None:
-    """Fill the template, which escapes all text. `inputs` are files besides those of the study."""
+    """Write an `Assessment`'s page, with all text escaped. `inputs` are further files to list."""
     given = [*result._study.maps, *inputs, *result._study.files]
     sources = [each for each in given if each and (Path(each).suffix or Path(each).is_file())]
     mast = result._study.mast
@@ -127,14 +126,13 @@ def _sentence(notice: str) -> str:
     return (notice[0].upper() + notice[1:] if first.isalpha() else notice).rstrip(".") + "."
 
 
-def _turbines(result: Results) -> dict[str, Any]:
+def _turbines(result: Any) -> dict[str, Any]:
     study, placed = result._study, result._study.turbines
     if result.turbines is None or placed is None:
         return {"turbines": []}
     assert result.sensitivity is not None and result.uncertainty is not None
     table = result.turbines.assign(east=placed.x, north=placed.y)
-    masks = [np.broadcast_to(caution.turbines, len(table)) for caution in result._cautions]
-    table["marks"] = [[n + 1 for n, mask in enumerate(masks) if mask[i]] for i in table.index]
+    table["marks"] = [list(warnings_at(result.notes, row)) for row in table.index]
     figure = "gross_yield_percent" if study.curves else "mean_speed_percent"
     changes = result.sensitivity.pivot(index="name", columns=["input", "change"], values=figure)
     largest = changes.abs().max().sort_values(ascending=False, kind="stable")
@@ -151,7 +149,7 @@ def _turbines(result: Results) -> dict[str, Any]:
         "full_year": sum(rated) * HOURS / 1e6,
         "changes": changes.loc[table.name, largest[largest >= _NOTABLE].index[:_MOST_INPUTS]],
         "parts": parts.loc[:, parts.max() > 0],
-        "flags": {flag.name: at_a_site(flag) for flag in Status if flag.name in flags},
+        "flags": {flag.name: flag.explain() for flag in Status if flag.name in flags},
     }
 
 
@@ -189,15 +187,15 @@ def _wedges(radius: Any) -> str:
     return "".join(wedge(sector, 100 * r) for sector, r in enumerate(radius))
 
 
-def _pictures(result: Results) -> dict[str, str]:
+def _pictures(result: Any) -> dict[str, str]:
     return {name: _picture(draw) for name, draw in _panels(result)}
 
 
-def _panels(result: Results) -> Iterator[tuple[str, Callable[[Axes], None]]]:
+def _panels(result: Any) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     """Each picture's name, and a function that draws it."""
     study, grid = result._study, result.grid
     names, x, y = study.turbines[:3] if study.turbines else ([], np.empty(0), np.empty(0))
-    places = x, y, names, study.position if study.measured else None
+    places: Any = x, y, names, study.position if study.measured else None
 
     def resource(axes: Axes) -> None:
         assert grid

@@ -1,29 +1,36 @@
 """`Assessment`: the results, and the files that they are written to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from jaxibl.assessment.folder import results_folder, tab_names
 from jaxibl.assessment.speedups import write_records
-from jaxibl.assessment.tables import Results, check_table
+from jaxibl.assessment.study import Study
+from jaxibl.assessment.tables import tabulate_checks
 from jaxibl.errors import InputError
 from jaxibl.maps.projections import WGS84, parse_crs, transform
+from jaxibl.notes import Level, Note
+from jaxibl.resource import CarriedWind, Check, Mast
 from jaxibl.resource.climates.observed_files import Observed, write_tab
-from jaxibl.resource.resource_maps import write_geotiff, write_netcdf, write_wrg
+from jaxibl.resource.resource_maps import ResourceGrid, write_geotiff, write_netcdf, write_wrg
+from jaxibl.sites import Site
 from jaxibl.tables.writing import write_table
 
 DIGITS = 6
 
 
-class Assessment(Results):
+@dataclass(frozen=True, eq=False)
+class Assessment:
     """What `assess` returns. What was not asked for is None.
 
     Attributes:
-        warnings: What a user must know before trusting the results, in sentences.
+        notes: All that was checked, assumed or doubted, each with its level and its turbines.
         turbines: A row for each turbine, with the columns of turbines.csv.
         sectors: A row for each turbine and sector, with those of sectors.csv.
         sensitivity: A row for each turbine and input, with those of sensitivity.csv.
@@ -32,6 +39,32 @@ class Assessment(Results):
         grid: The resource map.
         checks: Each of the mast's heights, predicted without it.
     """
+
+    notes: Sequence[Note] = field(default=(), repr=False)
+    turbines: pd.DataFrame | None = None
+    sectors: pd.DataFrame | None = field(default=None, repr=False)
+    sensitivity: pd.DataFrame | None = field(default=None, repr=False)
+    uncertainty: pd.DataFrame | None = field(default=None, repr=False)
+    wind: CarriedWind | None = field(default=None, repr=False)
+    grid: ResourceGrid | None = field(default=None, repr=False)
+    checks: Sequence[Check] = field(default=(), repr=False)
+    _left_out: str = field(default="", repr=False)  # what `uncertainty` does not cover
+    _study: Study = field(kw_only=True, repr=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a user must know before trusting the results, in sentences."""
+        return [each.text for each in self.notes if each.level >= Level.WARNING]
+
+    @property
+    def site(self) -> Site:
+        """The ground, with its model."""
+        return jax.device_get(self._study.site)
+
+    @property
+    def mast(self) -> Mast:
+        """The wind that was carried, after its checks."""
+        return self._study.mast
 
     def write(
         self,
@@ -64,7 +97,7 @@ class Assessment(Results):
                 write_table(self.sensitivity, temporary / "sensitivity.csv", digits=4)
                 self._write_tabs(temporary)
             if self.checks:
-                write_table(check_table(self.checks), temporary / "check.csv", digits=DIGITS)
+                write_table(tabulate_checks(self.checks), temporary / "check.csv", digits=DIGITS)
             if self.grid:
                 write_geotiff(temporary / "map.tif", self.grid)
                 write_netcdf(temporary / "map.nc", self.grid)
@@ -90,3 +123,10 @@ class Assessment(Results):
             climate = jax.tree.map(lambda array, i=i: array[i], climates)
             about = rows.height[i], north[i], east[i], f"{rows.name[i]}, predicted by jaxibl"
             write_tab(folder / files[i], Observed(climate, *about))
+
+
+def with_notes(result: Assessment, notes: Iterable[Note]) -> Assessment:
+    """Add the notes that the result lacks. They are about its inputs, so they mark no turbine."""
+    known = {each.text for each in result.notes}
+    new = [replace(each, turbines=()) for each in notes if each.text not in known]
+    return replace(result, notes=(*result.notes, *new))

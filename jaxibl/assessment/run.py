@@ -1,10 +1,7 @@
 """`assess`: from a map and a mast to each turbine's wind climate and yield."""
 
-import logging
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
-from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +9,24 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxibl.assessment import sources, tables
-from jaxibl.assessment.air import check_density, site_air
-from jaxibl.assessment.cautions import Caution, cautions
-from jaxibl.assessment.curves import CurveSource, assign_curves, curves_in_air, load_type
+from jaxibl.assessment import sources
+from jaxibl.assessment.air import site_air
+from jaxibl.assessment.cautions import cautions
+from jaxibl.assessment.curves import CurveSource, load_curves
 from jaxibl.assessment.grid import HALF_SIDE, Grid, check_grid, holding
-from jaxibl.assessment.result import Assessment
+from jaxibl.assessment.result import Assessment, with_notes
 from jaxibl.assessment.sources import WindSource
 from jaxibl.assessment.speedups import TurbineSource
 from jaxibl.assessment.study import Study
+from jaxibl.assessment.tables import tabulate_sectors, tabulate_turbines, warning_topics
 from jaxibl.assessment.wakes import rotor_diameters, wake_loss
 from jaxibl.calibration.loading import Coefficients
 from jaxibl.core.interface import StepModel
 from jaxibl.core.status import NO_VALUE
 from jaxibl.errors import InputError, Option, refusing
-from jaxibl.flags import at_a_site, explain_flags
+from jaxibl.flags import explain_flags
 from jaxibl.maps.farm import GroundSource, PlaceSource, as_position, lay_out, map_files
+from jaxibl.notes import collecting, tell
 from jaxibl.resource import (
     Choice,
     GeneralisedClimate,
@@ -39,6 +38,8 @@ from jaxibl.resource import (
     uncertainty,
 )
 from jaxibl.resource.carried import PerPoint
+from jaxibl.resource.turbines.air import check_density
+from jaxibl.tables.options import table_options
 
 
 def assess(
@@ -98,80 +99,76 @@ def assess(
         crs: The projection of x and y, and of a map that names none.
         model: A baseline in place of the coupled model.
         params: The coefficients, a preset's name, or a calibration's path; by default `TUNED`.
-        **settings: `map_variable` and `map_unit` of a netCDF map, a calibration's `case`, and a
-            `Site`'s settings.
+        **settings: `map_variable` and `map_unit` of a netCDF map, a calibration's `case`, a
+            `Site`'s settings, and the keywords of every table, such as `column={"power": "P"}`.
+            Each of those holds in the tables that it fits.
     """
     sectors = _sectors(mast, sectors)
+    _check_options(turbines, grid, sectors, wakes, ti, air_density)
+    settings |= {"classes": classes, "crs": crs, "latitude": latitude, "tree_height": tree_height}
+    if grid:
+        settings |= {"extent": grid.extent, "margin": 0.0 if grid.extent else HALF_SIDE}
+    at = None if position is None else as_position(position)
+
+    with jax.enable_x64(), refusing(), collecting() as told:
+        # Load the inputs.
+        with table_options(settings) as tables:
+            points = sources.load_turbines(turbines, at, hub_height, sectors, tables)
+            wind = sources.load_wind(mast, climate_height, points, tables)
+            at = at or sources.reference_position(wind, climate_z0, points)
+            types, type_index = load_curves(curve, points, turbine_table, tables)
+            site, placed, points = lay_out(
+                ground, at, points, model=model, params=params, tables=tables, **settings
+            )
+
+        # Check the mast, and settle the stability and the air's density.
+        checked = sources.checked_mast(wind, site, placed, sectors, climate_z0)
+        choice = Choice(Stability("neutral")) if neutral else choose_stability(site, checked)
+        atmosphere = wind.atmosphere if isinstance(wind, GeneralisedClimate) else None
+        air = site_air(site, placed, points, air_density, atmosphere, mast_elevation)
+        study = Study(
+            site=site,
+            turbines=points,
+            mast=checked,
+            choice=choice,
+            air=air,
+            types=types,
+            type_index=type_index,
+            ti=ti,
+            stamps=wind.stamps if isinstance(wind, Series) else {},
+            maps=map_files(ground),
+            files=_paths(turbines, classes, params, [each.source for each in types], mast),
+        )
+
+        # Carry the wind, and say what puts the result in doubt.
+        result = _with_cautions(_carry_wind(study, grid, wakes), mast_elevation)
+    return with_notes(result, told)
+
+
+def _check_options(
+    turbines: TurbineSource | None,
+    grid: Grid | None,
+    sectors: int,
+    wakes: bool,
+    ti: float | None,
+    air_density: float | None,
+) -> None:
     if turbines is None and grid is None:
         raise InputError("give turbines, or a grid, or both")
-    check_density(air_density)
+    if air_density is not None:
+        check_density(air_density, Option("air_density"))
     if ti is not None and not wakes:
         raise InputError(Option("ti"), " needs ", Option("wakes"))
     if ti is not None and not 0 < ti < 1:
         raise InputError(Option("ti"), f" is a share between 0 and 1, such as 0.1; found {ti:g}")
     if grid:
         check_grid(grid, sectors)
-        settings |= {"extent": grid.extent, "margin": 0.0 if grid.extent else HALF_SIDE}
-    settings |= {"classes": classes, "crs": crs, "latitude": latitude, "tree_height": tree_height}
-    given = None if position is None else as_position(position)
-
-    with jax.enable_x64(), refusing(), logged_warnings() as logged:
-        points = None
-        if turbines is not None:
-            points = sources.load_turbines(
-                turbines, bool(given and given.degrees), hub_height, sectors
-            )
-        wind = sources.load_wind(mast, climate_height, points)
-        at = given or sources.reference_position(wind, climate_z0, points)
-        named, index = assign_curves(curve, points)
-        if turbine_table and not named:
-            raise InputError(Option("turbine_table"), " needs ", Option("curve"))
-        types = [load_type(each, turbine_table) for each in named]
-        site, placed, points = lay_out(ground, at, points, model=model, params=params, **settings)
-        if grid and points:
-            grid = holding(grid, placed, points.x, points.y)
-        checked = sources.checked_mast(wind, site, placed, sectors, climate_z0)
-        choice = Choice(Stability("neutral"))
-        if not neutral:
-            choice = choose_stability(site, checked)
-        atmosphere = wind.atmosphere if isinstance(wind, GeneralisedClimate) else None
-        air = site_air(site, placed, points, air_density, atmosphere, mast_elevation)
-        curves = []
-        if points and types:
-            curves = curves_in_air(types, index, air.at_turbines(points.height))
-        stamps = wind.stamps if isinstance(wind, Series) else {}
-        inputs = [turbines, classes, params, *named]
-        inputs += mast if isinstance(mast, list) else [mast]
-        files = [each for each in inputs if isinstance(each, str | Path)]
-        study = Study(
-            site,
-            placed,
-            points,
-            checked,
-            choice,
-            air,
-            types,
-            curves,
-            ti,
-            stamps,
-            map_files(ground),
-            files,
-        )
-        result = _computed(study, grid, wakes)
-        found = cautions(study, result.wind, mast_elevation, result.grid)
-    if (table := result.turbines) is not None:
-        table["warnings"] = tables.marks(found, len(table))
-    return warned(replace(result, _cautions=found), logged)
 
 
-def warned(result: Assessment, texts: Iterable[str]) -> Assessment:
-    """The same results with further warnings, such as those from reading their inputs."""
-    new = [
-        Caution("input", text, False)
-        for text in dict.fromkeys(texts)
-        if text not in result.warnings
-    ]
-    return replace(result, _cautions=[*result._cautions, *new])
+def _paths(*inputs: object) -> list[str | Path]:
+    """Return the inputs, and the items of lists among them, that may name files."""
+    items = (item for each in inputs for item in (each if isinstance(each, list) else [each]))
+    return [item for item in items if isinstance(item, str | Path)]
 
 
 def _sectors(mast: WindSource, sectors: int | None) -> int:
@@ -182,8 +179,10 @@ def _sectors(mast: WindSource, sectors: int | None) -> int:
     return mast.sectors
 
 
-def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
+def _carry_wind(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     site, turbines = study.site, study.turbines
+    if grid and turbines:
+        grid = holding(grid, study.position, turbines.x, turbines.y)
     diameters = rotor_diameters(study) if wakes else None
     checks = cross_check(site, study.mast, study.choice.stability)
     result = Assessment(grid=study.resource(grid) if grid else None, checks=checks, _study=study)
@@ -192,18 +191,18 @@ def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     wind = study.wind_at(turbines.x, turbines.y, turbines.height)
     overall, by_sector = study.figures(wind, study.own_curves, PerPoint(study.air_density))
     overall["air_density"] = study.air_density
-    explain_flags(overall["status"], "turbines", at_a_site, harmless=~NO_VALUE)
+    explain_flags(overall["status"], "turbines", harmless=~NO_VALUE)
     error = uncertainty(wind, study.own_curves)
     overall["speed_uncertainty"] = np.round(error.speed, 2)
     if error.gross_yield is not None:
         overall["yield_uncertainty"] = np.round(error.gross_yield, 2)
     if diameters is not None:
-        overall["wake_loss"] = wake_loss(study, wind, diameters, study.ti)
+        overall["wake_loss"] = wake_loss(study, wind, diameters)
         overall["net_yield"] = overall["gross_yield"] * (1 - overall["wake_loss"] / 100)
     return replace(
         result,
-        turbines=tables.turbine_table(turbines.names, turbines.height, overall),
-        sectors=tables.sector_table(turbines.names, by_sector),
+        turbines=tabulate_turbines(turbines.names, turbines.height, overall),
+        sectors=tabulate_sectors(turbines.names, by_sector),
         sensitivity=study.sensitivity(),
         uncertainty=pd.DataFrame({"name": turbines.names} | error.parts),
         _left_out=error.left_out,
@@ -211,16 +210,11 @@ def _computed(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     )
 
 
-@contextmanager
-def logged_warnings() -> Iterator[list[str]]:
-    """Give a list, which holds the library's warnings when the block ends."""
-    logger, kept, texts = logging.getLogger("jaxibl"), BufferingHandler(10_000), list[str]()
-    kept.setLevel(logging.WARNING)
-    logger.addHandler(kept)
-    try:
-        yield texts
-    finally:
-        logger.removeHandler(kept)
-        texts += [record.getMessage() for record in kept.buffer]
-        for record in () if logger.hasHandlers() else kept.buffer:  # No one else has seen them.
-            logger.handle(record)
+def _with_cautions(result: Assessment, mast_elevation: float | None) -> Assessment:
+    """Add the notes on the site, the mast and the stability, and mark the turbines concerned."""
+    study = result._study
+    tell(doubts := cautions(study, result.wind, mast_elevation, result.grid))
+    notes, table = (*doubts, *study.mast.findings, *study.choice.notes), result.turbines
+    if table is not None:
+        table = table.assign(warnings=[warning_topics(notes, row) for row in table.index])
+    return replace(result, notes=notes, turbines=table)

@@ -1,9 +1,7 @@
 """The turbines and the wind of an assessment, from any of the forms in which they come."""
 
-import logging
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -13,34 +11,44 @@ import numpy as np
 import pandas as pd
 
 from jaxibl.assessment.speedups import TurbineSource
-from jaxibl.errors import InputError, Option
+from jaxibl.errors import InputError, Option, renaming
 from jaxibl.maps.positions import Position
 from jaxibl.maps.projections import WGS84, parse_crs, transform
 from jaxibl.maps.turbines import Turbines, read_turbines
+from jaxibl.notes import note, warn
 from jaxibl.resource import GeneralisedClimate, Mast, Series
 from jaxibl.resource.climates.generalised_files import is_generalised, read_generalised
 from jaxibl.resource.climates.observed_files import Observed, read_climates
 from jaxibl.resource.mast.mast import without_turbulence
 from jaxibl.sites import Site
+from jaxibl.tables.options import TableOptions
 
 Wind = Mast | Series | GeneralisedClimate | list[Observed]
 WindSource: TypeAlias = Wind | Observed | pd.DataFrame | str | Path | Sequence[str | Path]
 
 MAX_POINT_SECTORS = 60_000
 
-_ELSEWHERE, _OTHER_REGION = 500.0, 10_000.0  # m from the position in a mast's file; in an atlas's
-_OTHER_PROJECTION = 100_000.0  # m
-
-_log = logging.getLogger(__name__)
+# How far in m a file's own position may be from where its wind is used.
+_ELSEWHERE = 500.0  # for a mast
+_OTHER_REGION = 10_000.0  # for an atlas or a reanalysis
+_OTHER_PROJECTION = 100_000.0  # Farther than this, the file is taken to use another projection.
 
 
 def load_turbines(
-    source: TurbineSource, prefer_degrees: bool, hub_height: float | None, sectors: int
-) -> Turbines:
-    """The layout, unless it is too long."""
+    source: TurbineSource | None,
+    mast: Position | None,
+    hub_height: float | None,
+    sectors: int,
+    tables: TableOptions,
+) -> Turbines | None:
+    """Read the layout. If it has degrees and metres, it takes the kind that the mast has."""
+    if source is None:
+        return None
     if not isinstance(source, Turbines):
-        with _height_as("hub_height"):
-            source = read_turbines(source, prefer_degrees, height=hub_height)
+        with renaming(height="hub_height"):
+            source = read_turbines(
+                source, bool(mast and mast.degrees), height=hub_height, tables=tables
+            )
     if hub_height is not None and np.any(source.height != hub_height):
         raise InputError("the layout has its own heights, so leave out ", Option("hub_height"))
     if len(source.names) > (most := MAX_POINT_SECTORS // max(sectors, 12)):
@@ -48,7 +56,9 @@ def load_turbines(
     return source
 
 
-def load_wind(source: WindSource, height: float | None, turbines: Turbines | None) -> Wind:
+def load_wind(
+    source: WindSource, height: float | None, turbines: Turbines | None, tables: TableOptions
+) -> Wind:
     """Read any files. A table that states no height is taken at the hubs, if they share one."""
     if isinstance(source, Mast | Series | GeneralisedClimate):
         return source
@@ -62,18 +72,8 @@ def load_wind(source: WindSource, height: float | None, turbines: Turbines | Non
         return read_generalised(items[0])
     if height is None and turbines and np.ptp(turbines.height) == 0:
         height = float(turbines.height[0])
-    with _height_as("climate_height"):
-        return read_climates(items, height=height)
-
-
-@contextmanager
-def _height_as(keyword: str) -> Iterator[None]:
-    """Let a reader's error ask for its `height` by the name that `assess` has for it."""
-    try:
-        yield
-    except InputError as error:
-        parts = (Option(keyword) if part == Option("height") else part for part in error.args)
-        raise InputError(*parts) from None
+    with renaming(height="climate_height"):
+        return read_climates(items, height=height, tables=tables)
 
 
 def reference_position(wind: Wind, z0: float | None, turbines: Turbines | None) -> Position:
@@ -111,7 +111,7 @@ def checked_mast(
     if mast.z0 is None:
         site.check(x, y, mast.z, names=[f"the anemometer at {z:g} m" for z in mast.heights])
     if mast.bins.intensity is not None and not _predicts_stress(site, position):
-        _log.info("this model has no profile of stress, so turbulence is left out")
+        note("this model has no profile of stress, so turbulence is left out")
         return without_turbulence(mast)
     return mast
 
@@ -128,8 +128,8 @@ def _describe(
 ) -> None:
     name = f"the climate at {observed.height:g} m"
     if (own := len(observed.climate.direction)) != sectors:
-        text = "%s has %d sectors, which are shared out among %d; %s would keep them"
-        _log.info(text, name, own, sectors, Option("sectors", str(own)))
+        text = f"{name} has {own} sectors, which are shared out among {sectors}; "
+        note(text, Option("sectors", str(own)), " would keep them")
     _check_position(observed, name, site, position, most)
 
 
@@ -148,4 +148,4 @@ def _check_position(
     elif site.crs and x and y:
         apart = math.dist(transform(WGS84, parse_crs(site.crs), x, y), position)
     if apart > most:
-        _log.warning(f"{name} is for a place {apart / 1000:,.1f} km from where it is used")
+        warn(f"{name} is for a place {apart / 1000:,.1f} km from where it is used")

@@ -1,6 +1,5 @@
 """The work of an assessment: the wind at the turbines, on a grid, and above the mast."""
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from jaxibl.assessment.grid import Grid, grid_box, grid_nodes
 from jaxibl.assessment.scratch import ScratchArrays
 from jaxibl.errors import InputError, Option
 from jaxibl.maps.turbines import Turbines
+from jaxibl.notes import note
 from jaxibl.progress import progress_bar
 from jaxibl.resource import (
     CarriedWind,
@@ -51,25 +51,27 @@ _BANDS = (
 )
 _PROFILE_LEVELS = 32
 
-_log = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class Study:
     """The checked inputs of an assessment, and what follows from them."""
 
     site: Site
-    position: tuple[float, float]  # The mast's, in the site's metres.
     turbines: Turbines | None
     mast: Mast
     choice: Choice
     air: Air
     types: Sequence[TurbineType]
-    curves: Sequence[PowerCurve]  # Each turbine's, in its own air; empty if none is given.
+    type_index: NDArray[np.intp]  # Each turbine's, among `types`.
     ti: float | None  # The turbulence intensity that is given for wakes.
     stamps: Mapping[str, Sequence[str]]  # The time columns of a series, as they were written.
     maps: Sequence[Path]
     files: Sequence[str | Path]  # The other inputs.
+
+    @property
+    def position(self) -> tuple[float, float]:
+        """The mast's x and y, in the site's metres."""
+        return self.mast.x, self.mast.y
 
     @property
     def measured(self) -> bool:
@@ -80,6 +82,14 @@ class Study:
     def curve_types(self) -> list[PowerCurve]:
         """The distinct power curves."""
         return [in_air(each.curves, each.usual_density) for each in self.types]
+
+    @cached_property
+    def curves(self) -> list[PowerCurve]:
+        """Each turbine's curve, in its own air; empty if none is given."""
+        if not (self.turbines and self.types):
+            return []
+        density = self.air.at_turbines(self.turbines.height)
+        return curves_in_air(self.types, self.type_index, density)
 
     @cached_property
     def air_density(self) -> NDArray[np.float64]:
@@ -96,8 +106,7 @@ class Study:
 
     def wind_at(self, x: ArrayLike, y: ArrayLike, height: ArrayLike) -> CarriedWind:
         """The mast's wind, carried to points."""
-        site, stability = self.site, self.choice.stability
-        return carry(site, self.mast, x, y, height, stability=stability)
+        return carry(self.site, self.mast, x, y, height, stability=self.choice.stability)
 
     def figures(
         self, wind: CarriedWind, curve: PowerCurve | PerPoint | None, density: float | PerPoint
@@ -117,7 +126,7 @@ class Study:
         asked = np.ptp(np.reshape(grid_box(grid, self.position), (2, 2)), axis=0)
         if width * depth > 1.02 * asked.prod():
             size = f"{width:,} by {depth:,} m"
-            _log.info(f"cells are square and in whole metres, so the grid grows to {size}")
+            note(f"cells are square and in whole metres, so the grid grows to {size}")
         x, y = np.array(east, float), np.array(north, float)
         fields, sectors = self._in_strips(grid, x, y)
         empty = np.isnan(fields["mean_speed"])
@@ -126,9 +135,8 @@ class Study:
             check = Option("extent"), " and ", Option("height")
             raise InputError(f"every node of the grid is {why}; check ", *check)
         if empty.any():
-            _log.info(f"{empty.sum():,} of {empty.size:,} nodes stay empty: they are {why}")
-        site = self.site
-        return ResourceGrid(x, y, grid.height, site.crs, fields, sectors, site.grid_north)
+            note(f"{empty.sum():,} of {empty.size:,} nodes stay empty: they are {why}")
+        return ResourceGrid(x, y, grid.height, self.site.crs, fields, sectors, self.site.grid_north)
 
     def profile(self, highest: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Heights up to well above `highest`, and the mean wind at each above the mast."""
@@ -165,8 +173,7 @@ class Study:
 
     def _in_strips(self, grid: Grid, x: NDArray, y: NDArray) -> tuple[ScratchArrays, ScratchArrays]:
         """The figures for all sectors together and for each, of which memory holds one strip."""
-        curve, density = self._on_grid(grid.height)
-        site = self.site
+        curve, density = self._curve_and_density(grid.height)
 
         def figures(east: NDArray, north: NDArray) -> tuple[Figures, Figures]:
             return self.figures(self.wind_at(east, north, grid.height), curve, density)
@@ -174,7 +181,7 @@ class Study:
         def solve(north: NDArray) -> tuple[Figures, Figures]:
             if grid.exact:
                 return figures(x, north[:, None])
-            return on_grid(figures, lambda f: f[1]["mean_speed"], site, x, north, grid.height)
+            return on_grid(figures, lambda f: f[1]["mean_speed"], self.site, x, north, grid.height)
 
         fields, sectors = ScratchArrays(), ScratchArrays()
         with progress_bar("rows of the map") as progress:
@@ -185,7 +192,7 @@ class Study:
                 progress(rows.stop, y.size)
         return fields, sectors
 
-    def _on_grid(self, height: float) -> tuple[PowerCurve | None, float]:
+    def _curve_and_density(self, height: float) -> tuple[PowerCurve | None, float]:
         """The power curve, if there is just one type, and the air's density at a grid's height."""
         density = self.air.over_site([height])
         if len(self.types) != 1:

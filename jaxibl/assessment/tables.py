@@ -1,19 +1,15 @@
 """What an assessment has found, as tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxibl.assessment.cautions import Caution
-from jaxibl.assessment.study import Figures, Study
+from jaxibl.assessment.study import Figures
 from jaxibl.flags import flag_names
-from jaxibl.resource import CarriedWind, Check, Mast
-from jaxibl.resource.resource_maps import ResourceGrid
-from jaxibl.sites import Site
+from jaxibl.notes import Level, Note
+from jaxibl.resource import Check
 
 PREDICTIONS = ("jaxibl", "log_law", "power_law")
 
@@ -29,38 +25,7 @@ _OPTIONAL = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Results:
-    """The data of an `Assessment`, which describes them."""
-
-    _cautions: Sequence[Caution] = field(default=(), repr=False)
-    turbines: pd.DataFrame | None = None
-    sectors: pd.DataFrame | None = field(default=None, repr=False)
-    sensitivity: pd.DataFrame | None = field(default=None, repr=False)
-    uncertainty: pd.DataFrame | None = field(default=None, repr=False)
-    _left_out: str = field(default="", repr=False)
-    wind: CarriedWind | None = field(default=None, repr=False)
-    grid: ResourceGrid | None = field(default=None, repr=False)
-    checks: Sequence[Check] = field(default=(), repr=False)
-    _study: Study = field(kw_only=True, repr=False)
-
-    @property
-    def warnings(self) -> list[str]:
-        """What a user must know before trusting the results, in sentences."""
-        return [caution.text for caution in self._cautions]
-
-    @property
-    def site(self) -> Site:
-        """The ground, with its model."""
-        return jax.device_get(self._study.site)
-
-    @property
-    def mast(self) -> Mast:
-        """The wind that was carried, after its checks."""
-        return self._study.mast
-
-
-def turbine_table(names: list[str], height: ArrayLike, found: Figures) -> pd.DataFrame:
+def tabulate_turbines(names: list[str], height: ArrayLike, found: Figures) -> pd.DataFrame:
     """One row for each turbine."""
     return pd.DataFrame(
         {"name": names, "height": height}
@@ -70,13 +35,18 @@ def turbine_table(names: list[str], height: ArrayLike, found: Figures) -> pd.Dat
     )
 
 
-def marks(cautions: Sequence[Caution], count: int) -> list[str]:
-    """The kinds of caution that concern each turbine, such as relief|distance."""
-    masks = [(each.kind, np.broadcast_to(each.turbines, count)) for each in cautions]
-    return ["|".join(dict.fromkeys(k for k, mask in masks if mask[i])) for i in range(count)]
+def warnings_at(notes: Sequence[Note], turbine: int) -> dict[int, Note]:
+    """Return the warnings that concern a row of the layout, by their number among all warnings."""
+    numbered = enumerate((each for each in notes if each.level >= Level.WARNING), 1)
+    return {n: each for n, each in numbered if each.turbines is None or turbine in each.turbines}
 
 
-def sector_table(names: list[str], found: Figures) -> pd.DataFrame:
+def warning_topics(notes: Sequence[Note], turbine: int) -> str:
+    """Return the topics of a turbine's warnings, such as relief|distance."""
+    return "|".join(dict.fromkeys(each.topic for each in warnings_at(notes, turbine).values()))
+
+
+def tabulate_sectors(names: list[str], found: Figures) -> pd.DataFrame:
     """A sector without wind has a frequency of 0, and no other figures."""
     frequency = found["frequency"]
     sectors = frequency.shape[1]
@@ -90,7 +60,7 @@ def sector_table(names: list[str], found: Figures) -> pd.DataFrame:
     )
 
 
-def check_table(checks: Sequence[Check]) -> pd.DataFrame:
+def tabulate_checks(checks: Sequence[Check]) -> pd.DataFrame:
     """Mean speeds, their errors in per cent, and the RMS of the sectors' errors in per cent."""
     table = {
         "height": [check.height for check in checks],

@@ -1,6 +1,5 @@
 """Each turbine's loss to the wakes of the others, from PyWake."""
 
-import logging
 from importlib.util import find_spec
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxibl.assessment.study import Study
 from jaxibl.errors import InputError, Option
+from jaxibl.notes import note
 from jaxibl.resource import CarriedWind, PowerCurve
 from jaxibl.resource.wakes.inflow import to_pywake
 
@@ -15,8 +15,6 @@ MAX_TURBINES = 300
 
 _SPEEDS = np.arange(1.0, 31.0)  # m/s, at which the wakes are solved
 _TABLE = np.arange(0, 40, 0.1)  # m/s, at which a curve is handed over
-
-_log = logging.getLogger(__name__)
 
 
 def rotor_diameters(study: Study) -> NDArray[np.float64]:
@@ -36,20 +34,20 @@ def rotor_diameters(study: Study) -> NDArray[np.float64]:
 
 
 def wake_loss(
-    study: Study, wind: CarriedWind, diameter: NDArray[np.float64], ti: float | None
+    study: Study, wind: CarriedWind, diameter: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """In per cent of the gross yield, by the model of Niayifar & Porté-Agel (2016).
 
-    Without `ti`, the turbulence intensity is that which `to_pywake` chooses.
+    Without the study's `ti`, the turbulence intensity is that which `to_pywake` chooses.
     """
     from py_wake.literature.gaussian_models import Niayifar_PorteAgel_2016
     from py_wake.wind_turbines import WindTurbines
     from py_wake.wind_turbines.power_ct_functions import PowerCtNDTabular
 
-    if ti is None and study.mast.bins.intensity is None:
-        _log.info("the wakes take a turbulence intensity estimated from the ground and the height")
+    if study.ti is None and study.mast.bins.intensity is None:
+        note("the wakes take a turbulence intensity estimated from the ground and the height")
     if any(curve.thrust is None for curve in study.curves):
-        _log.info("a power curve without thrust coefficients takes PyWake's generic ones")
+        note("a power curve without thrust coefficients takes PyWake's generic ones")
     # One table with a column for each turbine is much faster than a type for each.
     rows = [_tabulated(curve, size) for curve, size in zip(study.curves, diameter, strict=True)]
     power, thrust = np.stack([*rows, rows[-1]], axis=-1)  # PyWake needs two columns at least.
@@ -57,7 +55,7 @@ def wake_loss(
     table = PowerCtNDTabular(["ws", "column"], [_TABLE, columns], power, "W", thrust)
     sizes, kind = np.unique(diameter, return_inverse=True)
     turbines = WindTurbines(list(map(str, sizes)), sizes, sizes, [table] * sizes.size)
-    farm = Niayifar_PorteAgel_2016(to_pywake(wind, ti=ti), turbines)
+    farm = Niayifar_PorteAgel_2016(to_pywake(wind, ti=study.ti), turbines)
     own = columns[:-1, None, None]
     flow = farm(wind.x, wind.y, h=wind.height, type=kind, ws=_SPEEDS, column=own)
     net, gross = (flow.aep(with_wake_loss=on).sum(("wd", "ws")).values for on in (True, False))

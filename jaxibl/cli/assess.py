@@ -8,12 +8,13 @@ import typer
 
 from jaxibl.assessment.folder import check_results, file_names
 from jaxibl.assessment.grid import Grid
-from jaxibl.cli.common import DeviceOption, note, option, parse_list
-from jaxibl.cli.ground import GroundOptions, PointsOption, example_file, parse_mast
+from jaxibl.cli.common import DeviceOption, option, parse_list
+from jaxibl.cli.ground_options import GroundOptions, PointsOption, example_file, parse_mast
 from jaxibl.cli.running import start_jax
 from jaxibl.cli.tables import TableFlags
 from jaxibl.cli.wind import WindOptions
 from jaxibl.errors import InputError, quoted
+from jaxibl.notes import collecting, note
 
 EXAMPLES = """
 Examples:
@@ -108,12 +109,12 @@ def assess(
 
     start_jax(device)
     from jaxibl.assessment import run
-    from jaxibl.assessment.result import DIGITS
+    from jaxibl.assessment.result import DIGITS, with_notes
     from jaxibl.tables.writing import write_table
 
-    with tables.reading():
-        with run.logged_warnings() as doubts:
-            source = wind.read()
+    with tables.reading() as table_options:
+        with collecting() as reading_notes:
+            source = wind.read(table_options)
         result = run.assess(
             ground.source(),
             source,
@@ -131,9 +132,10 @@ def assess(
             turbine_table=turbine_table,
             neutral=neutral,
             sectors=sectors,
+            tables=table_options,
             **ground.keywords,
         )
-    result = run.warned(result, doubts)
+    result = with_notes(result, reading_notes)
     result.write(output, title=title, series=write_series, overwrite=overwrite, keep=inputs)
     if result.turbines is not None:
         write_table(result.turbines, digits=DIGITS)

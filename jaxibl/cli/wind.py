@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 
 from jaxibl.assessment.grid import HIGHEST
-from jaxibl.cli.common import option, warn
-from jaxibl.cli.ground import example_file
+from jaxibl.cli.common import option
+from jaxibl.cli.ground_options import example_file
 from jaxibl.errors import InputError, quoted
+from jaxibl.notes import warn
+from jaxibl.tables.options import TableOptions
 
 if TYPE_CHECKING:
     from jaxibl.assessment.sources import WindSource
@@ -42,17 +44,12 @@ class WindOptions:
     speed: Annotated[
         _Sensors, option("HEIGHT:COLUMN", "An anemometer in --series; one for each height.")
     ] = None
-    direction: Annotated[
-        str | None, option("COLUMN", "The vane in --series.", "--direction", "--direction-column")
-    ] = None
+    direction: Annotated[str | None, option("COLUMN", "The vane in --series.")] = None
     std: Annotated[_Sensors, option("HEIGHT:COLUMN", "A speed's standard deviation.")] = None
     temperature: Annotated[_Sensors, option("HEIGHT:COLUMN", "Two of these give stability.")] = None
     obukhov: Annotated[str | None, option("COLUMN", "Or a measured Obukhov length.")] = None
     time: Annotated[
-        str | None,
-        option(
-            "COLUMN", "The time stamp, or its parts as YEAR,MONTH,...", "--time", "--time-column"
-        ),
+        str | None, option("COLUMN", "The time stamp, or its parts as YEAR,MONTH,...")
     ] = None
 
     def example(self) -> Self:
@@ -88,7 +85,7 @@ class WindOptions:
         if twice and not components:
             raise InputError(f"the column {quoted(twice[0])} is given for two sensors")
 
-    def read(self) -> "WindSource":
+    def read(self, tables: TableOptions) -> "WindSource":
         """The records of a series, or else the files of the climates."""
         from jaxibl.resource.mast.reading import read_series
 
@@ -108,6 +105,7 @@ class WindOptions:
             temperature=temperature,
             obukhov=self.obukhov,
             time=self.time,
+            tables=tables,
         )
 
     def _sensors(self) -> list[dict[float, str]]:

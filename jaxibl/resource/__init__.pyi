@@ -8,8 +8,8 @@ from .error_bars import Uncertainty as Uncertainty
 from .error_bars import uncertainty as uncertainty
 from .mast.checks import check_profile as check_profile
 from .mast.checks import check_series as check_series
+from .mast.findings import Finding as Finding
 from .mast.mast import Mast as Mast
-from .mast.series import Finding as Finding
 from .mast.series import Series as Series
 from .stability.choice import Choice as Choice
 from .stability.choice import choose_stability as choose_stability

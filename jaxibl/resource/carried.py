@@ -17,11 +17,11 @@ from jaxibl.resource.climates.atlas import Atlas
 from jaxibl.resource.climates.climate import Climate
 from jaxibl.resource.mast.bins import Bins
 from jaxibl.resource.mast.mast import Mast
-from jaxibl.resource.mast.series import Floats
-from jaxibl.resource.places import MOST_POINTS, Place
+from jaxibl.resource.mast.series import Floats, speed_rows
+from jaxibl.resource.neutral_flow import MOST_POINTS, NeutralFlow
 from jaxibl.resource.stability.choice import default_stability
-from jaxibl.resource.stability.corrections import Sample, Stability
-from jaxibl.resource.stability.origin import MastModel, model_mast, row
+from jaxibl.resource.stability.corrections import MeasuredWind, Stability
+from jaxibl.resource.stability.mast_model import MastModel, model_mast, row
 from jaxibl.sites import Site
 
 _BATCH = 2**18  # bins or records that are carried at once
@@ -51,7 +51,7 @@ class CarriedWind:
     height: Array | Floats
     _mast: Mast = field(repr=False)
     origin: MastModel = field(repr=False)
-    _places: Place = field(repr=False)  # one row for each point
+    _places: NeutralFlow = field(repr=False)  # one row for each point
     _inv_obukhov: Any = field(repr=False)  # of the mast's bins
     grid_north: float = 0.0
     _source: str = field(default="neutral", repr=False, metadata={"static": True})
@@ -92,15 +92,16 @@ class CarriedWind:
 
     def series(self, rows: slice = slice(None)) -> Array:
         """The speed of each record, or of some `rows`: (*points, records), with NaN in gaps."""
-        if (records := self._mast.records) is None:
+        records, index = self._mast.records, self._mast.index
+        if records is None or index is None:
             raise ValueError("a mast built from histograms has no time series")
-        speed, sector = jax.device_put((records.speed[:, rows], records.sector[:, rows]))
+        speed, sector = jax.device_put((speed_rows(records, rows), index.sector[:, rows]))
         stability = None if self._inv_obukhov is None else self.inv_obukhov(rows)
         return self._each(_series, None, speed.shape[-1], speed, sector, stability)
 
     def inv_obukhov(self, rows: Any = slice(None)) -> Array:
         """1/Obukhov length at the mast in 1/m, for each record or some `rows`; NaN if unknown."""
-        return self.origin.inv_obukhov(self._mast.records, rows)
+        return self.origin.inv_obukhov(self._mast.index, rows)
 
     def turbulence_intensity(self, *, by_sector: bool = False) -> Array:
         """The mean of σu/u at each point, over the records with 4 m/s or more at the mast.
@@ -176,7 +177,7 @@ def carry(
     )
 
 
-def places_of(wind: CarriedWind) -> Place:
+def neutral_flow_of(wind: CarriedWind) -> NeutralFlow:
     """The neutral flow at each point, and the ground upwind of it: (*points, sectors)."""
     return wind._shaped(wind._places)
 
@@ -187,14 +188,16 @@ def _batch(kernel: Any, function: Any, rows: tuple[Any, ...], *shared: Any) -> A
     return jax.checkpoint(jax.vmap(lambda place, *own: kernel(place, *shared, *own)))(*rows)
 
 
-def _factors(place: Place, origin: MastModel, stability: Any, h: Array, speed: Array) -> Array:
+def _factors(
+    place: NeutralFlow, origin: MastModel, stability: Any, h: Array, speed: Array
+) -> Array:
     """The factor on `speed`, which has a value for each bin of anemometer h."""
     sector = jnp.arange(place.speed.size)[:, None]
-    air = Sample(origin.anemometers.height[h], sector, speed, row(stability, h))
-    return origin.factor(place, h, air)
+    at_cup = MeasuredWind(origin.anemometers.height[h], sector, speed, row(stability, h))
+    return origin.factor(place, h, at_cup)
 
 
-def _climate(place: Place, origin: MastModel, bins: Bins | Atlas, stability: Any) -> Climate:
+def _climate(place: NeutralFlow, origin: MastModel, bins: Bins | Atlas, stability: Any) -> Climate:
     """The bins of the anemometers on both sides, each carried to the place and weighted."""
     if isinstance(bins, Atlas):
         return bins.climate(place, None if origin.mean is None else origin.strength)
@@ -217,7 +220,7 @@ def _unchanged(climate: Climate) -> Climate:
 
 def _summary(
     function: Callable[..., Any],
-    place: Place,
+    place: NeutralFlow,
     origin: MastModel,
     bins: Bins | Atlas,
     stability: Any,
@@ -228,7 +231,7 @@ def _summary(
     return function(_climate(place, origin, bins, stability), *args)
 
 
-def _shear(place: Place, origin: MastModel, bins: Bins | Atlas, stability: Any) -> Array:
+def _shear(place: NeutralFlow, origin: MastModel, bins: Bins | Atlas, stability: Any) -> Array:
     def mean(ratio: Array) -> Array:
         moved = place._replace(height=place.height * ratio, speed=place.speed * ratio**place.shear)
         return jnp.maximum(_climate(moved, origin, bins, stability).mean_speed(), 1e-6)
@@ -240,7 +243,9 @@ def _shear(place: Place, origin: MastModel, bins: Bins | Atlas, stability: Any) 
     return jnp.where(known, exponent, jnp.nan)
 
 
-def _intensity(place: Place, origin: MastModel, bins: Bins, stability: Any) -> tuple[Array, Array]:
+def _intensity(
+    place: NeutralFlow, origin: MastModel, bins: Bins, stability: Any
+) -> tuple[Array, Array]:
     """For all sectors together, and for each."""
 
     def from_anemometer(h: Array) -> tuple[Array, Array]:
@@ -257,14 +262,16 @@ def _intensity(place: Place, origin: MastModel, bins: Bins, stability: Any) -> t
     return (weight * overall).sum(), (weight[:, None] * by_sector).sum(0)
 
 
-def _series(place: Place, origin: MastModel, speed: Array, sector: Array, stability: Any) -> Array:
+def _series(
+    place: NeutralFlow, origin: MastModel, speed: Array, sector: Array, stability: Any
+) -> Array:
     """Where one of the two anemometers has a gap, the other stands alone."""
 
     def from_anemometer(h: Array, weight: Array) -> tuple[Array, Array]:
         known = (sector[h] >= 0) & origin.known(place, h)[sector[h]]
         measured = jnp.where(known, speed[h], 0)
-        air = Sample(origin.anemometers.height[h], sector[h], measured, stability)
-        return measured * origin.factor(place, h, air), known * weight
+        at_cup = MeasuredWind(origin.anemometers.height[h], sector[h], measured, stability)
+        return measured * origin.factor(place, h, at_cup), known * weight
 
     speeds, weights = jax.vmap(from_anemometer)(*origin.neighbours(place.height))
     total = weights.sum(0)

@@ -88,7 +88,7 @@ def check_height(
     rest = mast.select([reference, *farther], during=[height, *blended])
     measured = mast.select([height], during=blended).climate(height)
     if stability.source == "fitted" and rest.z[-1] < LEAST_HEIGHT_RATIO * rest.z[0]:
-        stability = Stability("long-term", stability.strength)
+        stability = Stability("mean", stability.strength)
 
     if mast.bins.intensity is not None:  # Asking the site for other fields would compile it anew.
         unused = np.zeros(rest.bins.climate.lower.shape)
@@ -120,9 +120,9 @@ def check_height(
 
 def _overlap(mast: Mast, *heights: float) -> bool:
     """Whether any record has all of these heights. Histograms are taken to."""
-    if mast.records is None:
+    if mast.index is None:
         return True
-    measured = (mast.records.sector >= 0) & ~mast.records.filled
+    measured = (mast.index.sector >= 0) & ~mast.index.unmeasured
     return bool(measured[np.searchsorted(mast.z, heights)].all(axis=0).any())
 
 

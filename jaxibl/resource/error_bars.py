@@ -14,7 +14,7 @@ from jaxibl.resource.turbines.power import PowerCurve, gross_yield
 # One standard deviation of the mean wind, in per cent, as `python -m scripts.validation masts`
 # measures it. That by height is for each unit of ln z. Too few masts have thermometers to measure
 # it for "records", which takes the mean correction's.
-BY_HEIGHT = {"neutral": 10.0, "long-term": 6.0, "fitted": 4.5, "records": 6.0}
+BY_HEIGHT = {"neutral": 10.0, "mean": 6.0, "fitted": 4.5, "records": 6.0}
 BETWEEN_STATIONS = 13.0  # at 10 m, between Dutch stations that lie `STATIONS_APART`
 STATIONS_APART = 38_000.0  # m
 WITHOUT_MAST = 10.0  # an assumption

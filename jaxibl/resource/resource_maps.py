@@ -18,6 +18,7 @@ from jaxibl.files import atomic_write
 from jaxibl.labelled import describe
 from jaxibl.maps.rasters import Floats, grid_of_centres
 from jaxibl.progress import progress_bar
+from jaxibl.resource.climates.sectors import mean_over_sectors
 
 _STRIP = 1_200_000  # nodes times sectors, in memory at a time
 _MISSING = -9999  # a .wrg file's power density where there is no result
@@ -170,11 +171,11 @@ def write_wrg(path: str | Path, grid: ResourceGrid) -> None:
     ):
         print(x.size, y.size, int(x[0]), int(y[0]), int(cell), file=file)
         for rows in strips(x.size, y.size, count):
-            file.writelines(_records(grid, rows))
+            file.writelines(_wrg_lines(grid, rows))
             progress(rows.stop, y.size)
 
 
-def _records(grid: ResourceGrid, rows: slice) -> Iterator[str]:
+def _wrg_lines(grid: ResourceGrid, rows: slice) -> Iterator[str]:
     """A .wrg file's line for each node in some rows."""
     totals = np.stack(
         [grid.fields[n][rows] for n in ("weibull_a", "weibull_k", "power_density")], -1
@@ -188,15 +189,22 @@ def _records(grid: ResourceGrid, rows: slice) -> Iterator[str]:
     sectors = np.where(known[..., None, None], sectors, [0, 0, 2])
     sectors = np.minimum(np.rint(sectors * [1000, 10, 100]), [1000, 999, 9999]).astype(int)
     record = (
-        f"GridPoint %10s%10s     0.0{_fitted(grid.height, 5)}%5s%6s%15.4f{count:3d}"
+        f"GridPoint %10s%10s     0.0{_fixed_width(grid.height, 5)}%5s%6s%15.4f{count:3d}"
         + "%4d%4d%5d" * count
         + "\n"
     )
-    east, north = ([_fitted(value, 10) for value in axis] for axis in (grid.x, grid.y[rows]))
+    east, north = ([_fixed_width(value, 10) for value in axis] for axis in (grid.x, grid.y[rows]))
     for row, y in enumerate(north):
         nodes = zip(east, totals[row].tolist(), sectors[row].reshape(len(east), -1), strict=True)
         for x, (a, k, density), own in nodes:
-            yield record % (x, y, _fitted(a, 5, 2), _fitted(k, 6, 3), density, *own.tolist())
+            yield record % (
+                x,
+                y,
+                _fixed_width(a, 5, 2),
+                _fixed_width(k, 6, 3),
+                density,
+                *own.tolist(),
+            )
 
 
 def _turned(sectors: Floats, turn: float) -> Floats:
@@ -206,9 +214,7 @@ def _turned(sectors: Floats, turn: float) -> Floats:
     """
     frequency, a, k = np.moveaxis(sectors, -1, 0)
     moments = frequency * np.array([a**n * gamma(1 + n / k) for n in (0, 1, 3)])
-    whole, part = divmod(turn / 360 * frequency.shape[-1], 1)
-    first, second = (np.roll(moments, -int(whole) - step, axis=-1) for step in (0, 1))
-    mixed = (1 - part) * first + part * second
+    mixed = mean_over_sectors(moments, frequency.shape[-1], -turn)
     mean, cube = mixed[1:] / np.where(mixed[0] > 0, mixed[0], 1)
     shapes = np.geomspace(50, 0.5, 400)
     ratios = gamma(1 + 3 / shapes) / gamma(1 + 1 / shapes) ** 3
@@ -216,11 +222,11 @@ def _turned(sectors: Floats, turn: float) -> Floats:
     return np.stack([mixed[0], mean / gamma(1 + 1 / k), k], axis=-1)
 
 
-def _fitted(value: float, width: int, decimals: int = 1) -> str:
+def _fixed_width(value: float, width: int, decimals: int = 1) -> str:
     """A number in a fixed column. It drops a last zero if that leaves a space before it."""
     text = f"{value:.{decimals}f}"
     if len(text) >= width and decimals:
         text = text.rstrip("0").rstrip(".")
     if len(text) > width and decimals:
-        return _fitted(value, width, decimals - 1)
+        return _fixed_width(value, width, decimals - 1)
     return text.rjust(width)

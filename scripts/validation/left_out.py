@@ -14,14 +14,14 @@ from scipy.optimize import least_squares
 from jaxibl import Site
 from jaxibl.maps.land_cover import load_classes
 from jaxibl.resource import Stability, carry
-from jaxibl.resource.carried import places_of
+from jaxibl.resource.carried import neutral_flow_of
 from jaxibl.resource.climates.climate import sector_means
 from jaxibl.resource.crosscheck import check_height
 from jaxibl.resource.error_bars import BY_HEIGHT
 from jaxibl.resource.stability.corrections import (
-    NIGHTS,
+    MEAN_CONSTANTS,
     USUAL_HEIGHT,
-    Nights,
+    MeanStabilityConstants,
     Upwind,
     wind_at_100,
     with_height,
@@ -34,7 +34,7 @@ Floats = NDArray[np.float64]
 
 MAPPED = ("Høvsøre", "Cabauw")
 MAPPED_WEIGHT = 3  # in the fit, since their roughness is no guess
-NO_NIGHTS = NIGHTS._replace(size=0)
+NO_CORRECTION = MEAN_CONSTANTS._replace(size=0)
 TREE_COVER = 10  # WorldCover's code
 TALL = 61.0  # m
 WITHIN = 0.683  # the share of normal errors within one standard deviation
@@ -49,7 +49,7 @@ class Means(NamedTuple):
     neutral: Floats  # with a last row for 100 m
     upwind: Upwind
 
-    def predicted(self, start: Any, end: Any, constants: Nights) -> Floats:
+    def predicted(self, start: Any, end: Any, constants: MeanStabilityConstants) -> Floats:
         """The mean correction's wind at the anemometers `end`, from those at `start`."""
         low, high = (self.case.mast.z[h, None] for h in (start, end))
         scale = self.measured[start] / self.neutral[start]
@@ -57,7 +57,7 @@ class Means(NamedTuple):
         before, after = (with_height(self.upwind, z, wind, constants) for z in (low, high))
         return scale * self.neutral[end] * np.exp(after - before)
 
-    def error(self, start: int, constants: Nights) -> float:
+    def error(self, start: int, constants: MeanStabilityConstants) -> float:
         """That of the mean wind at the top, in %."""
         predicted = self.predicted(start, len(self.measured) - 1, constants)
         return float(100 * (predicted @ self.frequency / (self.measured[-1] @ self.frequency) - 1))
@@ -76,7 +76,7 @@ def all_means(data: Path) -> dict[str, Means]:
         mast = case.mast
         levels = [*mast.z, USUAL_HEIGHT]
         wind = carry(case.site, mast, mast.x, mast.y, levels, stability=Stability("neutral"))
-        places = jax.device_get(places_of(wind))
+        places = jax.device_get(neutral_flow_of(wind))
         measured, frequency = sector_means(mast.bins.climate)
         counts = np.zeros(mast.sectors, bool)
         counts[sectors_of(name)] = frequency[-1, sectors_of(name)] > 0.01
@@ -87,7 +87,7 @@ def all_means(data: Path) -> dict[str, Means]:
 
 
 @cache
-def fit_nights(data: Path, without: str = "") -> Nights:
+def fit_mean_correction(data: Path, without: str = "") -> MeanStabilityConstants:
     """Least squares in ln(wind), over the sectors and pairs of heights of each flat site."""
     masts = [
         m for m in all_means(data).values() if m.case.kind == "flat" and m.case.place != without
@@ -99,20 +99,26 @@ def fit_nights(data: Path, without: str = "") -> Nights:
         for m in masts:
             ratio = m.case.mast.z / m.case.mast.z[:, None]
             start, end = np.nonzero((ratio >= LEAST_HEIGHT_RATIO) & (ratio <= 10))
-            errors = np.log(m.predicted(start, end, Nights(*constants)) / m.measured[end])
+            errors = np.log(
+                m.predicted(start, end, MeanStabilityConstants(*constants)) / m.measured[end]
+            )
             errors = errors[:, m.frequency > 0].ravel()
             weight = (MAPPED_WEIGHT if m.case.place in MAPPED else 1) / sharing[m.case.place]
             parts.append(errors * np.sqrt(weight / errors.size))
         return np.concatenate(parts)
 
-    return Nights(*least_squares(residuals, [0.3, 10, 10], x_scale=[0.3, 10, 10], ftol=1e-6).x)
+    return MeanStabilityConstants(
+        *least_squares(residuals, [0.3, 10, 10], x_scale=[0.3, 10, 10], ftol=1e-6).x
+    )
 
 
 def sector_error(data: Path, test: Test) -> float:
     """The RMS over sectors in %, from one height, with constants fitted without that mast."""
     means = all_means(data)[test.mast]
     start, end = (means.case.mast.heights.index(z) for z in (*test.start, test.height))
-    errors = means.predicted(start, end, fit_nights(data, test.mast)) / means.measured[end] - 1
+    errors = (
+        means.predicted(start, end, fit_mean_correction(data, test.mast)) / means.measured[end] - 1
+    )
     return 100 * rms(errors[means.frequency > 0])
 
 
@@ -128,12 +134,16 @@ def one_height(data: Path) -> str:
             groups.setdefault(label, []).append(means)
     rows = []
     for label, masts in sorted(groups.items()):
-        choices = [(NO_NIGHTS, fit_nights(data, m.case.place), NIGHTS) for m in masts]
+        choices = [
+            (NO_CORRECTION, fit_mean_correction(data, m.case.place), MEAN_CONSTANTS) for m in masts
+        ]
         errors = [[m.error(0, c) for c in own] for m, own in zip(masts, choices, strict=True)]
         cells = [f"{column.mean():+.1f} ({rms(column):.1f})" for column in np.transpose(errors)]
         rows.append([label, str(len(masts)), *cells])
     table = markdown(["Ground", "Masts", "Log law", "Left out", "jaxibl"], rows)
-    return "{}\n\nFitted to all: Nights({:.3f}, {:.2f}, {:.2f})".format(table, *fit_nights(data))
+    return "{}\n\nFitted to all: MeanStabilityConstants({:.3f}, {:.2f}, {:.2f})".format(
+        table, *fit_mean_correction(data)
+    )
 
 
 def forests(data: Path) -> str:
@@ -160,8 +170,8 @@ def error_bar(data: Path) -> str:
             continue
         for start in {0, means.middle}:
             span = np.log(z[-1] / z[start])
-            neutral.append((place, means.error(start, NO_NIGHTS) / span))
-            one.append((place, means.error(start, fit_nights(data, place)) / span))
+            neutral.append((place, means.error(start, NO_CORRECTION) / span))
+            one.append((place, means.error(start, fit_mean_correction(data, place)) / span))
         upper = max(means.middle, int(np.searchsorted(z, LEAST_HEIGHT_RATIO * z[0])))
         if upper < z.size - 1:
             check = check_height(site, mast, z[-1], z[[0, upper]].tolist(), Stability("fitted"))
@@ -170,10 +180,10 @@ def error_bar(data: Path) -> str:
             two.append((place, error / np.log(z[-1] / z[upper])))
     rows = [
         _coverage("one, in neutral air", neutral, BY_HEIGHT["neutral"]),
-        _coverage("one", one, BY_HEIGHT["long-term"]),
+        _coverage("one", one, BY_HEIGHT["mean"]),
         _coverage("two", two, BY_HEIGHT["fitted"]),
     ]
-    header = "Heights", "Errors", "Fitted", "Within, left out, %", "Stated", "Within that, %"
+    header = "Heights", "Errors", "FittedProfile", "Within, left out, %", "Stated", "Within that, %"
     return markdown(header, rows)
 
 

@@ -151,7 +151,7 @@ def heights(data: Path) -> str:
     rows = []
     for test, (_, errors) in zip(found, table.iterrows(), strict=True):
         start = "+".join(map(str, test.start)) + ("+T" if test.thermometers else "")
-        source = sources[test].replace("long-term", "mean")
+        source = sources[test]
         rows.append([f"{test.mast} {start}→{test.height}", source, *cells(errors)])
     by_mast = table[methods[:4]][-len(TWO_HEIGHTS) :].groupby(
         np.array([t.mast for t in TWO_HEIGHTS])
@@ -171,7 +171,7 @@ def places(data: Path) -> str:
         speed, direction = (hours[f"{name}_{stations.station[first]}"] for name in ("u", "dir"))
         mast = Mast.from_records(*xy[first], speed={10: speed}, direction=direction)
         x, y = xy[second]
-        wind = carry(site, mast, x, y, 10, stability=Stability("long-term"))
+        wind = carry(site, mast, x, y, 10, stability=Stability("mean"))
         start, end = (sector_means(c)[0] for c in (mast.climate(10), wind.climate()))
         return np.log(end / start)
 
@@ -259,7 +259,7 @@ def pywasp(data: Path) -> str:
     theirs = grid[["wspd", "power_density", "A", "k"]].to_numpy().T
     mast = Mast.from_climates(*HOVSORE, {100.0: read_climate(data / "pywasp/hovsore.tab")})
     site, rows = site_of(data, "Høvsøre"), []
-    for source in ("long-term", "neutral"):
+    for source in ("mean", "neutral"):
         wind = carry(site, mast, grid.x, grid.y, 100, stability=Stability(source))
         errors = 100 * (np.array(wind.map(figures)) / theirs - 1)
         rows.append([source, *(f"{rms(e):.2f} ({e.mean():+.2f})" for e in errors)])

@@ -1,6 +1,9 @@
 """Each thing that puts an assessment in doubt is said, and marks its turbines."""
 
 import logging
+import pickle
+import subprocess
+import sys
 from dataclasses import replace
 
 import jax
@@ -10,6 +13,7 @@ import pytest
 
 import jaxibl
 from jaxibl.assessment.grid import Grid
+from jaxibl.notes import Level
 from jaxibl.resource import Mast, PowerCurve
 
 RNG = np.random.default_rng(0)
@@ -180,3 +184,60 @@ def test_each_turbine_casts_the_wake_of_its_own_curve():
 
     assert losses(row, A=idle, B=CURVE).max() < 0.01 < 8 < losses(row, A=CURVE, B=idle)[1]
     assert list(losses(row[:1], A=CURVE)) == [0]
+
+
+@pytest.mark.slow
+def test_warnings_and_notes_do_not_depend_on_the_loggers_level(caplog):
+    caplog.set_level(logging.ERROR, "jaxibl")
+    short = pd.DataFrame({"speed [m/s]": [3, 9, 15], "power [W]": [0, 2e6, 3e6]})
+    layout = LAYOUT.assign(elevation=[0, 60])
+    result = jaxibl.assess(0.03, series(slice(700)), layout, short, 55, position=(0, 0))
+    doubts = {each.topic: each for each in result.notes if each.level == Level.WARNING}
+    assert {topic: each.turbines for topic, each in doubts.items()} == {
+        "relief": (1,),
+        "mast": None,
+        "input": (),
+    }
+    assert result.warnings == [each.text for each in doubts.values()] and not caplog.records
+    assert "ends at 15 m/s" in doubts["input"].text
+    assert any(each.topic == "stability" and "one height" in each.text for each in result.notes)
+
+
+@pytest.mark.slow
+def test_table_options_reach_the_layout_the_climate_and_the_curve():
+    sectors = pd.DataFrame({"direction": range(0, 360, 30), "frequency": 100 / 12, "A": 9, "k": 2})
+    curve = pd.DataFrame({"speed [m/s]": CURVE.speed, "power [W]": CURVE.power})
+    options = {"position": (0, 0), "climate_height": 100}
+    expected = jaxibl.assess(0.03, sectors, LAYOUT, curve, **options).turbines
+    renamed = (
+        sectors.rename(columns={"frequency": "Anteil"}),
+        LAYOUT.rename(columns={"height": "Turm"}),
+        pd.DataFrame({"speed [m/s]": CURVE.speed, "Ertrag": CURVE.power / 1000}),
+    )
+    column = {"frequency": "Anteil", "height": "Turm", "power": "Ertrag"}
+    found = jaxibl.assess(0.03, *renamed, column=column, unit={"power": "kW"}, **options)
+    pd.testing.assert_frame_equal(found.turbines, expected)
+    with pytest.raises(jaxibl.errors.InputError, match="fits no table"):
+        jaxibl.assess(0.03, sectors, LAYOUT, curve, unit={"rain": "mm"}, **options)
+
+
+IN_ANOTHER_PROCESS = """
+import pickle, sys
+result, wind = pickle.load(sys.stdin.buffer)
+result.write(sys.argv[1])
+found = result.warnings, result.grid.fields["mean_speed"], wind.climate().mean_speed().tolist()
+pickle.dump(found, sys.stdout.buffer)
+"""
+
+
+@pytest.mark.slow
+def test_an_assessment_and_its_wind_serve_in_another_process(tmp_path):
+    result = assess(turbines=LAYOUT.assign(elevation=[0, 60]), grid=Grid(8, 8, 100))
+    wind = jaxibl.resource.carry(result.site, result.mast, LAYOUT.x, LAYOUT.y, 100)
+    command = [sys.executable, "-c", IN_ANOTHER_PROCESS, tmp_path]
+    done = subprocess.run(command, input=pickle.dumps((result, wind)), capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    warnings, grid, means = pickle.loads(done.stdout)
+    assert warnings == result.warnings != [] and (tmp_path / "map.nc").exists()
+    np.testing.assert_array_equal(grid, result.grid.fields["mean_speed"])
+    np.testing.assert_allclose(means, result.turbines.mean_speed, rtol=1e-5)

@@ -10,10 +10,10 @@ from masts import COUNT, Z0, Weather, phi_m, rise
 from jaxibl import Site, Status
 from jaxibl.resource import Climate, Mast, PowerCurve, Stability, carry, sensitivities, uncertainty
 from jaxibl.resource.stability.corrections import (
-    NIGHTS,
+    MEAN_CONSTANTS,
     SOURCES,
+    MeasuredWind,
     Obukhov,
-    Sample,
     Upwind,
     inv_obukhov,
 )
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.slow
 WEATHER = Weather()
 GRASS = Site.from_uniform(Z0)
 COAST = Site.from_edge((-2000, 0), 270, z0_beyond=0.0002, z0=Z0)
-RECORDS, FITTED, LONG_TERM = map(Stability, ("records", "fitted", "long-term"))
+RECORDS, FITTED, MEAN = map(Stability, ("records", "fitted", "mean"))
 STD = 0.3 + 0.1 * WEATHER.speed(40)
 FULL = WEATHER.mast(40, 80, temperature=WEATHER.temperature(2, 80), std={40: STD})
 
@@ -68,7 +68,7 @@ def test_a_record_without_thermometers_takes_the_mean_correction():
     temperature = WEATHER.temperature(2, 80)
     temperature[2][::5] = np.nan
     mast = WEATHER.mast(40, 80, temperature=temperature, std={40: STD})
-    own, long_term = (at(GRASS, mast, source).series()[2] for source in (RECORDS, LONG_TERM))
+    own, long_term = (at(GRASS, mast, source).series()[2] for source in (RECORDS, MEAN))
     np.testing.assert_allclose(own[::5], long_term[::5], rtol=1e-12)
     np.testing.assert_allclose(own[1::5], WEATHER.speed(140)[1::5], rtol=1e-4)
 
@@ -81,34 +81,34 @@ def steady(speed):
 
 def test_the_mean_correction_matches_its_formula():
     def profile(z, wind=7.0):
-        chi = (z / (NIGHTS.time * wind)) ** 3
-        extra = NIGHTS.size * chi / (1 + chi) / (1 + (wind / NIGHTS.wind) ** 6)
+        chi = (z / (MEAN_CONSTANTS.time * wind)) ** 3
+        extra = MEAN_CONSTANTS.size * chi / (1 + chi) / (1 + (wind / MEAN_CONSTANTS.wind) ** 6)
         return np.log(z / Z0) * np.exp(extra)
 
-    wind = at(GRASS, steady(7 * profile(80) / profile(100)), LONG_TERM, height=(80, 100, 160))
+    wind = at(GRASS, steady(7 * profile(80) / profile(100)), MEAN, height=(80, 100, 160))
     expected = 7 * profile(wind.height) / profile(100)
     np.testing.assert_allclose(wind.climate().mean_speed(), expected, rtol=1e-4)
-    assert Stability("mean") == LONG_TERM
+    assert Stability("mean") == MEAN
 
 
 @pytest.mark.parametrize("speed", [7, *(pytest.param(u, marks=pytest.mark.slow) for u in (4, 10))])
 def test_rougher_ground_gives_more_shear(speed):
     sites = map(Site.from_uniform, (0.0002, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0))
-    winds = [at(site, steady(speed), LONG_TERM, height=(80, 144, 200)) for site in sites]
+    winds = [at(site, steady(speed), MEAN, height=(80, 144, 200)) for site in sites]
     means = np.array([wind.climate().mean_speed() for wind in winds])
     assert np.all(np.diff(means[:, 1:], axis=0) > 0)
 
 
 def test_water_and_no_strength_are_neutral():
     sea = Site.from_uniform(0.0002)
-    for site, stability in ((sea, LONG_TERM), (COAST, Stability("fitted", 0.0))):
+    for site, stability in ((sea, MEAN), (COAST, Stability("fitted", 0.0))):
         neutral = at(site, FULL, Stability(), x=500.0).series()
         np.testing.assert_allclose(at(site, FULL, stability, x=500.0).series(), neutral, rtol=1e-12)
 
 
 def test_thermometers_on_land_say_nothing_far_out_at_sea():
     inland = Site.from_edge((-50_000, 0), 270, z0_beyond=0.0002, z0=Z0)
-    own, long_term = (at(inland, FULL, s, x=-100_000.0).series() for s in (RECORDS, LONG_TERM))
+    own, long_term = (at(inland, FULL, s, x=-100_000.0).series() for s in (RECORDS, MEAN))
     np.testing.assert_allclose(own, long_term, rtol=1e-9)
 
 
@@ -155,7 +155,7 @@ def test_under_jit_the_default_is_the_mean_correction_and_grad_keeps_the_choice(
         site = GRASS.replace(land_shift=shift)
         return carry(site, mast, 0, 0, 140, stability=stability).map(Climate.mean_speed)
 
-    by_mean, by_fit = float(mean(0.0, LONG_TERM)), float(mean(0.0, FITTED))
+    by_mean, by_fit = float(mean(0.0, MEAN)), float(mean(0.0, FITTED))
     assert abs(by_mean / by_fit - 1) > 1e-3
     assert jax.value_and_grad(mean)(0.0)[0] == pytest.approx(by_fit)
     assert "under jit" not in caplog.text
@@ -229,7 +229,7 @@ def test_a_source_needs_its_instruments():
     for source, message in (("fitted", "two or more heights"), ("records", "two thermometers")):
         with pytest.raises(ValueError, match=message):
             at(GRASS, WEATHER.mast(40), Stability(source))
-    with pytest.raises(ValueError, match="one of neutral, long-term"):
+    with pytest.raises(ValueError, match="one of neutral, mean"):
         Stability("stable")
 
 
@@ -261,13 +261,13 @@ def test_gradients_reach_position_height_roughness_and_strength_through_the_fit(
 
 def test_stability_by_record_has_the_right_gradient(patchy):
     """In z0, which also moves each record's Obukhov length, unless that is at a limit."""
-    sector = np.maximum(patchy.records.sector[-1], 0)
+    sector = np.maximum(patchy.index.sector[-1], 0)
 
     def total(log_z0):
         ones = jnp.ones(12)
         upwind = Upwind(ones, ones, ones * jnp.exp(log_z0), 0 * ones)
-        s = inv_obukhov(patchy.records.stratification, upwind, sector)
-        return Obukhov()(upwind, 140.0, Sample(80.0, sector, None, s)).mean()
+        s = inv_obukhov(patchy.index.stratification, upwind, sector)
+        return Obukhov()(upwind, 140.0, MeasuredWind(80.0, sector, None, s)).mean()
 
     both = jax.jit(jax.value_and_grad(total))
     difference = float(both(-3.49)[0] - both(-3.51)[0]) / 0.02

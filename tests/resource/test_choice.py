@@ -17,14 +17,14 @@ def said(choice):
 def test_one_height_says_that_it_assumes_flat_land(caplog):
     caplog.set_level("INFO", "jaxibl")
     choice = choose_stability(GRASS, WEATHER.mast(80))
-    assert choice.stability.source == "long-term"
+    assert choice.stability.source == "mean"
     assert "assumes flat land" in said(choice)
     assert caplog.messages == list(choice.notices)
 
 
 def test_anemometers_side_by_side_are_not_fitted():
     choice = choose_stability(GRASS, WEATHER.mast(78, 80))
-    assert choice.stability.source == "long-term"
+    assert choice.stability.source == "mean"
     assert "at or below 64 m" in said(choice)
 
 
@@ -60,7 +60,7 @@ def test_gaps_and_limits_are_counted():
     assert "no lower anemometer checks it" in said(choice)
     s[:900] = np.nan
     choice = choose_stability(GRASS, WEATHER.mast(80, inv_obukhov=s))
-    assert choice.stability.source == "long-term"
+    assert choice.stability.source == "mean"
     assert "only 25 % of the records" in said(choice)
 
 
@@ -73,7 +73,7 @@ def test_gaps_and_limits_are_counted():
 )
 def test_doubtful_thermometers_are_not_used(temperature, reason):
     choice = choose_stability(GRASS, WEATHER.mast(80, temperature=temperature))
-    assert choice.stability.source == "long-term"
+    assert choice.stability.source == "mean"
     assert reason in said(choice)
 
 
@@ -82,7 +82,7 @@ def test_doubtful_thermometers_are_not_used(temperature, reason):
 def test_an_absurd_shear_is_not_fitted(factor, caplog):
     mast = WEATHER.mast(speed={40: factor * WEATHER.speed(40), 80: WEATHER.speed(80)})
     choice = choose_stability(GRASS, mast)
-    assert choice.stability.source == "long-term"
+    assert choice.stability.source == "mean"
     assert "not believed" in choice.warnings[0] and "check the anemometers'" in choice.warnings[0]
     assert caplog.messages == list(choice.warnings)
     fit = carry(GRASS, mast, 0, 0, 80, stability=Stability("fitted")).origin.measured
@@ -173,5 +173,5 @@ def test_the_cross_check_does_not_see_the_height_that_it_predicts():
 
 def test_two_heights_leave_nothing_to_fit_and_one_nothing_to_check():
     checks = cross_check(GRASS, WEATHER.mast(40, 80), Stability("fitted"))
-    assert [check.source for check in checks] == ["long-term"] * 2
+    assert [check.source for check in checks] == ["mean"] * 2
     assert cross_check(GRASS, WEATHER.mast(80)) == []

@@ -18,7 +18,7 @@ def damaged(height, rows, values):
 def test_sound_cups_are_left_as_they_are():
     mast = Mast.from_series(0, 0, GOOD)
     assert not any(finding.warning for finding in mast.findings)
-    np.testing.assert_array_equal(mast.records.speed, list(GOOD.speed.values()))
+    np.testing.assert_array_equal([*mast.records.speed.values()], [*GOOD.speed.values()])
 
 
 @pytest.mark.parametrize("height", [60, 80])
@@ -38,7 +38,7 @@ def test_a_faulty_cup_is_named_and_mended_from_its_neighbour(height, rows, facto
     for z, speed in GOOD.speed.items():
         truth = Climate.from_records(speed, GOOD.direction).mean_speed(by_sector=True)
         np.testing.assert_allclose(mast.climate(z).mean_speed(by_sector=True), truth, rtol=0.005)
-    assert mast.records.filled[mast.heights.index(height)].any()
+    assert mast.index.unmeasured[mast.heights.index(height)].any()
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_dead_cup_is_left_out(height, values):
 def test_a_dead_cup_between_two_others_spoils_neither():
     speed = GOOD.speed | {70: NOISE}
     mast = Mast.from_series(0, 0, GOOD._replace(speed=speed, std={70: NOISE}))
-    np.testing.assert_array_equal(mast.records.speed, list(GOOD.speed.values()))
+    np.testing.assert_array_equal([*mast.records.speed.values()], [*GOOD.speed.values()])
     assert sum(finding.serious for finding in mast.findings) == 1
 
 

@@ -28,6 +28,12 @@ def test_selecting_keeps_only_concurrent_records_when_asked():
         mast.climate(20)
 
 
+def test_selecting_keeps_the_thermometers_that_suit_the_whole_mast():
+    temperature = {z: np.full(COUNT, 285.0) for z in (2, 40, 78)}
+    lower = WEATHER.mast(40, 80, temperature=temperature).select([40])
+    assert lower.index.stratification.heights.tolist() == [2, 78, 40]
+
+
 def test_deciles_of_a_histogram_and_of_records():
     even = np.arange(0.5, 10)
     histogram = Mast.from_climates(0, 0, {10: Climate.from_histogram([0, 10], [[1], [0]])})
@@ -44,6 +50,7 @@ def test_deciles_of_a_histogram_and_of_records():
         ({"speed": {-1: [4, 5]}}, "above 0 m"),
         ({"speed": {10: [4]}}, "speed at 10 m has 1 values, but direction has 2"),
         ({"speed": {10: [4, -999]}}, "at 10 m, a speed is from 0"),
+        ({"speed": {10: [4, 99]}}, "from 0 to 90 m/s; found 99"),
         ({"speed": {10: [np.nan] * 2}}, "at 10 m, no record"),
         ({"direction": [0, -999]}, "a direction is from"),
         ({"std": {20: [1, 1]}}, "at 20 m needs the speed"),

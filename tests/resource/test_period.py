@@ -27,7 +27,7 @@ def over_a_year(speed, time):
 def test_a_plain_year_has_equal_weights_and_no_warning():
     mast = mast_of(np.s_[:])
     assert not any(finding.warning for finding in mast.findings)
-    np.testing.assert_array_equal(mast.records.weight, 1)
+    np.testing.assert_array_equal(mast.index.weight, 1)
     np.testing.assert_array_equal(mast.time, YEAR.time)
     month = YEAR.time.astype("datetime64[M]").astype(int) % 12
     np.testing.assert_allclose(mast.monthly_means(), [SPEED[month == m].mean() for m in range(12)])
@@ -62,7 +62,7 @@ def test_whole_years_have_equal_weights_with_a_leap_day_too():
         mast = Mast.from_records(
             0, 0, speed={80: SPEED[: time.size]}, direction=np.zeros(time.size), time=time
         )
-        np.testing.assert_allclose(mast.records.weight, 1, rtol=1e-12)
+        np.testing.assert_allclose(mast.index.weight, 1, rtol=1e-12)
 
 
 @pytest.mark.parametrize(("days", "weighted"), [(10, True), (9, False)])

@@ -4,7 +4,7 @@ import pytest
 
 from jaxibl.resource import Stability
 from jaxibl.resource.crosscheck import check_height
-from jaxibl.resource.stability.corrections import NIGHTS
+from jaxibl.resource.stability.corrections import MEAN_CONSTANTS
 from scripts.validation import left_out, mast_data, masts, sites
 
 
@@ -43,8 +43,8 @@ def test_station_pairs_count_windy_hours_by_the_first_stations_sector():
 @pytest.mark.parametrize(
     ("test", "source", "most"),
     [
-        (mast_data.Test("Høvsøre", (10,), 100), "long-term", 0.060),
-        (mast_data.Test("Høvsøre", (40,), 100), "long-term", 0.039),
+        (mast_data.Test("Høvsøre", (10,), 100), "mean", 0.060),
+        (mast_data.Test("Høvsøre", (40,), 100), "mean", 0.039),
         (mast_data.Test("Cabauw", (40,), 140, (2, 40)), "records", 0.042),
         (mast_data.Test("M5", (55, 80), 130), "fitted", 0.030),
     ],
@@ -60,11 +60,11 @@ def test_real_masts(shared, test, source, most):
 @pytest.mark.slow
 def test_the_mean_correction_has_the_constants_that_the_masts_give(shared):
     data = shared / "data"
-    np.testing.assert_allclose(NIGHTS, left_out.fit_nights(data), rtol=0.02)
+    np.testing.assert_allclose(MEAN_CONSTANTS, left_out.fit_mean_correction(data), rtol=0.02)
     means = left_out.all_means(data)["oh_woodville"]
     _, _, site, mast = means.case
-    check = check_height(site, mast, 144, [28], Stability("long-term"))
-    assert means.error(0, NIGHTS) == pytest.approx(100 * check.error("jaxibl"), abs=1e-3)
+    check = check_height(site, mast, 144, [28], Stability("mean"))
+    assert means.error(0, MEAN_CONSTANTS) == pytest.approx(100 * check.error("jaxibl"), abs=1e-3)
 
 
 @pytest.mark.slow
@@ -74,5 +74,7 @@ def test_tall_masts_on_flat_land_are_predicted_without_their_site(shared):
         ["in_newport", "ks_meridianway7", "oh_greenville", "oh_woodville"],
     )
     masts = [left_out.all_means(data)[name] for name in names]
-    errors = [means.error(0, left_out.fit_nights(data, means.case.place)) for means in masts]
+    errors = [
+        means.error(0, left_out.fit_mean_correction(data, means.case.place)) for means in masts
+    ]
     assert abs(np.mean(errors)) < 3

@@ -11,7 +11,7 @@ from jax.scipy.special import gamma
 from jaxibl.core.status import NO_VALUE
 from jaxibl.core.surface import log_law
 from jaxibl.resource.climates.climate import Climate, weibull_bins
-from jaxibl.resource.places import Place
+from jaxibl.resource.neutral_flow import NeutralFlow
 from jaxibl.resource.stability.corrections import USUAL_HEIGHT, wind_at_100, with_height
 
 
@@ -34,7 +34,7 @@ class Atlas(NamedTuple):
         kept = np.searchsorted(self.height, heights)
         return type(self)(self.z0, self.height[kept], *(table[:, kept] for table in self[2:]))
 
-    def climate(self, place: Place, strength: Array | None) -> Climate:
+    def climate(self, place: NeutralFlow, strength: Array | None) -> Climate:
         """Interpolate each sector in ln z0 and ln z, and multiply by the place's neutral wind.
 
         A sector's z0 is that far upwind, and its height is that above the displacement. Beyond
@@ -57,7 +57,7 @@ class Atlas(NamedTuple):
         lower, upper = (jnp.where(known, limit, jnp.nan) for limit in (lower, upper))
         return Climate(lower, upper, probability)
 
-    def _beyond(self, place: Place, mean: Array) -> Array:
+    def _beyond(self, place: NeutralFlow, mean: Array) -> Array:
         """What stability adds to ln(wind) from the table's nearest height to the place's."""
         upwind = place.upwind
         z = upwind.above(place.height)

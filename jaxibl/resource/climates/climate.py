@@ -14,13 +14,18 @@ from numpy.typing import ArrayLike, NDArray
 from jaxibl.core.batches import numpy_for
 from jaxibl.core.labels import paired
 from jaxibl.core.roots import find_root
+from jaxibl.resource import limits
+from jaxibl.resource.climates.sectors import (
+    record_sectors,
+    sector_overlaps,
+    split_coarse_directions,
+)
 
 AIR_DENSITY = 1.225  # kg/m³
 BIN_WIDTH = 0.5  # m/s, for records
 
 _BIN_COUNT_STEP = 10  # Masts whose highest speeds are alike share their compiled code.
 _HIGHEST_K = 100.0
-_VANE_STEPS = (45.0, 30.0, 22.5, 15.0, 11.25, 10.0, 5.0)  # degrees, in which directions are logged
 # The limits of a Weibull distribution's bins, as (u/A)^k. They are even in u where k is 2.
 _WEIBULL_LIMITS = np.linspace(0, 3.6, 97) ** 2
 
@@ -95,9 +100,13 @@ class Climate:
         speed, direction = np.asarray(speed, float), np.asarray(direction, float)
         if speed.ndim != 1 or speed.shape != direction.shape:
             raise ValueError("speed and direction need one value for each record")
-        rows, direction, share = shared_out(direction, sectors)
-        index, shape = bin_records(speed[rows], direction, sectors)
-        return cls.from_bins(speed[rows], index, shape, weight=share)
+        limits.SPEED.require(speed)
+        rows, direction, share = split_coarse_directions(direction, sectors)
+        speed, sector = speed[rows], record_sectors(speed[rows], direction, sectors)
+        place = np.where(sector >= 0, speed / BIN_WIDTH, 0).astype(np.intp)
+        bins = (int(place.max()) // _BIN_COUNT_STEP + 1) * _BIN_COUNT_STEP
+        index = np.where(sector >= 0, sector * bins + place, -1)
+        return cls.from_bins(speed, index, (sectors, bins), weight=share)
 
     @classmethod
     def from_bins(
@@ -108,7 +117,10 @@ class Climate:
         *,
         weight: NDArray[Any] | None = None,
     ) -> Self:
-        """From records that `bin_records` has sorted. By default they weigh alike."""
+        """From records and their flat indices into `shape`, which is (sectors, bins).
+
+        A record with the index −1 is left out. By default the records weigh alike.
+        """
         weight = np.ones(speed.size) if weight is None else weight
         mean, counts = bin_means(speed, index, shape, weight)
         variance, _ = bin_means((speed - mean.ravel()[index]) ** 2, index, shape, weight)
@@ -214,27 +226,9 @@ def weibull_bins(frequency: Any, a: Any, k: Any) -> tuple[Any, Any, Any]:
     """The limits and the probabilities of Weibull distributions' bins, along a new last axis."""
     xp = numpy_for(frequency, a, k)
     inner = a[..., None] * xp.asarray(_WEIBULL_LIMITS[1:], a.dtype) ** (1 / k[..., None])
-    limits = xp.concatenate([0 * inner[..., :1], inner], axis=-1)  # 0^(1/k) has no slope in k
+    edges = xp.concatenate([0 * inner[..., :1], inner], axis=-1)  # 0^(1/k) has no slope in k
     counts = frequency[..., None] * xp.asarray(-np.diff(np.exp(-_WEIBULL_LIMITS)), a.dtype)
-    return limits[..., :-1], limits[..., 1:], counts / counts.sum()
-
-
-def sector_overlaps(
-    given: int, wanted: int, turn: float = 0.0
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """For each wanted sector, the given sectors that overlap it, and the share of each that does.
-
-    `turn` degrees are added to the given sectors' directions.
-    """
-    old, new = 360 / given, 360 / wanted
-    apart = (old * np.arange(given) + turn - new * np.arange(wanted)[:, None] + 180) % 360 - 180
-    overlap = sum(
-        np.maximum(np.minimum(a + old / 2, new / 2) - np.maximum(a - old / 2, -new / 2), 0)
-        for a in (apart - 360, apart, apart + 360)
-    )
-    share = np.round(overlap / old, 12)
-    sources = np.argsort(-share, axis=1)[:, : np.count_nonzero(share, axis=1).max()]
-    return sources, np.take_along_axis(share, sources, axis=1)
+    return edges[..., :-1], edges[..., 1:], counts / counts.sum()
 
 
 def sector_means(climate: Climate) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -242,53 +236,6 @@ def sector_means(climate: Climate) -> tuple[NDArray[np.float64], NDArray[np.floa
     lower, upper, probability = (np.asarray(part, float) for part in climate._arrays())
     frequency = probability.sum(-1)
     return (probability * (lower + upper) / 2).sum(-1) / np.maximum(frequency, 1e-30), frequency
-
-
-def shared_out(
-    direction: NDArray[np.float64], sectors: int
-) -> tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.float64]]:
-    """Split records whose directions come in steps, such as compass points, that would alias.
-
-    Such a record stands for all directions within half a step. Returns the row of each part, a
-    direction in its sector, and its share of the record.
-    """
-    width, seen = 360 / sectors, np.unique(direction[np.isfinite(direction)] % 360)
-    fitting = (s for s in _VANE_STEPS if np.all(np.abs(seen - s * np.round(seen / s)) <= 0.5))
-    step = next(fitting, width) if seen.size >= 6 else width
-    if np.isclose(width / step, round(width / step)):
-        return np.arange(direction.size), direction, np.ones(direction.size)
-    start = step * (np.round(direction / step) - 0.5)[:, None]
-    centres = width * (np.floor(start / width + 0.5) + np.arange(np.ceil(step / width) + 1))
-    overlap = np.minimum(start + step, centres + width / 2) - np.maximum(start, centres - width / 2)
-    overlap[np.isnan(direction), 0] = step
-    rows, part = np.nonzero(overlap > 1e-9)
-    return rows, centres[rows, part], overlap[rows, part] / step
-
-
-def sector_of(direction: Any, sectors: int) -> NDArray[np.intp]:
-    """The sector of each direction in degrees, the clockwise one on a border; −1 for NaN."""
-    known = np.isfinite(direction)
-    turns = np.where(known, direction, 0) * sectors / 360
-    return np.where(known, np.floor(turns + 0.5) % sectors, -1).astype(np.intp)
-
-
-def bin_records(
-    speed: NDArray[Any], direction: NDArray[Any], sectors: int
-) -> tuple[NDArray[np.intp], tuple[int, int]]:
-    """Each record's flat index into an array of the shape (sectors, bins), and that shape.
-
-    A record with a gap gets −1. Calms without a direction are dealt out as the other records lie.
-    """
-    if np.any(speed < 0) or np.any(speed > 200):
-        raise ValueError("a speed is from 0 to 200 m/s; mark a gap with NaN")
-    sector = np.where(np.isnan(speed), -1, sector_of(direction, sectors))
-    if not (known := np.sort(sector[sector >= 0])).size:
-        raise ValueError("no record has both a speed and a direction")
-    calm = np.flatnonzero((speed == 0) & (sector < 0))
-    sector[calm] = known[(np.arange(calm.size) * 2 + 1) * known.size // max(2 * calm.size, 1)]
-    place = np.where(sector >= 0, speed / BIN_WIDTH, 0).astype(np.intp)
-    bins = (int(place.max()) // _BIN_COUNT_STEP + 1) * _BIN_COUNT_STEP
-    return np.where(sector >= 0, sector * bins + place, -1), (sectors, bins)
 
 
 def bin_means(

@@ -6,12 +6,15 @@ import jax
 import numpy as np
 
 from jaxibl.resource.climates.atlas import Atlas
-from jaxibl.resource.climates.climate import Climate, sector_overlaps
-from jaxibl.resource.mast.mast import WATER, Mast
-from jaxibl.resource.mast.series import Finding, Floats, Mask
-from jaxibl.resource.places import Place, over_uniform_ground, survey
+from jaxibl.resource.climates.climate import Climate
+from jaxibl.resource.climates.sectors import sector_overlaps
+from jaxibl.resource.mast.findings import finding
+from jaxibl.resource.mast.mast import Mast
+from jaxibl.sites.build import WATER_Z0
+from jaxibl.resource.mast.series import Floats, Mask
+from jaxibl.resource.neutral_flow import NeutralFlow, over_site, over_uniform_ground
 from jaxibl.resource.stability.corrections import USUAL_HEIGHT
-from jaxibl.resource.stability.origin import row
+from jaxibl.resource.stability.mast_model import row
 from jaxibl.resource.turbines.air import Atmosphere
 from jaxibl.sites import Site
 
@@ -59,7 +62,7 @@ class GeneralisedClimate:
                 raise ValueError(
                     f"the {name} must differ, and be 0 or more; found {values.tolist()}"
                 )
-        if not self.a.size or self.height.min() <= max(self.z0.max(), WATER):
+        if not self.a.size or self.height.min() <= max(self.z0.max(), WATER_Z0):
             raise ValueError("a generalised climate needs heights above its roughness lengths")
         for index in np.ndindex(self.a.shape[:2]):
             Climate.from_weibull(self.frequency[index], self.a[index], self.k[index])
@@ -74,7 +77,7 @@ class GeneralisedClimate:
         sectors = sectors or self.a.shape[-1]
         atlas = self._atlas(site, sectors)
         east, north, up, shift = np.array([[x], [y], [USUAL_HEIGHT], [0]], float)
-        far = survey(site, east, north, up, shift, sectors).upwind.far_z0[0]
+        far = over_site(site, east, north, up, shift, sectors).upwind.far_z0[0]
         z0 = np.clip(far, atlas.z0[0], min(atlas.z0[-1], atlas.height[0] / 3.01))
         places = _uniform(site, z0, atlas.height)
         climates = {
@@ -86,12 +89,12 @@ class GeneralisedClimate:
             "each point. Nothing here checks it against a measurement at the site."
         )
         mast = Mast.from_climates(x, y, climates, z0=z0)
-        return replace(mast, atlas=atlas, findings=(Finding("Climate", text),))
+        return replace(mast, atlas=atlas, findings=(finding("Climate", text),))
 
     def _atlas(self, site: Site, sectors: int) -> Atlas:
         """The table in ascending order, and shared out among so many sectors."""
         order = np.ix_(np.argsort(self.z0), np.argsort(self.height))
-        z0, height = np.maximum(np.sort(self.z0), WATER), np.sort(self.height)
+        z0, height = np.maximum(np.sort(self.z0), WATER_Z0), np.sort(self.height)
         frequency = (self.frequency / self.frequency.sum(-1, keepdims=True))[order]
         neutral = np.asarray(_uniform(site, z0, height).speed).T[..., None]
         ratio = _without_gaps(self.a[order] / neutral, frequency > 0)
@@ -102,7 +105,7 @@ class GeneralisedClimate:
         )
 
 
-def _uniform(site: Site, z0: Floats, height: Floats) -> Place:
+def _uniform(site: Site, z0: Floats, height: Floats) -> NeutralFlow:
     return jax.device_get(
         over_uniform_ground(z0, height, 0 * height, site.latitude, site.kappa, False)
     )

@@ -1,6 +1,5 @@
 """WAsP's observed wind climates: .tab and .omwc files."""
 
-import logging
 import math
 import re
 from collections.abc import Iterable
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from jaxibl.errors import InputError, printable, quoted
 from jaxibl.files import atomic_write
+from jaxibl.notes import note, warn
 from jaxibl.resource import Climate
 from jaxibl.resource.climates.wasp_xml import MAX_BYTES, is_xml, number, parse_xml
 from jaxibl.resource.climates.weibull_tables import WEIBULL_NAMES, weibull_sectors
@@ -24,13 +24,13 @@ from jaxibl.tables.table import Source, read_table
 __all__ = ["Observed", "read_climate", "write_tab"]
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?", re.ASCII)
-_HIGHEST_MAST, _HIGHEST_SPEED, _HIGHEST_MEAN = 1000.0, 200.0, 30.0
+_HIGHEST_MAST = 1000.0  # m
+_HIGHEST_MEAN = 30.0  # m/s
+_HIGHEST_BIN = 200.0  # m/s; an empty last bin may reach far beyond any wind
 _MOST_SECTORS = 360
 _MOST_BINS = 50  # that WindFarmer reads
 _ONE_PLACE = 200.0  # m between the positions in two files of one mast
 _ROUNDING = 0.01  # by which shares may miss their sum
-
-_log = logging.getLogger(__name__)
 
 
 class Observed(NamedTuple):
@@ -97,14 +97,16 @@ def read_climate(
         raise InputError(f"{source}: its mean wind is {mean:.3g} m/s; are its speeds in m/s?")
     climate = Climate.from_histogram(np.r_[0, found.upper], counts)
     if found.turn % 360:
-        _log.info(f"{source}: its offset turns all directions by {found.turn:g}°")
+        note(f"{source}: its offset turns all directions by {found.turn:g}°")
         climate = climate.regrouped(len(counts), found.turn % 360)
     return Observed(climate, found.height, found.north, found.east, found.title)
 
 
-def read_climates(paths: Iterable[str | Path], *, height: float | None = None) -> list[Observed]:
+def read_climates(
+    paths: Iterable[Source], *, height: float | None = None, **keywords: Unpack[Keywords]
+) -> list[Observed]:
     """One mast's climates, with a file for each of its heights."""
-    files = [(path, read_climate(path, height=height)) for path in paths]
+    files = [(path, read_climate(path, height=height, **keywords)) for path in paths]
     for (first, a), (second, b) in combinations(files, 2):
         if a.height == b.height:
             raise InputError(f"{first} and {second} are both for {a.height:g} m; choose one")
@@ -143,8 +145,8 @@ def _check(found: _Histogram, source: str) -> None:
             f"{source}: the anemometer's height is {found.height:g}; "
             f"it must be above 0 and at most {_HIGHEST_MAST:g} m"
         )
-    if found.upper[0] < 0 or np.any(np.diff(found.upper) <= 0) or found.upper[-1] > _HIGHEST_SPEED:
-        raise InputError(f"{source}: the bins' limits must rise from 0 to {_HIGHEST_SPEED:g} m/s")
+    if found.upper[0] < 0 or np.any(np.diff(found.upper) <= 0) or found.upper[-1] > _HIGHEST_BIN:
+        raise InputError(f"{source}: the bins' limits must rise from 0 to {_HIGHEST_BIN:g} m/s")
     if found.frequency.min() < 0 or found.shares.min() < 0 or not found.frequency.any():
         raise InputError(f"{source}: frequencies cannot be negative, or all 0")
     sums, used = found.shares.sum(1), found.frequency > 0
@@ -153,7 +155,7 @@ def _check(found: _Histogram, source: str) -> None:
     for what, totals in (("sectors'", found.frequency.sum()), ("bins'", sums[used])):
         if not any(np.allclose(totals, whole, rtol=_ROUNDING) for whole in (1, 100, 1000)):
             ends = dict.fromkeys(f"{end:.4g}" for end in (totals.min(), totals.max()))
-            _log.warning(
+            warn(
                 f"{source}: the {what} frequencies sum to {' to '.join(ends)}, and are scaled to "
                 "make a whole; check that the file is complete"
             )
@@ -175,7 +177,7 @@ def _read_tab(text: str, source: str) -> _Histogram:
     sectors = int(count)
     shares = _numbers(frequency, sectors, f"the frequencies of {sectors} sectors", source)
     while rows and not any(map(_NUMBER.fullmatch, rows[-1].cells[:3])):
-        _log.info(f"{source}, line {rows.pop().number}: text below the table is left out")
+        note(f"{source}, line {rows.pop().number}: text below the table is left out")
     if not rows:
         raise InputError(f"{source} has no bins of speed")
     what = f"a bin's upper limit and {sectors} frequencies"
@@ -183,7 +185,7 @@ def _read_tab(text: str, source: str) -> _Histogram:
     if (falls := np.flatnonzero(np.diff(table[:, 0]) <= 0)).size:
         raise InputError(f"{source}, line {rows[falls[0] + 1].number}: the bins' limits must rise")
     if factor != 1:
-        _log.info(f"{source}: its speeds are multiplied by its factor of {factor:g}")
+        note(f"{source}: its speeds are multiplied by its factor of {factor:g}")
     title = " ".join(text.split("\n")[: place.number - 1]).strip(' \t,;"')
     upper = factor * table[:, 0]
     return _Histogram(title, north, east, height, turn, np.array(shares), upper, table[:, 1:].T)

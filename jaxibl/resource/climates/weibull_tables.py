@@ -1,10 +1,9 @@
 """A wind climate as a table of each sector's frequency and Weibull parameters."""
 
-import logging
-
 import numpy as np
 
 from jaxibl.errors import InputError, Option, refusing
+from jaxibl.notes import warn
 from jaxibl.resource import Climate
 from jaxibl.resource.mast.columns import COMPASS, DIRECTION_NAMES
 from jaxibl.tables.table import Table
@@ -14,8 +13,6 @@ _FREQUENCY_NAMES = ("frequency", "freq", "f", "probability", "sector_frequency")
 _A_NAMES, _K_NAMES = ("A", "weibull_a", "scale", "c", "weibull_c"), ("k", "weibull_k", "shape")
 WEIBULL_NAMES = (*_SECTOR_NAMES, *_FREQUENCY_NAMES, *_A_NAMES, *_K_NAMES, "height")
 _ALL_SECTORS = dict.fromkeys(("all", "total", "mean", "omni"), np.inf)
-
-_log = logging.getLogger(__name__)
 
 
 def weibull_sectors(table: Table, height: float | None) -> tuple[Climate, float]:
@@ -35,9 +32,7 @@ def weibull_sectors(table: Table, height: float | None) -> tuple[Climate, float]
     a = table.column(*_A_NAMES).numbers("speed", gaps=True)[rows]
     k = table.column(*_K_NAMES).numbers(gaps=True)[rows]
     if not np.isclose(frequency.sum(), [1, 100, 1000], rtol=0.02).any():
-        _log.warning(
-            f"{table.source}: the frequencies sum to {frequency.sum():.4g}; are all there?"
-        )
+        warn(f"{table.source}: the frequencies sum to {frequency.sum():.4g}; are all there?")
     with refusing(table.source):
         climate = Climate.from_weibull(frequency, a, k)
     if turn := centre[rows[0]] % 360:
@@ -49,6 +44,6 @@ def weibull_sectors(table: Table, height: float | None) -> tuple[Climate, float]
     elif height is None:
         raise InputError(table.missing("height"), "; add it, or give ", Option("height"))
     else:
-        _log.warning(f"{table.source} has no column height, and is taken to hold at {height:g} m")
+        warn(f"{table.source} has no column height, and is taken to hold at {height:g} m")
     table.done()
     return climate, float(height or 0)

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxibl.resource.climates.climate import Climate, bin_means, shared_out
-from jaxibl.resource.mast.records import MastRecords, Stratification, sectors_by_height
-from jaxibl.resource.mast.series import Floats
+from jaxibl.resource.climates.climate import Climate, bin_means
+from jaxibl.resource.climates.sectors import record_sectors, split_coarse_directions
+from jaxibl.resource.mast.series import Floats, Mask, Series, speed_rows
+from jaxibl.resource.mast.stratification import Stratification, stratification_of
 
 LOWEST_TURBULENT_SPEED = 4.0  # m/s; in lighter winds σ/u is large and loads no turbine
 
 _BIN_COUNT_STEP = 32  # Masts with about as many bins share their compiled code.
-_RANKS = (np.arange(200) + 0.5) / 200  # twenty to a decile
+_RANKS = (np.arange(200) + 0.5) / 200  # the quantiles that are sampled, twenty in each decile
+_CLASSES, _CLASS_WIDTH = 32, 0.6  # of stability, in the asinh of a scaled Richardson number
 
 
 class Bins(NamedTuple):
@@ -33,22 +35,47 @@ class Deciles(NamedTuple):
     frequency: Any  # by anemometer and sector; 0 where either has nothing
 
 
-def sort_records(z: Floats, records: MastRecords, sectors: int) -> tuple[Bins, Deciles]:
-    """The bins and the deciles of a time series."""
-    rows, direction, share = shared_out(records.direction, sectors)
-    speed, weight, sector = records.speed[:, rows], records.weight[rows] * share, records.sector
-    if rows.size > records.direction.size:
-        sector = sectors_by_height(z, speed, direction, sectors)
-    measured, given = records.measured[:, rows], records.stratification
-    intensity = None
-    if records.std is not None:
-        windy = np.where(measured >= LOWEST_TURBULENT_SPEED, measured, np.nan)
-        intensity = records.std[:, rows] / windy
-    stratification = None if given is None else given._replace(value=given.value[rows])
-    return (
-        _bins(np.nan_to_num(speed), sector, sectors, weight, stratification, intensity),
-        _deciles(measured, sector[-1], sectors, weight),
-    )
+class RecordIndex(NamedTuple):
+    """How each record of a mast's `Series` counts in its bins. The last axis is the record."""
+
+    sector: NDArray[np.intp]  # by anemometer; −1 in a gap
+    unmeasured: Mask  # by anemometer: the gaps, whether or not another height has filled them
+    weight: Floats  # in proportion to the part of a year that a record stands for; the mean is 1
+    stratification: Stratification | None
+
+
+def sort_records(
+    series: Series, unmeasured: Mask, weight: Floats, sectors: int
+) -> tuple[Bins, Deciles, RecordIndex]:
+    """Sort a time series into sectors and bins."""
+    sector = _sectors_by_height(series, slice(None), series.direction, sectors)
+    stratification = stratification_of(series, sector)
+    index = RecordIndex(sector, unmeasured, weight, stratification)
+
+    rows, direction, share = split_coarse_directions(series.direction, sectors)
+    if rows.size > series.direction.size:
+        sector = _sectors_by_height(series, rows, direction, sectors)
+    speed, weight = speed_rows(series)[:, rows], weight[rows] * share
+    measured, intensity = np.where(unmeasured[:, rows], np.nan, speed), None
+    if series.std:
+        std = np.array([series.std.get(z, np.nan * u) for z, u in series.speed.items()])
+        intensity = std[:, rows] / np.where(measured >= LOWEST_TURBULENT_SPEED, measured, np.nan)
+    if stratification is not None:
+        stratification = stratification._replace(value=stratification.value[rows])
+    bins = _bins(np.nan_to_num(speed), sector, sectors, weight, stratification, intensity)
+    return bins, _deciles(measured, sector[-1], sectors, weight), index
+
+
+def _sectors_by_height(
+    series: Series, rows: Any, direction: Floats, sectors: int
+) -> NDArray[np.intp]:
+    found = []
+    for height, speed in series.speed.items():
+        try:
+            found.append(record_sectors(speed[rows], direction, sectors))
+        except ValueError as error:
+            raise ValueError(f"at {height:g} m, {error}") from None
+    return np.array(found)
 
 
 def sort_climates(climates: Sequence[Climate]) -> tuple[Bins, Deciles]:
@@ -79,8 +106,8 @@ def _bins(
         value, heights = stratification
         scale = 1e-3 if heights is None else 0.01 / heights[1]
         level = np.arcsinh(np.clip(value / scale, -1000, 1000))
-        classes = np.nan_to_num(np.floor(level / 0.6), nan=-16).astype(np.intp) + 16
-        cells = speed.astype(np.intp) * 32 + classes
+        classes = np.nan_to_num(np.floor(level / _CLASS_WIDTH) + _CLASSES // 2)  # 0 is unknown
+        cells = speed.astype(np.intp) * _CLASSES + classes.astype(np.intp)
     index, shape = _packed(sector, cells, sectors)
     cups = zip(speed, index, strict=True)
     bins = Bins(_stacked([Climate.from_bins(*cup, shape, weight=weight) for cup in cups]))

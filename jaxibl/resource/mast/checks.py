@@ -2,14 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from jaxibl.resource.climates.climate import Climate, sector_means
+from jaxibl.resource.climates.climate import Climate, bin_means, sector_means
+from jaxibl.resource.climates.sectors import record_sectors, split_coarse_directions
 from jaxibl.resource.mast.cups import NOTABLE, check_cups, fill_gaps
+from jaxibl.resource.mast.findings import Finding, finding
 from jaxibl.resource.mast.period import COARSE_STAMPS, check_period, check_seasons, usable
-from jaxibl.resource.mast.series import Finding, Floats, Mask, Series, Times, as_arrays, when
+from jaxibl.resource.mast.series import Floats, Mask, Series, Times, as_arrays, when
 
 _SHORTEST_STUCK = 12  # records
 _MARGIN, _COARSE_MARGIN = 3.0, 8.0  # times the longest run of one value that chance would give
@@ -27,7 +29,11 @@ def check_series(series: Series) -> tuple[Series, list[Finding]]:
     may rest in a calm. Each cup is also compared with its neighbours, record by record, which finds
     one that is dead, iced, drifting or in the tower's shadow.
     """
-    series = as_arrays(series)
+    return remove_faults(as_arrays(series))
+
+
+def remove_faults(series: Series) -> tuple[Series, list[Finding]]:
+    """`check_series`, for a series from `as_arrays`."""
     repeated, stamps = _repeats(series)
     whole = series._replace(
         speed={z: _without(u, repeated) for z, u in series.speed.items()},
@@ -44,7 +50,7 @@ def check_series(series: Series) -> tuple[Series, list[Finding]]:
         stuck = np.isnan(unstuck.speed[z]) > np.isnan(whole.speed[z])
         stuck |= stuck_vane & ~used[z] & ~faulty[z]
         lost = {"a repeated stamp": repeated, "a stuck sensor": stuck, "a faulty cup": faulty[z]}
-        findings.append(_account(z, used[z], lost))
+        findings.append(_count_records(z, used[z], lost))
     top = max(used, key=lambda z: (used[z].any(), z))
     findings += check_period(series.time, used[top], top)
     if sound := {z: u for z, u in speed.items() if used[z].any()}:
@@ -55,16 +61,36 @@ def check_series(series: Series) -> tuple[Series, list[Finding]]:
 
 def check_profile(climates: Mapping[float, Climate]) -> list[Finding]:
     """Name the sectors in which the mean wind falls by over 1 % from one height to the next."""
-    return check_neighbours(
-        {z: (climates[z[0]], climates[z[1]]) for z in itertools.pairwise(sorted(climates))}
+    means = {z: sector_means(climates[z]) for z in sorted(climates)}
+    return _check_rise(
+        {(low, high): (means[low], means[high]) for low, high in itertools.pairwise(means)}
     )
 
 
-def check_neighbours(pairs: Mapping[tuple[float, float], tuple[Climate, Climate]]) -> list[Finding]:
-    """`check_profile`, where each pair of heights has climates of its own."""
+def check_shared_records(series: Series, sectors: int) -> list[Finding]:
+    """`check_profile`, with each two heights over the records that both have measured."""
+    pairs = {}
+    for (z1, low), (z2, high) in itertools.pairwise(series.speed.items()):
+        rows = usable(low, series.direction) & usable(high, series.direction)
+        if np.isfinite(direction := series.direction[rows]).any():
+            pairs[z1, z2] = [_sector_means(u[rows], direction, sectors) for u in (low, high)]
+    return _check_rise(pairs)
+
+
+def _sector_means(speed: Floats, direction: Floats, sectors: int) -> tuple[Floats, Floats]:
+    """Return each sector's mean speed and its frequency."""
+    rows, direction, share = split_coarse_directions(direction, sectors)
+    sector = record_sectors(speed[rows], direction, sectors)
+    (mean,), (weight,) = bin_means(speed[rows], sector, (1, sectors), share)
+    return mean, weight / weight.sum()
+
+
+def _check_rise(
+    pairs: Mapping[tuple[float, float], Sequence[tuple[Floats, Floats]]],
+) -> list[Finding]:
+    """Compare each two heights, given the mean speeds and the frequencies of their sectors."""
     findings = []
-    for (z1, z2), (low, high) in pairs.items():
-        (below, often_below), (above, often_above) = sector_means(low), sector_means(high)
+    for (z1, z2), ((below, often_below), (above, often_above)) in pairs.items():
         common = np.minimum(often_below, often_above) > _RARE * 12 / len(below)
         falls = common & (above < (1 - _FALL) * below)
         if (top := above @ often_above) < (bottom := below @ often_below):
@@ -72,17 +98,20 @@ def check_neighbours(pairs: Mapping[tuple[float, float], tuple[Climate, Climate]
                 f"The mean wind falls from {bottom:.2f} m/s at {z1:g} m to {top:.2f} m/s at "
                 f"{z2:g} m; check the heights, the sensors, and that the periods agree."
             )
-            findings.append(Finding("Profile", text, serious=bool(top < (1 - _FALL) * bottom)))
+            findings.append(finding("Profile", text, serious=bool(top < (1 - _FALL) * bottom)))
         elif falls.any():
+            directions = np.flatnonzero(falls) * 360 / falls.size
             text = (
                 f"From {z1:g} to {z2:g} m the mean wind falls by up to "
                 f"{100 * np.max(1 - above[falls] / below[falls]):.0f} % with wind from "
-                f"{', '.join(f'{d:g}°' for d in low.direction[falls])}; a wake, the mast's shadow "
+                f"{', '.join(f'{d:g}°' for d in directions)}; a wake, the mast's shadow "
                 "or a slope may disturb those sectors. They are kept."
             )
-            findings.append(Finding("Profile", text))
+            findings.append(finding("Profile", text))
     if pairs and not findings:
-        findings.append(Finding("Profile", "In no sector does the wind fall with height.", False))
+        findings.append(
+            finding("Profile", "In no sector does the wind fall with height.", notable=False)
+        )
     return findings
 
 
@@ -95,14 +124,14 @@ def _repeats(series: Series) -> tuple[Mask, Finding]:
     check, repeated = "Time stamps", np.zeros(len(series.direction), bool)
     if series.time is None:
         text = "No time could be read, so repeats and coverage are unknown."
-        return repeated, Finding(check, text)
+        return repeated, finding(check, text)
     values = np.nan_to_num([*series.speed.values(), series.direction], nan=-1)
     rows = np.flatnonzero(~np.isnat(series.time) & (values[:-1] >= 0).any(0))
     _, first, group = np.unique(series.time[rows], return_index=True, return_inverse=True)
     repeated[rows] = rows[first][group] != rows
     differing = np.count_nonzero((values[:, rows[first][group]] != values[:, rows]).any(0))
     if not repeated.any():
-        return repeated, Finding(check, "No stamp is repeated.", False)
+        return repeated, finding(check, "No stamp is repeated.", notable=False)
     start = f"{repeated.sum():,} records repeat an earlier stamp, the first at "
     start += when(series.time, int(repeated.argmax()))
     if differing > COARSE_STAMPS * rows.size:
@@ -110,9 +139,9 @@ def _repeats(series: Series) -> tuple[Mask, Finding]:
             f"{start}. Of those, {differing:,} have other values, so all are kept; check that the "
             "stamps hold the time of day, and that the records are from one mast."
         )
-        return np.zeros_like(repeated), Finding(check, text, serious=True)
+        return np.zeros_like(repeated), finding(check, text, serious=True)
     other = f" ({differing:,} with other values)" if differing else ""
-    return repeated, Finding(check, f"{start}{other}. They are left out.")
+    return repeated, finding(check, f"{start}{other}. They are left out.")
 
 
 def _without_stuck(series: Series) -> tuple[Series, list[Finding]]:
@@ -133,7 +162,7 @@ def _without_stuck(series: Series) -> tuple[Series, list[Finding]]:
             z: checked(f"The thermometer at {z:g} m", t) for z, t in series.temperature.items()
         },
     )
-    return series, findings or [Finding("Stuck sensors", "No sensor is stuck.", False)]
+    return series, findings or [finding("Stuck sensors", "No sensor is stuck.", notable=False)]
 
 
 def _stuck(values: Floats, strongest: Floats, is_cup: bool) -> Mask:
@@ -167,17 +196,16 @@ def _sensor_findings(
             f"{sensor} is stuck in {stuck.sum():,} records, first at {values[row]:g} from "
             f"{when(time, row)}. They are left out."
         )
-        yield Finding("Stuck sensors", text, serious=serious)
+        yield finding("Stuck sensors", text, serious=serious)
     elif known.size >= _SHORTEST_STUCK and np.ptp(known) == 0:
         text = f"{sensor} reads {known[0]:g} throughout. If it is stuck, the results are wrong."
-        yield Finding("Stuck sensors", text, serious=True)
+        yield finding("Stuck sensors", text, serious=True)
 
 
-def _account(height: float, used: Mask, lost: Mapping[str, Mask]) -> Finding:
-    """Records used and records left out add up to those present."""
+def _count_records(height: float, used: Mask, lost: Mapping[str, Mask]) -> Finding:
+    """Say how many of a cup's records are used, and for what reasons the others are not."""
     reasons = {"a gap": ~used & ~np.any(list(lost.values()), axis=0), **lost}
     counts = ", ".join(f"{rows.sum():,} for {why}" for why, rows in reasons.items() if rows.any())
     text = f"At {height:g} m, {used.sum():,} of {used.size:,} are used"
-    return Finding(
-        "Records", f"{text}; left out are {counts}." if counts else f"{text}.", bool(counts)
-    )
+    text += f"; left out are {counts}." if counts else "."
+    return finding("Records", text, notable=bool(counts))

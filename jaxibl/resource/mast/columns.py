@@ -1,6 +1,5 @@
 """The columns of a mast's table: its sensors and its time stamps."""
 
-import logging
 import re
 from contextlib import suppress
 
@@ -8,6 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl.errors import InputError, Option, quoted
+from jaxibl.notes import note, warn
+from jaxibl.resource import limits
+from jaxibl.resource.mast.series import Floats
 from jaxibl.tables.headings import DIRECTION_NAMES, TIME, name_key
 from jaxibl.tables.table import GAP, Column, Table
 
@@ -25,13 +27,9 @@ COMPASS |= {"north": 0, "east": 90, "south": 180, "west": 270}
 COMPASS |= dict.fromkeys(("vrb", "var", "variable", "calm"), np.nan)
 _MANY_RECORDS = 144  # A day of ten-minute means; a storm does not last much longer.
 
-Floats = NDArray[np.float64]
-
-_HURRICANE, _HIGHEST_SPEED, _HIGHEST_STD = 50.0, 90.0, 15.0  # m/s
-_INTENSITY, _USUAL_INTENSITY = re.compile(r"(?i)ti(?![a-z])|(turb[a-z. _]*)?intens"), 0.1
-_AIR = (183.0, 333.0)  # K
-
-_log = logging.getLogger(__name__)
+_HURRICANE = 50.0  # m/s; a stronger mean wind is more likely a marker of gaps
+_INTENSITY = re.compile(r"(?i)ti(?![a-z])|(turb[a-z. _]*)?intens")
+_USUAL_INTENSITY = 0.1
 
 
 def anemometer(table: Table, heading: str | None, role: str) -> list[Column]:
@@ -47,11 +45,11 @@ def speeds(columns: list[Column]) -> Floats:
         values = np.hypot(*_components(columns))
     else:
         values = column.numbers("speed", gaps=True, words={"calm": 0})
-    spikes = np.flatnonzero((values > _HURRICANE) & (values <= _HIGHEST_SPEED))
+    spikes = np.flatnonzero((values > _HURRICANE) & (values <= limits.SPEED.highest))
     if spikes.size:
-        found = column.where(spikes[0]), values[spikes[0]], spikes.size
-        _log.warning("%s: %.3g m/s is used (%d such winds in all); for a gap, give %s", *found, GAP)
-    return _within(column, values, 0, _HIGHEST_SPEED, "m/s")
+        found = f"{values[spikes[0]]:.3g} m/s is used ({spikes.size} such winds in all)"
+        warn(f"{column.where(spikes[0])}: {found}; for a gap, give ", GAP)
+    return _within(column, values, limits.SPEED)
 
 
 def vane(table: Table, heading: str | None, cup: list[Column]) -> list[Column]:
@@ -66,10 +64,10 @@ def directions(columns: list[Column]) -> Floats:
         east, north = _components(columns)
         return np.degrees(np.arctan2(-east, -north)) % 360
     values = columns[0].numbers("angle", gaps=True, words=COMPASS)
-    values = _within(columns[0], values, -360, 720, "degrees")
+    values = _within(columns[0], values, limits.DIRECTION)
     if (negative := np.flatnonzero(values < 0)).size:
-        text = "%s: %d negative direction(s) count anticlockwise from north; for a gap, give %s"
-        _log.warning(text, columns[0].where(negative[0]), negative.size, GAP)
+        found = f"{negative.size} negative direction(s) count anticlockwise from north"
+        warn(f"{columns[0].where(negative[0])}: {found}; for a gap, give ", GAP)
     return values
 
 
@@ -97,13 +95,13 @@ def deviations(table: Table, heading: str, height: float, cup: Column, speed: Fl
     if not stated and (_INTENSITY.match(column.heading.name) or not 0.025 < ratio < 0.6):
         problem = "it seems to be a turbulence intensity. If it is the speed's standard deviation"
         raise column.ask_unit(problem, "speed")
-    return _within(column, values, 0, _HIGHEST_STD, "m/s")
+    return _within(column, values, limits.DEVIATION)
 
 
 def temperatures(table: Table, heading: str, height: float) -> Floats:
     """An air temperature in kelvin."""
     column = table.column(heading, role=f"temperature at {height:g} m")
-    return _within(column, column.numbers("temperature", gaps=True), *_AIR, "K")
+    return _within(column, column.numbers("temperature", gaps=True), limits.TEMPERATURE)
 
 
 def inverse_lengths(table: Table, heading: str) -> Floats:
@@ -128,7 +126,7 @@ def time_stamps(table: Table, heading: str | None = None) -> dict[str, list[str]
     columns, first = _columns(table, heading, "time") or _time_parts(spare), table.columns[0]
     if not columns and first in spare and not first.heading.unit and _varies(first):
         columns = [first]
-        _log.info(f"{table.source}: {quoted(columns[0].heading.text)} is taken as the time")
+        note(f"{table.source}: {quoted(columns[0].heading.text)} is taken as the time")
     if not columns:
         return {"line": [str(line) for line in table.lines]}
     stamps: dict[str, list[str]] = {}
@@ -204,12 +202,12 @@ def disabled(table: Table) -> NDArray[np.bool_]:
             off = ~on if key in ("enabled", "valid") else on
             ruled_out |= off
             if off.any():
-                _log.info(
+                note(
                     f"{table.source}: by the column {quoted(column.heading.text)}, "
                     f"{np.count_nonzero(off):,} record(s) are gaps"
                 )
         elif re.search("flag|status|quality|^qc|qc$|disabled|excluded", key) and _varies(column):
-            _log.warning(
+            warn(
                 f"{table.source}: the flags in {quoted(column.heading.text)} are not applied; "
                 "empty the cells of any record that must not be used"
             )
@@ -230,7 +228,7 @@ def question_speeds(column: Column, values: Floats, is_top: bool) -> None:
     if typical > (18 if many else 35) and column.unit("speed") is None:
         raise column.ask_unit(f"{finding}, if that is its unit", "speed")
     if is_top and (typical > 13 or (many and typical < 1)):  # The others are compared with it.
-        _log.warning(f"{column.where()}: {finding}, which is unusual; check it and its unit")
+        warn(f"{column.where()}: {finding}, which is unusual; check it and its unit")
 
 
 def question_directions(column: Column, values: Floats) -> None:
@@ -241,8 +239,8 @@ def question_directions(column: Column, values: Floats) -> None:
         raise column.ask_unit(problem, "angle")
 
 
-def _within(column: Column, values: Floats, lowest: float, highest: float, unit: str) -> Floats:
-    if (outside := np.flatnonzero((values < lowest) | (values > highest))).size:
-        limits = f"{lowest:g} to {highest:g} {unit}"
-        _log.info(f"{column.where(outside[0])}: {outside.size:,} values outside {limits} are gaps")
-    return np.where((values >= lowest) & (values <= highest), values, np.nan)
+def _within(column: Column, values: Floats, possible: limits.Limits) -> Floats:
+    """Return the values with gaps in place of impossible ones."""
+    if (outside := np.flatnonzero(possible.outside(values))).size:
+        note(f"{column.where(outside[0])}: {outside.size:,} values outside {possible} are gaps")
+    return np.where(possible.outside(values), np.nan, values)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxibl.resource.climates.climate import sector_of
-from jaxibl.resource.mast.series import Finding, Floats, Mask, Series, when
+from jaxibl.resource.climates.sectors import sector_of
+from jaxibl.resource.mast.findings import Finding, finding
+from jaxibl.resource.mast.series import Floats, Mask, Series, when
 
 NOTABLE = 0.005  # a share of the records, or of the mean wind
 
@@ -16,8 +17,15 @@ _CHECK = "Cups side by side"
 _FEWEST = 24  # shared records from which a ratio means something
 _TURNING, _WINDY = 3.0, 6.0  # m/s: from the first a cup must turn; from the second shear is small
 _USUAL_WIND = 9.0  # m/s, the mean of windy records where a mast gives none
-_WEDGES = 36
+_WEDGES = 36  # narrow sectors, in which the tower's shadow is looked for
 _BLOCKS = 24  # stretches of the series, which are compared with each other
+
+# The following are thresholds on ln(one cup's speed / the other's). Shear changes with direction
+# and season, so some grow with a pair's span, which is ln(upper height / lower height).
+_WINDY_SCATTER, _LIGHT_SCATTER = 0.25, 0.7  # in one record, beyond any shear
+_OVERREADING = 0.4  # by how much farther from its usual speed the faster cup must be, to be blamed
+_SHADOW, _HISTOGRAM_SHADOW, _SHADOW_PER_SPAN = 0.04, 0.08, 0.12  # between directions
+_DRIFT, _DRIFT_PER_SPAN = 0.03, 0.3  # between stretches of the series
 
 
 class _Pair(NamedTuple):
@@ -52,19 +60,20 @@ def check_cups(series: Series) -> tuple[dict[float, Mask], list[Finding]]:
 
     for fault in (_failures, _failures, _shadows):  # A dead cup's neighbours meet the second time.
         for pair in pairs():
-            for z, rows, finding in fault(pair, series):
-                if (rows & ~faulty[z]).sum() > rows.sum() / 2:  # or the other neighbour has told
-                    findings.append(finding)
+            for z, rows, found in fault(pair, series):
+                # A fault that the cup's other neighbour has shown is not reported again.
+                if (rows & ~faulty[z]).sum() > rows.sum() / 2:
+                    findings.append(found)
                 faulty[z] |= rows
     for pair in pairs():
-        findings += [*_drift(pair, series)] or _strays(pair)
+        findings += [*_drift(pair, series)] or _outliers(pair)
     findings += [
-        Finding(_CHECK, f"The cup at {z:g} m has no sound record, so it is left out.", serious=True)
+        finding(_CHECK, f"The cup at {z:g} m has no sound record, so it is left out.", serious=True)
         for z, u in series.speed.items()
         if np.isnan(u).all()
     ]
     if len(series.speed) > 1 and not findings:
-        findings.append(Finding(_CHECK, "Each cup agrees with its neighbours.", False))
+        findings.append(finding(_CHECK, "Each cup agrees with its neighbours.", notable=False))
     return faulty, findings
 
 
@@ -75,7 +84,7 @@ def _failures(pair: _Pair, series: Series) -> Iterator[tuple[float, Mask, Findin
     """
     ratio, windy = pair.log_ratio(), pair.above(_WINDY)
     turning = pair.above(_TURNING) & ~np.isnan(series.direction)
-    slack = np.where(windy, 0.25, 0.7)
+    slack = np.where(windy, _WINDY_SCATTER, _LIGHT_SCATTER)
     low_slower, high_slower = (
         turning & (ratio > slack + pair.span),
         turning & (ratio < -slack - pair.span / 2),
@@ -85,36 +94,44 @@ def _failures(pair: _Pair, series: Series) -> Iterator[tuple[float, Mask, Findin
     for slower, rows in enumerate((low_slower, high_slower)):
         if rows.any():
             slow, fast = (pair.high, pair.low) if slower else (pair.low, pair.high)
-            blamed[1 - slower if _races(slow, fast, rows, agreeing) else slower] |= rows
+            blamed[1 - slower if _faster_cup_overreads(slow, fast, rows, agreeing) else slower] |= (
+                rows
+            )
     apart, total = np.nan_to_num(np.abs(pair.high - pair.low)), np.maximum(pair.low, pair.high)
     for cup in np.flatnonzero(blamed @ apart > NOTABLE / 2 * np.nansum(total)):
         z, own = pair.z[cup], (pair.low, pair.high)[cup]
-        rows, share = _bridged(blamed[cup], turning) & ~np.isnan(own), blamed[cup][turning].mean()
+        rows, share = (
+            _extend_fault_over_calms(blamed[cup], turning) & ~np.isnan(own),
+            blamed[cup][turning].mean(),
+        )
         text = (
             f"The cup at {z:g} m disagrees with that at {pair.z[1 - cup]:g} m in {rows.sum():,} "
             f"records from {when(series.time, int(rows.argmax()))}, as an iced or faulty one would."
         )
         if share > 0.5 and turning.sum() >= _FEWEST:
             text += " It seems dead, or has another unit or height, so it is left out altogether."
-            yield z, ~np.isnan(own), Finding(_CHECK, text, serious=True)
+            yield z, ~np.isnan(own), finding(_CHECK, text, serious=True)
         else:
-            yield z, rows, Finding(_CHECK, f"{text} They are left out.", serious=True)
+            yield z, rows, finding(_CHECK, f"{text} They are left out.", serious=True)
 
 
-def _races(slower: Floats, faster: Floats, rows: Mask, agreeing: Mask) -> bool:
-    """Cups mostly fail by slowing, so the faster is blamed only if it is far from its habit."""
+def _faster_cup_overreads(slower: Floats, faster: Floats, rows: Mask, agreeing: Mask) -> bool:
+    """Return whether the faster cup is the faulty one in these `rows`.
+
+    Cups mostly fail by slowing, so the faster one must be much farther from its usual speed.
+    """
 
     def departure(speed: Floats) -> float:
         usual = speed[agreeing].mean() if agreeing.sum() >= _FEWEST else _USUAL_WIND
         return float(np.log(max(speed[rows].mean(), 0.01) / usual))
 
-    return departure(faster) > abs(departure(slower)) + 0.4
+    return departure(faster) > abs(departure(slower)) + _OVERREADING
 
 
-def _bridged(faulty: Mask, telling: Mask) -> Mask:
-    """Adds the records that tell nothing, such as calms, where they lie between two faulty ones."""
-    rows, verdicts = np.arange(faulty.size), faulty[telling].astype(float)
-    return np.interp(rows, rows[telling], verdicts) == 1
+def _extend_fault_over_calms(faulty: Mask, turning: Mask) -> Mask:
+    """Return the faulty records, with the calms and gaps that lie between two of them."""
+    rows, verdicts = np.arange(faulty.size), faulty[turning].astype(float)
+    return np.interp(rows, rows[turning], verdicts) == 1
 
 
 def _shadows(pair: _Pair, series: Series) -> Iterator[tuple[float, Mask, Finding]]:
@@ -129,7 +146,7 @@ def _shadows(pair: _Pair, series: Series) -> Iterator[tuple[float, Mask, Finding
     around = sliding_window_view(np.pad(mean[known], reach, "wrap"), 2 * reach + 1)
     excess = np.zeros(_WEDGES)
     excess[known] = mean[known] - np.median(around, axis=-1)
-    limit = 0.04 + 0.12 * pair.span + 2 * np.nan_to_num(error)
+    limit = _SHADOW + _SHADOW_PER_SPAN * pair.span + 2 * np.nan_to_num(error)
     for cup, deficit in enumerate((excess, -excess)):
         deep = deficit > limit
         shaded = deep | (deficit > limit / 3) & (np.roll(deep, 1) | np.roll(deep, -1))
@@ -138,7 +155,7 @@ def _shadows(pair: _Pair, series: Series) -> Iterator[tuple[float, Mask, Finding
             text = _in_shadow(pair, cup, shaded, deficit.max()) + " Those records are left out."
             lost = shaded[wedge] & (wedge >= 0) & ~np.isnan(pair.low + pair.high)
             serious = lost.sum() > NOTABLE * np.isfinite(own).sum()
-            yield z, lost, Finding(_CHECK, text, serious=bool(serious))
+            yield z, lost, finding(_CHECK, text, serious=bool(serious))
 
 
 def shaded_sectors(z: Floats, means: Floats) -> tuple[Mask, list[Finding]]:
@@ -149,11 +166,11 @@ def shaded_sectors(z: Floats, means: Floats) -> tuple[Mask, list[Finding]]:
         if np.isfinite(ratio := pair.log_ratio()).sum() < 5:
             continue
         deficit = ratio - np.nanmedian(ratio)
-        shaded[h] = deficit > 0.08 + 0.12 * pair.span
+        shaded[h] = deficit > _HISTOGRAM_SHADOW + _SHADOW_PER_SPAN * pair.span
         if shaded[h].any():
             text = _in_shadow(pair, 0, shaded[h], np.nanmax(deficit))
             findings.append(
-                Finding(_CHECK, f"{text} The shear is fitted without it.", serious=True)
+                finding(_CHECK, f"{text} The shear is fitted without it.", serious=True)
             )
     return shaded, findings
 
@@ -184,17 +201,17 @@ def _drift(pair: _Pair, series: Series) -> Iterator[Finding]:
     blocks = min(_BLOCKS, rows.size // (2 * _FEWEST))
     block = np.arange(rows.size) * blocks // rows.size
     mean, _ = _group_means(ratio, block, blocks)
-    if (change := np.ptp(mean)) > 0.03 + 0.3 * pair.span:
+    if (change := np.ptp(mean)) > _DRIFT + _DRIFT_PER_SPAN * pair.span:
         start = rows[np.argmax(block == np.argmax(np.abs(mean - np.median(mean))))]
         text = (
             f"The ratio of the cups at {pair.z[0]:g} and {pair.z[1]:g} m changes by "
             f"{100 * change:.0f} % over time, most after {when(series.time, int(start))}. One may "
             "drift, drag or have been moved, which spoils the shear. All records are kept."
         )
-        yield Finding(_CHECK, text, serious=True)
+        yield finding(_CHECK, text, serious=True)
 
 
-def _strays(pair: _Pair) -> Iterator[Finding]:
+def _outliers(pair: _Pair) -> Iterator[Finding]:
     """Records far outside the usual scatter of two cups' ratio, where they move the mean."""
     rows = pair.above(_TURNING)
     if rows.sum() < 4 * _FEWEST:
@@ -207,7 +224,7 @@ def _strays(pair: _Pair) -> Iterator[Finding]:
             f"{pair.z[1]:g} m differ far more than they usually do, which moves the ratio of their "
             f"means by {100 * abs(shift):.1f} %. One may be faulty. All records are kept."
         )
-        yield Finding(_CHECK, text, serious=True)
+        yield finding(_CHECK, text, serious=True)
 
 
 def _group_means(values: Floats, group: np.ndarray, groups: int) -> tuple[Floats, Floats]:
@@ -240,7 +257,7 @@ def fill_gaps(series: Series) -> tuple[dict[float, Floats], list[Finding]]:
             speeds |= {z: own} if kept else {}
             result = "the heights stand for different periods" if kept else "it is left out"
             text = f"{start}, and shares too few with them, so {result}."
-            findings.append(Finding("Gaps", text, serious=True))
+            findings.append(finding("Gaps", text, serious=True))
             continue
         shift = np.nanmean(filled) / np.maximum(np.nanmean(own), 0.01) - 1
         speeds[z] = filled if share > 4 * NOTABLE or abs(shift) > NOTABLE else own
@@ -249,7 +266,7 @@ def fill_gaps(series: Series) -> tuple[dict[float, Floats], list[Finding]]:
                 f"{start}. They are filled from the nearest cup, by the ratio in the records that "
                 f"both have, which changes its mean wind by {100 * shift:+.1f} %."
             )
-            findings.append(Finding("Gaps", text, serious=bool(share > 0.25)))
+            findings.append(finding("Gaps", text, serious=bool(share > 0.25)))
     return speeds, findings
 
 

@@ -1,7 +1,5 @@
 """`Mast`: the wind that is known at one place, at any number of heights."""
 
-import itertools
-import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
@@ -10,18 +8,25 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxibl.notes import tell
 from jaxibl.resource.climates.atlas import Atlas
 from jaxibl.resource.climates.climate import Climate, sector_means
-from jaxibl.resource.mast.bins import Bins, Deciles, sort_climates, sort_records
-from jaxibl.resource.mast.checks import check_neighbours, check_profile, check_series
+from jaxibl.resource.mast.bins import Bins, Deciles, RecordIndex, sort_climates, sort_records
+from jaxibl.resource.mast.checks import check_profile, check_shared_records, remove_faults
 from jaxibl.resource.mast.cups import fill_gaps, shaded_sectors
-from jaxibl.resource.mast.period import by_month, from_seconds
-from jaxibl.resource.mast.records import MastRecords
-from jaxibl.resource.mast.series import Finding, Floats, Series, Times, as_arrays, heights
-
-WATER = 0.0002  # m, the roughness length that files give as 0
-
-_log = logging.getLogger(__name__)
+from jaxibl.resource.mast.findings import Finding
+from jaxibl.resource.mast.period import by_month, from_seconds, to_seconds, weights
+from jaxibl.resource.mast.series import (
+    Floats,
+    Mask,
+    Series,
+    Times,
+    as_arrays,
+    heights,
+    refuse_impossible,
+    speed_rows,
+)
+from jaxibl.resource.mast.stratification import used_thermometers
 
 
 class AtHeight(Protocol):
@@ -42,6 +47,8 @@ class Mast:
     Attributes:
         x, y: The position, in the site's metres.
         z: The anemometers' heights in metres, ascending.
+        records: The time series with its gaps filled, or None for histograms. Its stamps are
+            in the mast's `time`.
         z0: None for a real mast. Otherwise the wind stands for uniform ground with this roughness
             length in each sector, as that of a reanalysis does, and the position does not matter.
         findings: What the checks found; empty until they have run.
@@ -58,10 +65,12 @@ class Mast:
     z: Floats
     bins: Bins = field(repr=False)
     deciles: Deciles = field(repr=False)
-    records: MastRecords | None = field(repr=False, default=None)
+    records: Series | None = field(repr=False, default=None)
     z0: Floats | None = field(repr=False, default=None)
     findings: tuple[Finding, ...] = field(repr=False, default=(), metadata={"static": True})
     atlas: Atlas | None = field(repr=False, default=None)
+    index: RecordIndex | None = field(repr=False, default=None)
+    _seconds: Floats | None = field(repr=False, default=None)  # the time, in a form that JAX takes
 
     @classmethod
     def from_series(
@@ -78,18 +87,18 @@ class Mast:
             z0: For a reanalysis, the roughness length in m that its wind stands for.
         """
         series = as_arrays(series)
-        MastRecords.of(series)  # refuses impossible values before a check takes them for faults
-        series, findings = check_series(series)
-        _tell(findings)
-        if sound := {z: u for z, u in series.speed.items() if np.isfinite(u).any()}:
-            speed, gaps = fill_gaps(series._replace(speed=sound))
-        else:
+        refuse_impossible(series)
+        series, findings = remove_faults(series)
+        tell(findings)
+        sound = {z: u for z, u in series.speed.items() if np.isfinite(u).any()}
+        if not sound:
             raise ValueError("no anemometer has a sound record")
+        speed, gaps = fill_gaps(series._replace(speed=sound))
         std = {z: values for z, values in series.std.items() if z in speed}
-        records = MastRecords.of(series._replace(speed=speed, std=std))
-        records = records._replace(filled=np.isnan([sound[z] for z in speed]))
-        mast = cls._sorted(x, y, heights("speed", speed), records, sectors, z0)
-        _tell(later := gaps + mast._check_shared_records())
+        measured = series._replace(speed={z: sound[z] for z in speed}, std=std)
+        unmeasured = np.isnan(speed_rows(measured))
+        mast = cls._binned(x, y, measured._replace(speed=speed), unmeasured, sectors, z0)
+        tell(later := gaps + check_shared_records(measured, mast.sectors))
         return replace(mast, findings=(*findings, *later))
 
     @classmethod
@@ -125,7 +134,8 @@ class Mast:
         """
         given: Any = speed, direction, time, std, temperature, inv_obukhov
         series = as_arrays(Series(*given))
-        return cls._sorted(x, y, heights("speed", speed), MastRecords.of(series), sectors, z0)
+        refuse_impossible(series)
+        return cls._binned(x, y, series, np.isnan(speed_rows(series)), sectors, z0)
 
     @classmethod
     def from_climates(
@@ -157,13 +167,26 @@ class Mast:
         return cls(*_position(x, y), z, *sort_climates(ordered), None, _z0(z0, z, counts.pop()))
 
     @classmethod
-    def _sorted(
-        cls, x: float, y: float, z: Floats, records: MastRecords, sectors: int, z0: ArrayLike | None
+    def _binned(
+        cls,
+        x: float,
+        y: float,
+        series: Series,
+        unmeasured: Mask,
+        sectors: int,
+        z0: ArrayLike | None,
     ) -> Self:
-        sectors = _count(sectors)
-        records = records.completed(z, sectors)
-        bins, deciles = sort_records(z, records, sectors)
-        return cls(*_position(x, y), z, bins, deciles, records, _z0(z0, z, sectors))
+        """Weigh the records of a valid series, and sort them."""
+        z, sectors = heights("speed", series.speed), _count(sectors)
+        weight, seconds = np.ones(series.direction.size), None
+        if series.time is not None:
+            weight = weights(series.time, speed_rows(series), series.direction)
+            seconds = to_seconds(series.time)
+        records = series._replace(time=None, stamps={}, temperature=used_thermometers(series))
+        records = jax.tree.map(np.array, records)  # The caller may change their arrays later.
+        bins, deciles, index = sort_records(records, unmeasured, weight, sectors)
+        z0 = _z0(z0, z, sectors)
+        return cls(*_position(x, y), z, bins, deciles, records, z0, index=index, _seconds=seconds)
 
     @property
     def heights(self) -> tuple[float, ...]:
@@ -178,36 +201,35 @@ class Mast:
     @property
     def time(self) -> Times | None:
         """The records' stamps, if they have any."""
-        seconds = None if self.records is None else self.records.seconds
-        return None if seconds is None else from_seconds(seconds)
+        return None if self._seconds is None else from_seconds(self._seconds)
 
     def climate(self, height: float) -> Climate:
         """What the anemometer at this height measured."""
-        return self.bins.climate[self._index(height)]
+        return self.bins.climate[self._row(height)]
 
     def monthly_means(self, height: float | None = None) -> Floats | None:
         """The mean wind in each calendar month, at the top by default; None without stamps.
 
         A month without records has NaN.
         """
-        if self.records is None or (time := self.time) is None:
+        if self.records is None or self.index is None or (time := self.time) is None:
             return None
-        h = -1 if height is None else self._index(height)
-        weight = np.where(self.records.sector[h] >= 0, self.records.weight, np.nan)
-        total = by_month(time, weight)
-        return by_month(time, weight * self.records.speed[h]) / np.where(total > 0, total, np.nan)
+        h = -1 if height is None else self._row(height)
+        weight = np.where(self.index.sector[h] >= 0, self.index.weight, np.nan)
+        total, speed = by_month(time, weight), speed_rows(self.records)[h]
+        return by_month(time, weight * speed) / np.where(total > 0, total, np.nan)
 
     def checked(self) -> Self:
         """The mast after the checks of `from_series`, or of `check_profile` for histograms."""
         if self.findings or self.atlas is not None:
             return self
         if self.records is not None:
-            series = self.records.series(self.z)
+            series = self.records._replace(time=self.time)
             return self.from_series(self.x, self.y, series, sectors=self.sectors, z0=self.z0)
         means, frequency = sector_means(self.bins.climate)
         shaded, findings = shaded_sectors(self.z, means * (frequency > 0.1 / self.sectors))
         findings += check_profile({z: self.climate(z) for z in self.heights})
-        _tell(findings)
+        tell(findings)
         deciles = self.deciles._replace(frequency=np.where(shaded, 0, self.deciles.frequency))
         return replace(self, deciles=deciles, findings=tuple(findings))
 
@@ -216,37 +238,24 @@ class Mast:
 
         Of a time series, only those records are kept that were measured at each height in `during`.
         """
-        if self.records is None:
+        if self.records is None or self.index is None:
             climates = {h: self.climate(h) for h in heights}
             mast = self.from_climates(self.x, self.y, climates, z0=self.z0)
             return replace(mast, atlas=self.atlas and self.atlas.select(mast.z))
-        kept, records = sorted({self._index(height) for height in heights}), self.records
-        gap = np.isnan(records.measured[[self._index(height) for height in during]]).any(axis=0)
-        has_std = records.std is not None and np.isfinite(records.std[kept]).any()
-        records = records._replace(
-            speed=np.where(gap, np.nan, records.speed[kept]),
-            filled=records.filled[kept],
-            std=records.std[kept] if records.std is not None and has_std else None,
+        kept, unmeasured = sorted({self._row(height) for height in heights}), self.index.unmeasured
+        gap = unmeasured[[self._row(height) for height in during]].any(axis=0)
+        cups = [list(self.records.speed.items())[h] for h in kept]
+        speed = {z: np.where(gap, np.nan, u) for z, u in cups}
+        std = {z: s for z, s in self.records.std.items() if z in speed and np.isfinite(s).any()}
+        records = self.records._replace(speed=speed, std=std)
+        bins, deciles, index = sort_records(
+            records, unmeasured[kept] | gap, self.index.weight, self.sectors
         )
-        mast = self._sorted(self.x, self.y, self.z[kept], records, self.sectors, self.z0)
-        return replace(mast, findings=self.findings)
+        return replace(
+            self, z=self.z[kept], bins=bins, deciles=deciles, records=records, index=index
+        )
 
-    def _check_shared_records(self) -> list[Finding]:
-        """`check_profile`, with each two heights over the records that both have measured."""
-        assert self.records is not None
-        speed = np.where(self.records.sector >= 0, self.records.measured, np.nan)
-        direction, pairs = self.records.direction, {}
-        for h, z in enumerate(itertools.pairwise(self.heights)):
-            rows = ~np.isnan(speed[h] + speed[h + 1])
-            if np.isfinite(direction[rows]).any():
-                low, high = (
-                    Climate.from_records(own[rows], direction[rows], self.sectors)
-                    for own in speed[h : h + 2]
-                )
-                pairs[z] = low, high
-        return check_neighbours(pairs)
-
-    def _index(self, height: float) -> int:
+    def _row(self, height: float) -> int:
         if height not in self.heights:
             found = ", ".join(f"{z:g}" for z in self.heights)
             raise ValueError(f"the mast has no anemometer at {height:g} m, only at {found} m")
@@ -255,14 +264,8 @@ class Mast:
 
 def without_turbulence(mast: Mast) -> Mast:
     """The mast without its standard deviations, for a model that predicts no stress."""
-    records = mast.records and mast.records._replace(std=None)
+    records = mast.records and mast.records._replace(std={})
     return replace(mast, bins=Bins(*mast.bins[:2]), records=records)
-
-
-def _tell(findings: Iterable[Finding]) -> None:
-    for finding in findings:
-        if finding.warning:
-            _log.log(logging.WARNING if finding.serious else logging.INFO, finding.text)
 
 
 def _climates_by_height(given: Any) -> dict[float, Climate]:
@@ -303,4 +306,4 @@ def _z0(given: ArrayLike | None, z: Floats, sectors: int) -> Floats | None:
             f"the z0 that a wind at {z[0]:g} m stands for is from 0, for water, to a third of that "
             f"height; found {bad[0]:g}"
         )
-    return np.full(sectors, np.where(z0 == 0, WATER, z0))
+    return np.full(sectors, np.where(z0 == 0, WATER_Z0, z0))

@@ -6,12 +6,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from jaxibl.resource.mast.series import Finding, Floats, Mask, Times, when
+from jaxibl.resource.mast.findings import Finding, finding
+from jaxibl.resource.mast.series import Floats, Mask, Times, when
 
-COARSE_STAMPS = 0.2  # where more records than this share differ under one stamp
+# If more than this share of the records repeat a stamp with other values, the stamps are too coarse
+# to tell records apart, as are dates without a time of day.
+COARSE_STAMPS = 0.2
 
 _HOUR, _DAY = 3600.0, 86400.0  # s
-_USUAL_STEPS = 10, 0.02  # A length is usual if so many steps, and this share of them, reach it.
+# A length of step is usual if at least this many steps, and this share of them, reach it.
+_USUAL_COUNT, _USUAL_SHARE = 10, 0.02
 _GOOD_COVERAGE, _POOR_COVERAGE = 0.9, 0.75
 _UNEVEN = 0.04  # the share of the time that lies in the wrong months; a missing month gives 0.08
 
@@ -19,8 +23,8 @@ _UNEVEN = 0.04  # the share of the time that lies in the wrong months; a missing
 # weather would add about as much error as the month's right weight takes away.
 _ENOUGH_DAYS = 10
 
-# By so many per cent, RMS, the mean wind of so many days differs from that of the year around
-# them, at fifteen of KNMI's stations from 2011 to 2020.
+# Periods in days, and the RMS difference in per cent between the mean wind of such a period and
+# that of the year around it, at fifteen of KNMI's stations from 2011 to 2020.
 _PERIOD_ERRORS = (1, 7, 30, 90, 180, 270, 330, 365), (43, 28, 18, 13, 9, 4.5, 1.8, 0)
 
 
@@ -50,7 +54,7 @@ def durations(time: Times, present: Mask) -> Floats:
     around = np.median(sliding_window_view(np.pad(steps, 4, "reflect"), 9), axis=-1)
     around = np.minimum(around, max(_DAY, median))
     short = np.sort(steps[steps <= 6 * _HOUR])
-    rank = max(_USUAL_STEPS[0], int(_USUAL_STEPS[1] * steps.size))
+    rank = max(_USUAL_COUNT, int(_USUAL_SHARE * steps.size))
     usual = short[-rank] if short.size >= rank else 0
     steps = np.where(steps <= np.maximum(usual, around), steps, around)
 
@@ -131,12 +135,12 @@ def check_period(time: Times | None, used: Mask, height: float) -> Iterator[Find
     steps = f"{longest:g} minutes"
     if longest > 1.1 * shortest:
         steps = f"{shortest:g} to {steps}; each record weighs as much as its step"
-    yield Finding(
+    yield finding(
         "Coverage",
         f"The records at {height:g} m cover {100 * share:.1f} % of the {span / _DAY:,.1f} days "
         f"from {when(time, first)} to {when(time, last)}, in steps of {steps}.",
-        bool(share < _GOOD_COVERAGE or longest > 1.1 * shortest),
-        bool(share < _POOR_COVERAGE),
+        notable=bool(share < _GOOD_COVERAGE or longest > 1.1 * shortest),
+        serious=bool(share < _POOR_COVERAGE),
     )
     yield from _check_steps(kept)
 
@@ -147,10 +151,10 @@ def _check_steps(kept: Floats) -> Iterator[Finding]:
             "Records lie a day or more apart. If they are daily means, they hide the strong winds, "
             "and the yield can be 15 % too low or more; use hourly or ten-minute means."
         )
-        yield Finding("Time step", text, serious=True)
+        yield finding("Time step", text, serious=True)
     elif kept[kept > 6 * _HOUR].sum() > 0.1 * kept.sum():
         text = "Records lie over six hours apart. If they are means, the yield is a little low."
-        yield Finding("Time step", text)
+        yield finding("Time step", text)
 
 
 def check_seasons(time: Times | None, speed: Floats, direction: Floats) -> Iterator[Finding]:
@@ -166,7 +170,7 @@ def check_seasons(time: Times | None, speed: Floats, direction: Floats) -> Itera
     if factors is not None and misplaced <= _UNEVEN:
         if not np.allclose(factors, 1):
             text = f"{uneven}, so each calendar month is weighted by its length."
-            yield Finding("Coverage", text, warning=_misplaced(months, lengths) > _UNEVEN)
+            yield finding("Coverage", text, notable=_misplaced(months, lengths) > _UNEVEN)
         return
     days = _span(time, each) / _DAY
     if days < 360 or misplaced > _UNEVEN:
@@ -176,7 +180,7 @@ def check_seasons(time: Times | None, speed: Floats, direction: Floats) -> Itera
             f"{what}, so the season biases the yield. The mean wind typically differs from the "
             f"year's by {max(error, 1):.0f} %, and the yield by twice that."
         )
-        yield Finding("Coverage", text, serious=True)
+        yield finding("Coverage", text, serious=True)
 
 
 def _has_period(time: Times) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from jaxibl.errors import InputError
 from jaxibl.resource import Series
-from jaxibl.resource.mast import columns as mast
+from jaxibl.resource.mast import columns
 from jaxibl.tables.options import Keywords
 from jaxibl.tables.table import Source, read_table
 from jaxibl.tables.times import parse_times
@@ -41,37 +41,40 @@ def read_series(
         time: The time stamp's column, or its parts as `"year,month,day"`, if they are not found.
         **keywords: Those of every table, such as `unit={"speed": "mph"}`.
     """
-    cups = dict(sorted(speed.items())) if isinstance(speed, Mapping) else {speed: None}
+    headings = dict(sorted(speed.items())) if isinstance(speed, Mapping) else {speed: None}
     std, temperature = std or {}, temperature or {}
-    named = [*cups.values(), *std.values(), *temperature.values(), direction, obukhov, time]
+    named = [*headings.values(), *std.values(), *temperature.values(), direction, obukhov, time]
     parts = [part for name in named if name for part in (name, *name.split(","))]
-    roles = {z: f"speed at {z:g} m" if len(cups) > 1 else "speed" for z in cups}
-    if alone := sorted(set(std) - set(cups)):
+    roles = {z: f"speed at {z:g} m" if len(headings) > 1 else "speed" for z in headings}
+    if alone := sorted(set(std) - set(headings)):
         raise InputError(f"the standard deviation at {alone[0]:g} m needs the speed at that height")
-    if not (files := path if isinstance(path, list | tuple) else [path]) or not cups:
+    if not (files := path if isinstance(path, list | tuple) else [path]) or not headings:
         raise InputError("a series needs a file and an anemometer")
     read = []
     for file in files:
-        table = read_table(file, (*parts, *mast.SERIES_NAMES), **keywords)
-        columns = {z: mast.anemometer(table, name, roles[z]) for z, name in cups.items()}
-        vane, disabled = mast.vane(table, direction, columns[max(columns)]), mast.disabled(table)
-        winds = {z: np.where(disabled, np.nan, mast.speeds(cup)) for z, cup in columns.items()}
+        table = read_table(file, (*parts, *columns.SERIES_NAMES), **keywords)
+        cups = {z: columns.anemometer(table, name, roles[z]) for z, name in headings.items()}
+        vane = columns.vane(table, direction, cups[max(cups)])
+        disabled = columns.disabled(table)
+        winds = {z: np.where(disabled, np.nan, columns.speeds(cup)) for z, cup in cups.items()}
         series = Series(
             winds,
-            np.where(disabled, np.nan, mast.directions(vane)),
-            std={z: mast.deviations(table, n, z, columns[z][0], winds[z]) for z, n in std.items()},
-            temperature={z: mast.temperatures(table, name, z) for z, name in temperature.items()},
-            inv_obukhov=mast.inverse_lengths(table, obukhov) if obukhov else None,
-            stamps=mast.time_stamps(table, time),
+            np.where(disabled, np.nan, columns.directions(vane)),
+            std={z: columns.deviations(table, n, z, cups[z][0], winds[z]) for z, n in std.items()},
+            temperature={
+                z: columns.temperatures(table, name, z) for z, name in temperature.items()
+            },
+            inv_obukhov=columns.inverse_lengths(table, obukhov) if obukhov else None,
+            stamps=columns.time_stamps(table, time),
         )
         table.done()
         read.append(series._replace(time=_times(series.stamps)))
     series = _joined(read) if read[1:] else read[0]
     # Only the whole series is questioned, since one day may well be stormy, or from the north.
-    for height, cup in columns.items():
-        mast.question_speeds(cup[0], series.speed[height], height == max(cups))
+    for height, cup in cups.items():
+        columns.question_speeds(cup[0], series.speed[height], height == max(headings))
     if not vane[1:]:
-        mast.question_directions(vane[0], series.direction)
+        columns.question_directions(vane[0], series.direction)
     return series
 
 

@@ -1,4 +1,4 @@
-"""A mast's time series as the user gives it, and what a check finds in it."""
+"""A mast's time series and the checks on its shape and its values."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxibl.core.batches import numpy_for
 from jaxibl.core.labels import paired
+from jaxibl.resource import limits
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -30,22 +32,6 @@ class Series(NamedTuple):
     stamps: Mapping[str, Sequence[str]] = {}
 
 
-class Finding(NamedTuple):
-    """What one check found.
-
-    Attributes:
-        check: The name of the check.
-        text: Whole sentences.
-        warning: Whether it deserves the user's attention.
-        serious: Whether it also bears on how far the results can be trusted.
-    """
-
-    check: str
-    text: str
-    warning: bool = True
-    serious: bool = False
-
-
 def as_arrays(series: Series) -> Series:
     """The series as NumPy arrays of one length, with the sensors in the order of their heights."""
     paired(**_columns(series))
@@ -63,6 +49,33 @@ def as_arrays(series: Series) -> Series:
         temperature=_by_height("temperature", series.temperature, count),
         inv_obukhov=None if series.inv_obukhov is None else _each(series.inv_obukhov, count),
     )
+
+
+def refuse_impossible(series: Series) -> None:
+    """Raise an error if a series from `as_arrays` holds what no mast can have measured."""
+    limits.DIRECTION.require(series.direction)
+    for z, speed in series.speed.items():
+        limits.SPEED.require(speed, z)
+    for z, std in series.std.items():
+        if z not in series.speed:
+            raise ValueError(f"the standard deviation at {z:g} m needs the speed at that height")
+        limits.DEVIATION.require(std, z)
+    if series.inv_obukhov is not None:
+        if np.sum(np.abs(series.inv_obukhov) > 1) > np.sum(np.abs(series.inv_obukhov) <= 1):
+            raise ValueError(
+                "most Obukhov lengths are under 1 m, so the length itself and its inverse seem to "
+                "be mixed up; inv_obukhov is 1/Obukhov length in 1/m"
+            )
+    elif len(series.temperature) == 1:
+        raise ValueError("stability needs temperatures at two heights; found one")
+    else:
+        for z, kelvin in series.temperature.items():
+            limits.TEMPERATURE.require(kelvin, z)
+
+
+def speed_rows(series: Series, records: Any = slice(None)) -> Floats:
+    """Return the speeds of all or some `records`, with a row for each anemometer."""
+    return numpy_for(series.speed).stack([u[records] for u in series.speed.values()])
 
 
 def _columns(series: Series) -> dict[str, Any]:

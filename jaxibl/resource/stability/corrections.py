@@ -14,24 +14,25 @@ from jax import Array
 from jaxibl.core.batches import numpy_for
 from jaxibl.core.roots import implicit_root
 from jaxibl.core.surface import log_law, psi_h
-from jaxibl.resource.mast.records import Stratification
+from jaxibl.resource.mast.stratification import Stratification
 
-SOURCES = ("neutral", "long-term", "fitted", "records")
+SOURCES = ("neutral", "mean", "fitted", "records")
 GEOSTROPHIC_WIND = 10.0  # m/s; the one under which neutral winds are computed
 INV_OBUKHOV_LIMITS = (-0.1, 0.05)  # 1/m
 USUAL_HEIGHT = 100.0  # m
 LIGHTEST_WIND = 0.5  # m/s; lighter winds are given its profile
 
 
-class Nights(NamedTuple):
+class MeanStabilityConstants(NamedTuple):
     """The constants of the mean correction's change with height."""
 
-    size: float
-    time: float  # s
-    wind: float  # m/s
+    size: float  # s, the most that it adds to ln(wind)
+    time: float  # τ, in s
+    wind: float  # U₀, in m/s
 
 
-NIGHTS = Nights(0.331, 10.59, 8.67)  # as `python -m scripts.validation masts` fits them
+# As `python -m scripts.validation masts` fits them.
+MEAN_CONSTANTS = MeanStabilityConstants(0.331, 10.59, 8.67)
 
 
 @jax.tree_util.register_dataclass
@@ -40,7 +41,7 @@ class Stability:
     """Where the profile's departure from neutral comes from. `choose_stability` picks one.
 
     Attributes:
-        source: "neutral"; "long-term" or "mean", the mean stability correction for flat land;
+        source: "neutral"; "mean", the mean stability correction for flat land;
             "fitted" to the mast's own heights; or "records", from the mast's thermometers or its
             measured Obukhov length.
         strength: Multiplies the logarithm of the correction, so that 0 is neutral. A derivative
@@ -51,8 +52,6 @@ class Stability:
     strength: float | Array = 1.0
 
     def __post_init__(self) -> None:
-        if self.source == "mean":
-            object.__setattr__(self, "source", "long-term")
         if self.source not in SOURCES:
             raise ValueError(f"a source is one of {', '.join(SOURCES)}; found {self.source!r}")
 
@@ -70,7 +69,7 @@ class Upwind(NamedTuple):
         return numpy_for(self, z).maximum(z - self.displacement, 3 * self.far_z0)
 
 
-class Sample(NamedTuple):
+class MeasuredWind(NamedTuple):
     """Records, or bins of them, at the anemometer that they are carried from."""
 
     height: Any
@@ -80,9 +79,9 @@ class Sample(NamedTuple):
 
 
 class Departure(Protocol):
-    """ln(wind / neutral wind) at the height z, for each record or bin of `air`."""
+    """ln(wind / neutral wind) at the height z, for each record or bin of `at_cup`."""
 
-    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array: ...
+    def __call__(self, upwind: Upwind, z: Array, at_cup: MeasuredWind) -> Array: ...
 
 
 class MeanCorrection(NamedTuple):
@@ -92,9 +91,9 @@ class MeanCorrection(NamedTuple):
 
         s · 3w/(1 + 2w) · χ/(1 + χ) / [1 + (U/U₀)⁶],    χ = (z / τU)³
 
-    where w is the sector's share of land, and U its mean wind at 100 m. `NIGHTS` holds s, τ and U₀,
-    which were fitted to masts on flat land. Between places it is the factor F, at the height of the
-    top anemometer or at 100 m, whichever is lower:
+    where w is the sector's share of land, and U its mean wind at 100 m. s, τ and U₀ were fitted to
+    masts on flat land. Between places it is the factor F, at the height of the top
+    anemometer or at 100 m, whichever is lower:
 
         F = [1 + w z (1 − z/2h) / (Λ ln(z/z_far))] (1 − 0.1 w/q),    with z held at h above it
         Λ = 157 m (z_land / 1 m)^0.28 q,    q = max(G / 9.4 m/s, 1)²,    h = 400 m
@@ -108,10 +107,10 @@ class MeanCorrection(NamedTuple):
     geostrophic: Array
     wind: Array
 
-    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
+    def __call__(self, upwind: Upwind, z: Array, at_cup: MeasuredWind) -> Array:
         level = _between_places(upwind, self.height, self.geostrophic)
         rise = with_height(upwind, z, self.wind) - with_height(upwind, self.height, self.wind)
-        return (level + rise)[air.sector]
+        return (level + rise)[at_cup.sector]
 
     @classmethod
     def at_mast(
@@ -125,7 +124,9 @@ class MeanCorrection(NamedTuple):
         return cls(jnp.minimum(z, USUAL_HEIGHT), geostrophic, wind)
 
 
-def with_height(upwind: Upwind, z: Any, wind: Any, constants: Nights = NIGHTS) -> Any:
+def with_height(
+    upwind: Upwind, z: Any, wind: Any, constants: MeanStabilityConstants = MEAN_CONSTANTS
+) -> Any:
     """What `MeanCorrection` adds to ln(wind) at z, where the mean wind at 100 m is `wind`."""
     xp = numpy_for(upwind, z, wind)
     chi = (upwind.above(z) / (constants.time * xp.maximum(wind, LIGHTEST_WIND))) ** 3
@@ -133,7 +134,9 @@ def with_height(upwind: Upwind, z: Any, wind: Any, constants: Nights = NIGHTS) -
     return constants.size * land * chi / (1 + chi) / (1 + (wind / constants.wind) ** 6)
 
 
-def wind_at_100(upwind: Upwind, z: Any, if_neutral: Any, constants: Nights = NIGHTS) -> Any:
+def wind_at_100(
+    upwind: Upwind, z: Any, if_neutral: Any, constants: MeanStabilityConstants = MEAN_CONSTANTS
+) -> Any:
     """The mean wind at 100 m, from what neutral air would make of that at the height z."""
     wind, exp = if_neutral, numpy_for(upwind, z, if_neutral).exp
     for _ in range(4):
@@ -153,9 +156,9 @@ def _between_places(upwind: Upwind, z: Array, geostrophic: Array) -> Array:
 class Obukhov(NamedTuple):
     """Monin-Obukhov similarity, with each record's own Obukhov length."""
 
-    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
-        z, z0 = upwind.above(z)[air.sector], upwind.far_z0[air.sector]
-        return jnp.log(log_law(z, z0, jnp.nan_to_num(air.inv_obukhov)) / log_law(z, z0))
+    def __call__(self, upwind: Upwind, z: Array, at_cup: MeasuredWind) -> Array:
+        z, z0 = upwind.above(z)[at_cup.sector], upwind.far_z0[at_cup.sector]
+        return jnp.log(log_law(z, z0, jnp.nan_to_num(at_cup.inv_obukhov)) / log_law(z, z0))
 
 
 def inv_obukhov(stratification: Stratification, upwind: Upwind, sector: Array) -> Array:

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxibl.core.batches import numpy_for
 from jaxibl.resource.mast.bins import Deciles
-from jaxibl.resource.stability.corrections import LIGHTEST_WIND, Sample, Upwind
+from jaxibl.resource.stability.corrections import LIGHTEST_WIND, MeasuredWind, Upwind
 
 LEAST_HEIGHT_RATIO = 1.25  # Closer anemometers show their own errors, rather than the shear.
 ROUGHNESS_LIMIT = 30.0  # on the fitted factor on z0, and on its inverse
@@ -32,7 +32,7 @@ class SectorProfile(NamedTuple):
         return along(jnp.log(z), jnp.log(self.z), self.values)
 
 
-class Fitted(NamedTuple):
+class FittedProfile(NamedTuple):
     """Strong winds are nearly neutral and fix the roughness; lighter ones add shear by stability.
 
         a J(z) + (4/3) t w χ/(1 + χ) − ln(1 + χ/8)/30 + r(z),    χ = [z / (10 s · u(z))]³
@@ -50,13 +50,15 @@ class Fitted(NamedTuple):
     response: SectorProfile
     misfit: SectorProfile
 
-    def __call__(self, upwind: Upwind, z: Array, air: Sample) -> Array:
-        above, start = upwind.above(z), upwind.above(air.height)
-        scale = (above / 10 * (start / above) ** 0.2)[air.sector]
-        chi = (scale / jnp.maximum(air.speed, LIGHTEST_WIND)) ** 3
+    def __call__(self, upwind: Upwind, z: Array, at_cup: MeasuredWind) -> Array:
+        above, start = upwind.above(z), upwind.above(at_cup.height)
+        scale = (above / 10 * (start / above) ** 0.2)[at_cup.sector]
+        chi = (scale / jnp.maximum(at_cup.speed, LIGHTEST_WIND)) ** 3
         peak = 4 / 3 * self.extra_shear * upwind.land_share
         offset = self.roughness_shift * self.response(z) + self.misfit(z)
-        return offset[air.sector] + peak[air.sector] * chi / (1 + chi) - jnp.log1p(chi / 8) / 30
+        return (
+            offset[at_cup.sector] + peak[at_cup.sector] * chi / (1 + chi) - jnp.log1p(chi / 8) / 30
+        )
 
     @classmethod
     def at_mast(
@@ -65,7 +67,7 @@ class Fitted(NamedTuple):
         neutral: SectorProfile,
         response: SectorProfile,
         deciles: Deciles,
-    ) -> "Fitted":
+    ) -> "FittedProfile":
         """Fit a and t to each lower anemometer beside the top one, by least squares with priors.
 
         `neutral` is the neutral wind at the anemometers, and then at some levels above them.
@@ -82,8 +84,8 @@ class Fitted(NamedTuple):
             fitted = cls(coefficients[0], coefficients[1], response, no_misfit)
 
             def at(height: Array, neutral_rise: Array, speed: Array) -> Array:
-                air = Sample(z[-1], sector, speed)
-                change = fitted(upwind, height, air) - fitted(upwind, z[-1], air)
+                at_cup = MeasuredWind(z[-1], sector, speed)
+                change = fitted(upwind, height, at_cup) - fitted(upwind, z[-1], at_cup)
                 return jnp.log(speed) + neutral_rise[:, None] + change
 
             starts = top[np.minimum(np.arange(len(rise)), count - 1)]
@@ -104,7 +106,7 @@ class Fitted(NamedTuple):
         return cls(coefficients[0], coefficients[1], response, misfit)
 
 
-def partner(z: Any) -> Any:
+def shear_anemometer(z: Any) -> Any:
     """The index of the highest anemometer that is well below the top one, or else of the lowest."""
     xp = numpy_for(z)
     return xp.maximum(xp.sum(z * LEAST_HEIGHT_RATIO <= z[-1] * (1 + 1e-6)) - 1, 0)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxibl.errors import InputError
 from jaxibl.resource.mast.series import Floats
 
 DENSITIES = (0.6, 1.6)  # kg/m³, the least and the most in which a turbine may stand
@@ -48,6 +49,14 @@ class Atmosphere(NamedTuple):
 
     def _temperature(self, altitude: Floats) -> Floats:
         return self.temperature - self.lapse_rate * (altitude - self.temperature_altitude)
+
+
+def check_density(density: float, what: object) -> None:
+    """Refuse a density in which no turbine stands. `what` names it in the error."""
+    if not DENSITIES[0] <= density <= DENSITIES[1]:
+        raise InputError(
+            what, " must be from {:g} to {:g} kg/m³; found {:g}".format(*DENSITIES, density)
+        )
 
 
 def _saturation_pressure(celsius: Floats) -> Floats:

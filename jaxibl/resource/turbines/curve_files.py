@@ -1,6 +1,5 @@
 """Power curves from WAsP's .wtg files and from tables."""
 
-import logging
 import math
 import re
 from collections.abc import Sequence
@@ -13,10 +12,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from jaxibl.errors import InputError, Option, refusing
+from jaxibl.notes import note, warn
 from jaxibl.resource import PowerCurve
 from jaxibl.resource.climates.climate import AIR_DENSITY
 from jaxibl.resource.climates.wasp_xml import MAX_BYTES, number, parse_xml
-from jaxibl.resource.turbines.air import DENSITIES
+from jaxibl.resource.turbines.air import DENSITIES, check_density
 from jaxibl.resource.turbines.power import in_air
 from jaxibl.tables.formats import refuse_other_format
 from jaxibl.tables.headings import Heading, units_in
@@ -40,8 +40,6 @@ _LEAST_LOADING = 20.0  # W of rated power per m² of rotor; real turbines have 1
 _LOWEST_CUT_OUT = 18.0  # m/s
 _STEP = 1e-6  # m/s; the width that a step gets, so that curves with steps can be interpolated
 
-_log = logging.getLogger(__name__)
-
 
 def read_power_curve(
     path: Source,
@@ -61,7 +59,7 @@ def read_power_curve(
         table: The only one of a .wtg file's tables to use, counted from 1, such as a noise mode.
         **keywords: Those of every table, such as `unit={"power": "kW"}`.
     """
-    _check_density(air_density, "the air density")
+    check_density(air_density, "the air density")
     curves = read_curves_by_density(path, table, keywords)
     note_shift(curves, np.array([air_density]))
     return in_air(curves, air_density)
@@ -82,17 +80,10 @@ def note_shift(curves: Sequence[PowerCurve], densities: np.ndarray) -> None:
     for curve, side in ((curves[0], -1), (curves[-1], 1)):
         if (beyond := densities[side * (densities - curve.air_density) > 1e-9]).size:
             ends = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (beyond.min(), beyond.max())))
-            _log.info(
+            note(
                 f"the power curve for {curve.air_density:g} kg/m³ is shifted to {ends} kg/m³, "
                 f"as for a turbine with {'stall' if curve.stall else 'pitch'} control"
             )
-
-
-def _check_density(density: float, what: str) -> None:
-    if not DENSITIES[0] <= density <= DENSITIES[1]:
-        raise InputError(
-            "{} must be from {:g} to {:g} kg/m³; found {:g}".format(what, *DENSITIES, density)
-        )
 
 
 def _read_columns(path: Source, keywords: Keywords) -> list[PowerCurve]:
@@ -123,7 +114,7 @@ def _read_columns(path: Source, keywords: Keywords) -> list[PowerCurve]:
 
 def _power_columns(table: Table) -> dict[float, Column]:
     """The columns of power by the air density that their headings, or else the titles, state."""
-    notes = "\n".join(["", *table.account.notes])
+    notes = "\n".join(["", *table.account.prose])
     notes = re.sub(r"\b([01]) (\d+)\b", r"\1.\2", notes)  # A decimal comma has split the title.
     if air := table.find("air_density", "density", "rho"):
         notes = f"density {air.text()[0]}"
@@ -156,7 +147,7 @@ def _with_unit(column: Column, notes: str) -> Column:
     unit = " ".join(own or titles)
     if not unit and 100 <= np.nanmax(column.numbers(gaps=True), initial=0) <= 30_000:
         unit, hint = "kW", Option("unit", "UNIT", "power")
-        _log.warning("%s has no unit of power, so it is taken as kW; see %s", column.source, hint)
+        warn(f"{column.source} has no unit of power, so it is taken as kW; see ", hint)
     return replace(column, heading=Heading(column.heading.text, "power", unit))
 
 
@@ -175,14 +166,14 @@ def _read_wtg(path: str | Path, choice: int | None) -> list[PowerCurve]:
     for table in tables:
         first.setdefault(number(table, "AirDensity", source), table)
     if len(first) < len(tables):
-        text = "%s has several tables for one air density; the first is used, and %s picks another"
-        _log.warning(text, source, Option("table"))
+        text = f"{source} has several tables for one air density; the first is used, and "
+        warn(text, Option("table"), " picks another")
     return [_wtg_curve(turbines[0], first[density], source) for density in sorted(first)]
 
 
 def _wtg_curve(turbine: Element, table: Element, source: str) -> PowerCurve:
     density = number(table, "AirDensity", source)
-    _check_density(density, f"{source}: AirDensity")
+    check_density(density, f"{source}: AirDensity")
     points = np.array(
         [
             [number(point, name, source, default) for point in table.iter("datapoint")]
@@ -222,6 +213,6 @@ def _curve(points: np.ndarray, source: str, **others: object) -> PowerCurve:
         curve = PowerCurve.from_table(speed, power, **others)
         curve.check()
     if power[-1] > 0 and (cut_out := float(curve.cut_out)) < _LOWEST_CUT_OUT:
-        _log.warning(f"{source}: the curve ends at {cut_out:g} m/s, which is taken as the cut-out")
+        warn(f"{source}: the curve ends at {cut_out:g} m/s, which is taken as the cut-out")
     # A .wtg file may name a cut-in below its first point, where the turbine gives nothing.
     return replace(curve, cut_in=max(float(curve.cut_in), float(speed[0])))

@@ -1,6 +1,5 @@
 """Speed-ups and wind climates as the inflow of PyWake and FLORIS."""
 
-import logging
 import math
 from typing import Any
 
@@ -9,7 +8,9 @@ import xarray
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.labelled import at_points
+from jaxibl.notes import warn
 from jaxibl.resource import CarriedWind, Climate
+from jaxibl.resource.climates.sectors import mean_over_sectors
 from jaxibl.resource.wakes.turbulence import ambient_intensity
 from jaxibl.sites import Speedups
 
@@ -17,8 +18,6 @@ _TOP = 10_000.0  # m; above any rotor
 _SPEED_STEP = 0.25  # m/s
 _WEIBULL_SPEEDS = np.arange(0.25, 35, 0.5)  # m/s at the mast
 _FLORIS_DIRECTION_STEP = 6.0  # degrees, at most
-
-_log = logging.getLogger(__name__)
 
 
 def to_pywake(
@@ -57,7 +56,7 @@ def to_pywake(
         site = xarray.Dataset(coords=speedup.isel(wd=0, drop=True).coords)
         for name, values in ({"Speedup": speedup, "TI": table.ti} | climate).items():
             dims = getattr(values, "dims", "wd")
-            site[name] = (dims, _regroup(np.asarray(values), count)) if dims else values
+            site[name] = (dims, mean_over_sectors(np.asarray(values), count)) if dims else values
         share = "P" if weibull is None else "Sector_frequency"
         site[share] /= site[share].sum()
         if weibull is not None:
@@ -191,21 +190,12 @@ def _mast_climate(frequency: Any, weibull: Any, speedups: Speedups) -> dict[str,
     size = max(sizes, default=0)
     if size % 2 and size != len(speedups.direction):
         if (size % 4 == 1 or 360 % size) and np.allclose(table[:, 0], table[:, -1]):
-            _log.warning(f"the last of the climate's {size} values repeats north, and is left out")
+            warn(f"the last of the climate's {size} values repeats north, and is left out")
             table = table[:, :-1]
         elif 360 % size:
             raise ValueError(f"a climate of {size} values must repeat north; give each sector once")
     table[1:] = np.where(table[1:] > 0, table[1:], table[1:].max(axis=1, keepdims=True))
     return dict(zip(names, table, strict=True))
-
-
-def _regroup(values: NDArray[np.float64], count: int) -> NDArray[np.float64]:
-    """The mean, over each of `count` sectors, of values[..., sector] for any number of sectors."""
-    size = values.shape[-1]
-    # In slices of this size, the borders of both sets of sectors fall between two slices.
-    sector = np.roll(np.repeat(np.arange(size), 2 * count), size - count).reshape(count, -1)
-    weights = np.array([np.bincount(row, minlength=size) for row in sector]) / (2 * size)
-    return values @ weights.T
 
 
 def _subdivided(sectors: int, step: float, odd: bool = False) -> NDArray[np.float64]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxibl.core.surface import sigma_u_ratio
-from jaxibl.resource.carried import CarriedWind, places_of
+from jaxibl.resource.carried import CarriedWind, neutral_flow_of
 from jaxibl.resource.mast.series import Floats
 from jaxibl.sites import Speedups
 
@@ -26,7 +26,7 @@ def ambient_intensity(wind: CarriedWind | Speedups) -> Floats:
     height = np.asarray(wind.height)[..., None]
     if isinstance(wind, Speedups):
         return _estimate(height, wind.shear)
-    places = places_of(wind)
+    places = neutral_flow_of(wind)
     estimate = _estimate(height, places.shear, places.upwind.displacement, places.upwind.far_z0)
     if wind._mast.bins.intensity is None:
         return estimate

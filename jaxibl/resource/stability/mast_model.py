@@ -11,33 +11,32 @@ from jax import Array
 
 from jaxibl.core.batches import Progress, is_traced, numpy_for
 from jaxibl.core.status import NO_VALUE
-from jaxibl.resource.mast.bins import Bins, Deciles
+from jaxibl.resource.mast.bins import Bins, Deciles, RecordIndex
 from jaxibl.resource.mast.mast import Mast
-from jaxibl.resource.mast.records import MastRecords
-from jaxibl.resource.places import Place, over_uniform_ground, survey
+from jaxibl.resource.neutral_flow import NeutralFlow, over_site, over_uniform_ground
 from jaxibl.resource.stability.corrections import (
     USUAL_HEIGHT,
     Departure,
     MeanCorrection,
+    MeasuredWind,
     Obukhov,
-    Sample,
     Stability,
     Upwind,
     inv_obukhov,
 )
-from jaxibl.resource.stability.fitted import Fitted, SectorProfile
+from jaxibl.resource.stability.fitted import FittedProfile, SectorProfile
 from jaxibl.sites import Site
 
 _NO_THERMOMETERS = "stability by record needs two thermometers, or an Obukhov length"
 _LEVELS = 13  # heights at which the mast's response to roughness is tabulated
-_ALOFT = 8  # of them are above the top anemometer
+_ALOFT = 8  # how many of those are above the top anemometer
 _SHIFT = -0.25  # in ln z0, for that response
 
 
 class MastModel(NamedTuple):
     """The mast as the model sees it, and the departures from neutral that follow from it."""
 
-    anemometers: Place
+    anemometers: NeutralFlow
     mean: MeanCorrection | None
     measured: Departure | None
     strength: Any
@@ -62,37 +61,39 @@ class MastModel(NamedTuple):
         share = xp.log(height[..., 0] / z[below]) / span
         return xp.stack([below, above], axis=-1), xp.stack([1 - share, share], axis=-1)
 
-    def known(self, place: Place, anemometer: Array) -> Array:
+    def known(self, place: NeutralFlow, anemometer: Array) -> Array:
         """The sectors in which both have a wind."""
         return (place.status | self.anemometers.status[anemometer]) & NO_VALUE == 0
 
-    def factor(self, place: Place, anemometer: Array, air: Sample) -> Array:
+    def factor(self, place: NeutralFlow, anemometer: Array, at_cup: MeasuredWind) -> Array:
         """The wind at a place over the wind at an anemometer. It is finite even if not `known`.
 
         The mean correction moves the wind between places. A measured one replaces it in the
         change with height, as far as the place has the mast's share of land.
         """
         start = row(self.anemometers, anemometer)
-        ratio = (place.speed / start.speed)[air.sector]
+        ratio = (place.speed / start.speed)[at_cup.sector]
         if self.mean is None:
             return ratio
 
         def rise(departure: Departure, source: Upwind) -> Array:
-            return departure(place.upwind, place.height, air) - departure(source, air.height, air)
+            return departure(place.upwind, place.height, at_cup) - departure(
+                source, at_cup.height, at_cup
+            )
 
         change = rise(self.mean, start.upwind)
         if self.measured is not None:
-            share = (1 - (place.upwind.land_share - start.upwind.land_share) ** 2)[air.sector]
-            if air.inv_obukhov is not None:
-                share = jnp.where(jnp.isnan(air.inv_obukhov), 0, share)
+            share = (1 - (place.upwind.land_share - start.upwind.land_share) ** 2)[at_cup.sector]
+            if at_cup.inv_obukhov is not None:
+                share = jnp.where(jnp.isnan(at_cup.inv_obukhov), 0, share)
             change += share * (rise(self.measured, place.upwind) - rise(self.mean, place.upwind))
         return ratio * jnp.exp(self.strength * change)
 
-    def inv_obukhov(self, records: MastRecords | None, rows: Any) -> Array:
+    def inv_obukhov(self, index: RecordIndex | None, rows: Any) -> Array:
         """1/Obukhov length in 1/m for some of the mast's records; NaN if unknown."""
-        if records is None or (given := records.stratification) is None:
+        if index is None or (given := index.stratification) is None:
             raise ValueError(_NO_THERMOMETERS)
-        upwind, sector = row(self.anemometers.upwind, -1), records.sector[:, rows].max(0)
+        upwind, sector = row(self.anemometers.upwind, -1), index.sector[:, rows].max(0)
         return _inv_obukhov(given._replace(value=given.value[rows]), upwind, sector)
 
 
@@ -102,31 +103,33 @@ def model_mast(
     stability: Stability,
     points: Sequence[Any],
     progress: Progress | None = None,
-) -> tuple[MastModel, Any, Place]:
+) -> tuple[MastModel, Any, NeutralFlow]:
     """Return the mast's model, its bins' inverse Obukhov lengths if used, and the points' flow.
 
     `points` are flat x, y and heights. They are solved with the mast, which is traced only once.
     """
     _check_source(stability.source, mast)
     xp = numpy_for(points, mast.x, mast.y, mast.z)
-    z, shift = _on_mast(xp, xp.asarray(mast.z, float), stability.source == "fitted")
+    z, shift = _modelled_heights(xp, xp.asarray(mast.z, float), stability.source == "fitted")
     rows = [*points, np.zeros(np.size(points[0]))]
     turbulent = mast.bins.intensity is not None
     if mast.z0 is None:
         own = xp.full(z.shape, mast.x), xp.full(z.shape, mast.y), z, shift
         east, north, up, shifts = (xp.concatenate(pair) for pair in zip(own, rows, strict=True))
-        both = survey(site, east, north, up, shifts, mast.sectors, turbulent, progress)
+        both = over_site(site, east, north, up, shifts, mast.sectors, turbulent, progress)
         on_mast, places = row(both, slice(z.size)), row(both, slice(z.size, None))
     else:
         on_mast = over_uniform_ground(mast.z0, z, shift, site.latitude, site.kappa, turbulent)
-        places = survey(site, rows[0], rows[1], rows[2], rows[3], mast.sectors, turbulent, progress)
+        places = over_site(
+            site, rows[0], rows[1], rows[2], rows[3], mast.sectors, turbulent, progress
+        )
     strength = numpy_for(stability).asarray(stability.strength, float)  # one type, one program
-    found = _origin(on_mast, mast.bins, mast.deciles, replace(stability, strength=strength))
+    found = _fit_mast(on_mast, mast.bins, mast.deciles, replace(stability, strength=strength))
     origin, stabilities = found if is_traced(found) else jax.device_get(found)
     return origin, stabilities, places
 
 
-def _on_mast(xp: Any, z: Any, fitted: bool) -> tuple[Any, np.ndarray]:
+def _modelled_heights(xp: Any, z: Any, fitted: bool) -> tuple[Any, np.ndarray]:
     """The heights at which the mast is modelled, and the shift of the land's ln z0 for each.
 
     The anemometers come first, and then 100 m. A fit adds levels up to the top anemometer and
@@ -157,8 +160,8 @@ _inv_obukhov = jax.jit(inv_obukhov)
 
 
 @jax.jit
-def _origin(
-    on_mast: Place, bins: Bins, deciles: Deciles, stability: Stability
+def _fit_mast(
+    on_mast: NeutralFlow, bins: Bins, deciles: Deciles, stability: Stability
 ) -> tuple[MastModel, Array | None]:
     """The mast's departures from neutral, and the inverse Obukhov length of its bins if used."""
     count = len(deciles.own)
@@ -185,12 +188,12 @@ def _origin(
             jnp.append(anemometers.height, levels.height[-_ALOFT:]),
             jnp.vstack([anemometers.speed, levels.speed[-_ALOFT:]]),
         )
-        fit = Fitted.at_mast(top.upwind, neutral, _response(levels, shifted), deciles)
+        fit = FittedProfile.at_mast(top.upwind, neutral, _response(levels, shifted), deciles)
         origin = origin._replace(measured=fit)
     return origin, None
 
 
-def _response(levels: Place, shifted: Place) -> SectorProfile:
+def _response(levels: NeutralFlow, shifted: NeutralFlow) -> SectorProfile:
     """∂ ln(wind)/∂ ln z0 of the land. Levels within the roughness take the lowest above it."""
     known = (levels.status | shifted.status) & NO_VALUE == 0
     slope = jnp.log(shifted.speed / levels.speed) / _SHIFT

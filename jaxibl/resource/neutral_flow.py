@@ -19,7 +19,7 @@ MOST_POINTS = 256  # in one batch
 _FIELDS = ("speed", "shear", "land_share", "land_z0", "far_z0", "local_z0", "displacement")
 
 
-class Place(NamedTuple):
+class NeutralFlow(NamedTuple):
     """The neutral flow at a point, by sector. Where `status` says so, the values are stand-ins."""
 
     height: Array
@@ -31,7 +31,7 @@ class Place(NamedTuple):
     status: Array
 
 
-def survey(
+def over_site(
     site: Site,
     x: Any,
     y: Any,
@@ -40,7 +40,7 @@ def survey(
     sectors: int,
     turbulent: bool = False,
     progress: Progress | None = None,
-) -> Place:
+) -> NeutralFlow:
     """A row for each point, over land whose ln z0 is raised by `shift`."""
     only = (*_FIELDS, "friction_velocity") if turbulent else _FIELDS
     winds = site.winds(
@@ -63,7 +63,7 @@ def survey(
 @partial(jax.jit, static_argnames="turbulent")
 def over_uniform_ground(
     z0: Array, z: Array, shift: Array, latitude: Any, kappa: Any, turbulent: bool
-) -> Place:
+) -> NeutralFlow:
     """The same for heights z over ground that has one z0 in each sector."""
     share = land_share(jnp.log(z0))
     z0 = z0 * jnp.exp(shift[:, None] * share)
@@ -71,11 +71,11 @@ def over_uniform_ground(
     profile = log_law(z[:, None], z0)
     upwind = Upwind(jnp.broadcast_to(share, z0.shape), z0, z0, jnp.zeros_like(z0))
     sigma, status = u_star if turbulent else None, jnp.zeros(z0.shape, jnp.int32)
-    return Place(z, u_star / kappa * profile, 1 / profile, sigma, upwind, z0, status)
+    return NeutralFlow(z, u_star / kappa * profile, 1 / profile, sigma, upwind, z0, status)
 
 
 @jax.jit
-def _place(rows: tuple[Array, dict[str, Array], Array], latitude: Any, kappa: Any) -> Place:
+def _place(rows: tuple[Array, dict[str, Array], Array], latitude: Any, kappa: Any) -> NeutralFlow:
     z, found, status = rows
     known = status & NO_VALUE == 0
     found = {name: jnp.where(known, values, 0.5) for name, values in found.items()}
@@ -85,4 +85,4 @@ def _place(rows: tuple[Array, dict[str, Array], Array], latitude: Any, kappa: An
         sigma = far * sigma_u_ratio(found["friction_velocity"] / far)
     upwind = Upwind(*(found[name] for name in Upwind._fields))
     z = jnp.where((z > 0) & (z < jnp.inf), z, 100.0)
-    return Place(z, found["speed"], found["shear"], sigma, upwind, found["local_z0"], status)
+    return NeutralFlow(z, found["speed"], found["shear"], sigma, upwind, found["local_z0"], status)
