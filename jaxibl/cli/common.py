@@ -1,6 +1,5 @@
 """What the subcommands share. Importing this loads neither JAX nor NumPy."""
 
-import logging
 import math
 from collections.abc import Iterable
 from contextlib import suppress
@@ -18,9 +17,6 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _LONGEST_RANGE = 10_000_000
-
-note = logging.getLogger(__name__).info
-warn = logging.getLogger(__name__).warning
 
 
 def option(metavar: str, text: str, *names: str, **limits: Any) -> Any:

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -65,22 +65,20 @@ class Command(TyperCommand):
 
 
 @contextmanager
-def _messages(flag: Any) -> Iterator[None]:
-    """Print each message once: a warning at once, and the notes when the command ends."""
+def _messages(flag: Callable[[Option], str]) -> Iterator[None]:
+    """Print each `Note` once: a warning at once, and the others when the command ends."""
     seen: dict[str, int] = {}
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            told = getattr(record, "note", None)
-            values = tuple(flag(a) if isinstance(a, Option) else a for a in record.args or ())
-            plain = record.msg % values if values else str(record.msg)
-            text = printable(worded(told.parts, flag) if told else plain)
+            text = printable(worded(vars(record)["note"].parts, flag))
             if record.levelno >= logging.WARNING > seen.get(text, 0):
                 print(f"warning: {text}", file=sys.stderr)
             seen[text] = max(record.levelno, seen.get(text, 0))
 
     logger, handler = logging.getLogger("jaxibl"), Handler()
     level = logger.level
+    handler.addFilter(lambda record: hasattr(record, "note"))
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:

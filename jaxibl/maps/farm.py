@@ -20,7 +20,13 @@ from jaxibl.notes import note, warn
 from jaxibl.sites import Site
 from jaxibl.tables.options import TableOptions
 
-_NOTABLE_WEIGHT = 0.01  # of the ground beyond a map's border, from which a note tells of it
+_MAP_KEYWORDS = {  # Each with its name in `read_map`.
+    "classes": "classes",
+    "map_variable": "variable",
+    "map_unit": "unit",
+    "tree_height": "tree_height",
+}
+_NOTABLE_WEIGHT = 0.01  # A note tells of a map's border if the ground beyond it weighs this much.
 
 
 class StraightEdge(NamedTuple):
@@ -67,11 +73,7 @@ def lay_out(
     extent: tuple[float, float, float, float] | None = None,
     margin: float = 0.0,
     true_north: bool | None = None,
-    classes: Any = None,
-    tree_height: float | None = None,
     crs: Any = None,
-    map_variable: str | None = None,
-    map_unit: str | None = None,
     model: str | StepModel | None = None,
     params: Coefficients = None,
     case: str | None = None,
@@ -81,37 +83,27 @@ def lay_out(
     """Return the site, and the mast's position and the turbines in the site's metres.
 
     A map is also read finely within `extent` (west, south, east, north in the site's metres), or
-    else within `margin` of the mast. `settings` are a `Site`'s; None leaves the default. Directions
-    count from true north where the projection is known, unless `true_north` is False.
+    else within `margin` of the mast. `settings` are a `Site`'s and those in `_MAP_KEYWORDS`; None
+    leaves the default. Directions count from true north where the projection is known, unless
+    `true_north` is False.
     """
     places = {"the mast": mast} | (turbines.places if turbines else {})
     settings = {name: value for name, value in settings.items() if value is not None}
     if (model, params, case) != (None, None, None):
         settings |= _model_settings(model, params, case)
-    of_map = {"classes": classes, "map_variable": map_variable, "map_unit": map_unit}
-    of_map["tree_height"] = tree_height
-    if files := map_files(ground):
-        if map_unit and classes:
-            raise InputError(Option("map_unit"), " is for a map of z0, and not of land cover")
-        with renaming(variable="map_variable", unit="map_unit"):
-            site, frame = read_map(
-                files,
-                places,
-                settings,
-                classes=classes,
-                tree_height=tree_height,
-                crs=crs,
-                true_north=true_north,
-                variable=map_variable,
-                unit=map_unit,
-                extent=extent,
-                margin=margin,
-                tables=tables,
+    of_map = {own: settings.pop(name) for name, own in _MAP_KEYWORDS.items() if name in settings}
+    with renaming(**{own: name for name, own in _MAP_KEYWORDS.items()}):
+        if files := map_files(ground):
+            if of_map.get("unit") and of_map.get("classes"):
+                raise InputError(Option("unit"), " is for a map of z0, and not of land cover")
+            of_map |= {"crs": crs, "true_north": true_north, "extent": extent, "margin": margin}
+            site, frame = read_map(files, places, settings, tables=tables, **of_map)
+        elif of_map:
+            raise InputError(
+                Option(next(iter(of_map))), " describes a map's file, and the ground is none"
             )
-    elif given := [name for name, value in of_map.items() if value is not None]:
-        raise InputError(Option(given[0]), " describes a map's file, and the ground is none")
-    else:
-        site, frame = _without_map(ground, places, crs, true_north, settings, tables)
+        else:
+            site, frame = _without_map(ground, places, crs, true_north, settings, tables)
     x, y = np.array([frame.locate(*place) for place in places.items()], float).T
     if turbines:
         turbines = turbines._replace(x=x[1:], y=y[1:], degrees=False, metres=True)

@@ -62,7 +62,7 @@ def _transformer(source: CRS, target: CRS) -> Transformer:
         raise InputError(f"{label(source)} cannot be converted to {label(target)}") from None
 
 
-def holds(crs: CRS, x: float, y: float) -> bool:
+def is_on_earth(crs: CRS, x: float, y: float) -> bool:
     """Whether coordinates name a place on Earth in this projection."""
     longitude, latitude = transform(crs, WGS84, x, y)
     if crs.is_geographic or not on_earth(longitude, latitude):
@@ -123,7 +123,7 @@ class Georeference:
         if not at.degrees:
             if given is None:
                 return cls()
-            if not holds(given, *place(at, given, given)):
+            if not is_on_earth(given, *place(at, given, given)):
                 raise _no_place(name, at, given)
             at = Position(*place(at, given, WGS84), degrees=True)
         return cls(given, given if given and _keeps_shapes(given, at) else _utm_zone(at), at)

@@ -32,7 +32,7 @@ D_NAMES = (
     "displacement_length", "zero_plane_displacement_height",
 )  # fmt: skip
 
-_BLANK = 1e36  # Surfer, netCDF and ArcGIS mark no-data with numbers beyond this
+_NO_DATA_FROM = 1e36  # Surfer, netCDF and ArcGIS mark no-data with numbers beyond this
 _WINDOW_CELLS = 4_000_000  # read at a time
 _GDAL_CACHE = 128 << 20  # bytes
 
@@ -85,7 +85,7 @@ class MapFile:
             for index, size in zip((row, column), self.shape, strict=True)
         )
         values = self.cells(rows, columns)
-        return np.where(np.abs(values) < _BLANK, values, np.nan)
+        return np.where(np.abs(values) < _NO_DATA_FROM, values, np.nan)
 
 
 def by_windows(read: Callable[[slice, slice], Any]) -> Callable[[Any, Any], Floats]:
@@ -179,7 +179,7 @@ def _from_dataset(path: Path, dataset: Any) -> MapFile:
     scale, offset = np.array([dataset.scales, dataset.offsets])[:, np.array(bands) - 1, None, None]
     return MapFile(
         path,
-        _earthly(path, dataset.crs.to_wkt()) if dataset.crs else crs_beside(path),
+        _projection_from_text(path, dataset.crs.to_wkt()) if dataset.crs else crs_beside(path),
         dataset.transform,
         dataset.shape,
         lambda rows, columns: stored(rows, columns) * scale + offset,
@@ -216,13 +216,13 @@ def crs_beside(path: Path) -> CRS | None:
     for file in filter(Path.is_file, beside):
         text = read_text(file).strip()
         if file.suffix != ".xml":
-            return _earthly(file, text)
+            return _projection_from_text(file, text)
         if match := re.search(r"<SRS[^>]*>(.+?)</SRS>", text, re.DOTALL):
-            return _earthly(file, html.unescape(match[1]))
+            return _projection_from_text(file, html.unescape(match[1]))
     return None
 
 
-def _earthly(path: Path, text: str) -> CRS | None:
+def _projection_from_text(path: Path, text: str) -> CRS | None:
     """A projection from its text; None for a local grid in metres."""
     try:
         crs = CRS.from_user_input(text).to_2d()

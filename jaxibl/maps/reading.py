@@ -20,7 +20,7 @@ from jaxibl.maps.land_cover import (
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import GIVE_CRS, Georeference, label
 from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
-from jaxibl.maps.tiling import Lattice, View, nest
+from jaxibl.maps.tiling import Lattice, MapOnPlane, nest
 from jaxibl.maps.turbines import POSITION_NAMES, positions
 from jaxibl.notes import note, warn
 from jaxibl.sites import Site
@@ -100,13 +100,12 @@ def read_map(
 
     The map is also read finely within `extent`, or else within `margin` of the first place.
     """
-    if tree_height is not None:
-        table = with_tree_height(classes, tree_height)
-    else:
-        table = None if classes is None else load_classes(classes, tables=tables)
+    table = None if tree_height is None else with_tree_height(classes, tree_height)
+    if table is None and classes is not None:
+        table = load_classes(classes, tables=tables)
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
-    plain = Site.from_uniform(WATER_Z0, **known)  # which refuses bad values
+    checked = Site.from_uniform(WATER_Z0, **known)  # Refuse bad settings before reading the map.
     path, *others = map(Path, [path] if isinstance(path, str | Path) else path)
     if others and any(each.suffix.lower() == ".map" for each in (path, *others)):
         raise InputError("a WAsP .map has no border, so it is no tile; join the lines in one file")
@@ -115,10 +114,10 @@ def read_map(
         files = [dataclasses.replace(file, crs=_projection(file, given)) for file in files]
         raster = joined(files) if others else files[0]
         frame = _frame(raster, given or raster.crs, places)
-        view = View(raster, frame.plane)
-        lattices = _lattices(view, _located(view, frame, places), plain.reach, extent, margin)
+        view = MapOnPlane(raster, frame.plane)
+        lattices = _lattices(view, _located(view, frame, places), checked.reach, extent, margin)
         if table is None:
-            found, z0 = tiles.z0_tiles(view, lattices, unit, plain.blending), None
+            found, z0 = tiles.z0_tiles(view, lattices, unit, checked.blending), None
         else:
             found, z0 = tiles.class_tiles(view, lattices, table)
     with refusing(path):
@@ -177,12 +176,12 @@ def _projection(raster: MapFile, given: CRS | None) -> CRS | None:
         raise InputError(
             f"{path} seems to be in degrees; if it is, give ", Option("crs", "EPSG:4326")
         )
-    if own and projections.holds(own, x, y):
+    if own and projections.is_on_earth(own, x, y):
         if given and given != own:
             note(f"{path} is in {label(own)}, and is reprojected to {label(given)}")
         return own
     crs = given or own
-    if crs is None or projections.holds(crs, x, y):
+    if crs is None or projections.is_on_earth(crs, x, y):
         return crs
     if prefixed := not given and projections.with_zone_prefix(crs, x):
         warn(f"{path}: its eastings are taken to start with the number of the UTM zone")
@@ -197,7 +196,9 @@ def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -
             raise InputError(f"{raster.path} has no projection, which degrees need; give ", _CRS)
         return Georeference()
     for name, at in places.items():  # before the first place decides the plane
-        if not View(raster, raster.crs).covers(*np.array(projections.place(at, given, raster.crs))):
+        if not MapOnPlane(raster, raster.crs).covers(
+            *np.array(projections.place(at, given, raster.crs))
+        ):
             raise _off_the_map(raster, name, at)
     if places:
         return Georeference.around(*next(iter(places.items())), given)
@@ -206,7 +207,7 @@ def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -
     return Georeference.around("the map's centre", centre, given)
 
 
-def _located(view: View, frame: Georeference, places: Mapping[str, Position]) -> list[Box]:
+def _located(view: MapOnPlane, frame: Georeference, places: Mapping[str, Position]) -> list[Box]:
     """The places on the plane, each as a box of no size."""
     at = np.reshape([frame.locate(name, place) for name, place in places.items()], (-1, 2))
     if frame.plane is None and not (covered := view.covers(*at.T)).all():
@@ -215,9 +216,9 @@ def _located(view: View, frame: Georeference, places: Mapping[str, Position]) ->
 
 
 def _lattices(
-    view: View, places: list[Box], reach: float, extent: Box | None, margin: float
+    view: MapOnPlane, places: list[Box], reach: float, extent: Box | None, margin: float
 ) -> list[Lattice]:
-    """The lattices to read, with a warning where they lose some of the map's detail."""
+    """Return the lattices to read, with a warning where they lose some of the map's detail."""
     if margin and not extent:
         x, y = places[0][:2]
         extent = x - margin, y - margin, x + margin, y + margin

@@ -8,7 +8,7 @@ import numpy as np
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.land_cover import Classes
 from jaxibl.maps.rasters import Floats, MapFile
-from jaxibl.maps.tiling import Lattice, View
+from jaxibl.maps.tiling import Lattice, MapOnPlane
 from jaxibl.notes import note, warn
 from jaxibl.sites import Tile
 from jaxibl.sites.blending import Blending, blended
@@ -22,14 +22,14 @@ _ADVICE = "; give each code's z0 with ", _CLASSES, ", or if they are z0, their u
 
 
 def z0_tiles(
-    view: View, lattices: list[Lattice], unit: str | None, blending: Blending
+    view: MapOnPlane, lattices: list[Lattice], unit: str | None, blending: Blending
 ) -> list[Tile]:
     """The blended z0 of each cell. `unit` replaces the file's, and vouches for it."""
     raster = view.raster
     size = _unit_size(raster, 0, unit)
     if not unit and size == 1:
         widest = view.strips(lattices[-1]._replace(samples=1))
-        _question_z0(raster, np.concatenate([strip[0, :, :, 0] for strip in widest]))
+        _refuse_codes_given_as_z0(raster, np.concatenate([strip[0, :, :, 0] for strip in widest]))
     tiles, has_water = [], False
     for lattice in lattices:
         z0, d = [], []
@@ -40,14 +40,14 @@ def z0_tiles(
             log_z0 = np.log(np.where(values == 0, WATER_Z0, values))
             z0.append(np.exp(blended(_mean, log_z0, lattice.cell, blending)))
             d += [_displacement(raster, layer, np.isnan(values)) for layer in strip[1:]]
-        tiles.append(Tile(np.concatenate(z0), *lattice.centres(), _heights(d)))
+        tiles.append(Tile(np.concatenate(z0), *lattice.centres(), _joined_displacements(d)))
     if has_water:
         note(f"{raster.path}: cells with z0 = 0 are taken as water, {WATER_Z0} m")
     return tiles
 
 
 def class_tiles(
-    view: View, lattices: list[Lattice], classes: Classes
+    view: MapOnPlane, lattices: list[Lattice], classes: Classes
 ) -> tuple[list[Tile], dict[int, Any]]:
     """Each cell's code, or the share of each class in it, and the z0 of the classes that occur."""
     raster, table = view.raster, np.array(sorted(classes.z0), float)
@@ -65,7 +65,7 @@ def class_tiles(
             if raster.nodata in classes.z0 and (blank := np.isnan(codes)).any():
                 codes, filled = np.where(blank, raster.nodata, codes), True
             codes = np.where(np.isin(codes, no_data), np.nan, codes)
-            index.append(_lookup(raster, codes, table))
+            index.append(_class_indices(raster, codes, table))
             if len(strip) > 1:
                 d.append(_displacement(raster, strip[1], np.isnan(codes)))
             elif np.nansum(class_d):
@@ -75,7 +75,7 @@ def class_tiles(
             continue  # A coarser lattice knows the nearest cell.
         if classes.sea is not None:
             _fill_open_sea(cells, int(np.searchsorted(table, classes.sea)), table.size)
-        read.append((lattice, cells, _heights(d)))
+        read.append((lattice, cells, _joined_displacements(d)))
     if filled:
         note(f"{raster.path}: its no-data, {raster.nodata:g}, is taken as that class")
     used = np.unique(np.concatenate([np.unique(cells) for _, cells, _ in read]))
@@ -85,7 +85,7 @@ def class_tiles(
         raise InputError(_TREE_HEIGHT, f" has no effect: {raster.path} holds no trees here")
     displaced = len(raster.units) > 1 or class_d[used].any()
     tiles = [
-        Tile(_cover(cells, table, used), *at.centres(), d if displaced else None)
+        Tile(_codes_or_shares(cells, table, used), *at.centres(), d if displaced else None)
         for at, cells, d in read
     ]
     return tiles, {int(code): classes.z0[int(code)] for code in table[used]}
@@ -106,7 +106,7 @@ def _fill_open_sea(index: Any, water: int, no_data: int) -> None:
     index[blank] = water
 
 
-def _lookup(raster: MapFile, codes: Floats, table: Floats) -> Any:
+def _class_indices(raster: MapFile, codes: Floats, table: Floats) -> Any:
     """Each code's place in the table; for no-data, one past its end."""
     index = np.searchsorted(table, codes)
     missing = np.unique(codes[(np.r_[table, np.nan][index] != codes) & ~np.isnan(codes)])
@@ -119,7 +119,7 @@ def _lookup(raster: MapFile, codes: Floats, table: Floats) -> Any:
     return index.astype(np.min_scalar_type(table.size))
 
 
-def _cover(index: Any, table: Floats, used: Iterable[int]) -> Any:
+def _codes_or_shares(index: Any, table: Floats, used: Iterable[int]) -> Any:
     if index.shape[-1] == 1:
         return np.r_[table, np.nan][index[..., 0]]
     return np.stack([(index == i).mean(axis=-1, dtype=np.float32) for i in used], axis=-1)
@@ -131,7 +131,7 @@ def _mean(samples: Floats) -> Floats:
     return np.nansum(samples, axis=-1) / np.where(count, count, np.nan)
 
 
-def _heights(strips: list[Floats]) -> Floats | None:
+def _joined_displacements(strips: list[Floats]) -> Floats | None:
     return np.nan_to_num(np.concatenate(strips)) if strips else None
 
 
@@ -163,7 +163,7 @@ def _check_z0(raster: MapFile, z0: Floats) -> None:
         raise InputError(f"{raster.path}: {problem}", *_ADVICE)
 
 
-def _question_z0(raster: MapFile, values: Floats) -> None:
+def _refuse_codes_given_as_z0(raster: MapFile, values: Floats) -> None:
     """Refuse what looks like codes or a mask, even if resampling has blurred their borders.
 
     Blurring leaves whole numbers wherever the map is even, while real roughness has even patches

@@ -57,7 +57,7 @@ class Lattice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class View:
+class MapOnPlane:
     """A map as seen from the site's plane."""
 
     raster: MapFile
@@ -84,13 +84,13 @@ class View:
         if within:
             if not self.is_aligned and self.covers(*np.meshgrid(*_knots(within))).all():
                 return within
-            wanted = self._checked(self.index(*np.meshgrid(*_knots(within))))
+            wanted = self._require_finite(self.index(*np.meshgrid(*_knots(within))))
             rows, columns = (
                 np.clip([np.floor(index.min()), np.ceil(index.max())], *ends)
                 for index, ends in zip(wanted, (rows, columns), strict=True)
             )
         corners = np.meshgrid(*(np.linspace(ends[0], ends[1], _KNOTS) for ends in (rows, columns)))
-        x, y = self._checked(
+        x, y = self._require_finite(
             transform(self.raster.crs, self.plane, *self.raster.position(*corners))
         )
         box = x.min(), y.min(), x.max(), y.max()
@@ -111,16 +111,20 @@ class View:
         return side, side
 
     def strips(self, lattice: Lattice) -> Iterator[Floats]:
-        """The map as values[layer, row, column, sample], some rows at a time."""
+        """Yield the map as values[layer, row, column, sample], some rows at a time.
+
+        Only a few knots are projected, and a polynomial places the samples between them. That
+        serves every kind of `MapFile`, of which only some are datasets that GDAL could warp.
+        """
         k = lattice.samples
         x, y = lattice.centres(k)
         knots = _knots(lattice.box)
         exact = np.array(
-            self._checked(transform(self.plane, self.raster.crs, *np.meshgrid(*knots)))
+            self._require_finite(transform(self.plane, self.raster.crs, *np.meshgrid(*knots)))
         )
         if self.raster.crs and self.raster.crs.is_geographic:
             exact[0] = (exact[0] - exact[0, 0, 0] + 180) % 360 - 180 + exact[0, 0, 0]
-        across, up = _weights(x, knots[0]), _weights(y, knots[1])
+        across, up = _interpolation_matrix(x, knots[0]), _interpolation_matrix(y, knots[1])
         step = max(_STRIP // (x.size * k), 1) * k
         for start in range(0, y.size, step):
             at = up[start : start + step] @ exact @ across.T
@@ -128,14 +132,16 @@ class View:
             values = values.reshape(len(values), -1, k, lattice.columns, k).swapaxes(2, 3)
             yield values.reshape(*values.shape[:3], -1)
 
-    def _checked(self, coordinates: Any) -> Any:
+    def _require_finite(self, coordinates: Any) -> Any:
         if not np.isfinite(coordinates).all():
             around = Option("around")
             raise InputError(f"{self.raster.path} is too wide for one plane; give ", around)
         return coordinates
 
 
-def nest(view: View, places: Sequence[Box], reach: float, area: Box | None = None) -> list[Lattice]:
+def nest(
+    view: MapOnPlane, places: Sequence[Box], reach: float, area: Box | None = None
+) -> list[Lattice]:
     """Lattices around the places, finest first, of which the last holds all within `reach`.
 
     A map that fits in one lattice is read whole, as is any map without places. Otherwise the cells
@@ -153,18 +159,22 @@ def nest(view: View, places: Sequence[Box], reach: float, area: Box | None = Non
     while True:
         side = factor * max(cell)
         if _MARGIN * side < reach:
-            around = partial(_level, view, cell=cell, factor=factor, margin=_MARGIN * side)
+            around = partial(
+                _lattices_of_one_size, view, cell=cell, factor=factor, margin=_MARGIN * side
+            )
             found = around(everything) or around(places)
             lattices += found
             factor *= _COARSER if found else 2
-        elif last := _level(view, [_around(everything)], cell, factor, reach + 2 * side):
+        elif last := _lattices_of_one_size(
+            view, [_bounding_box(everything)], cell, factor, reach + 2 * side
+        ):
             return lattices + last
         else:
             factor *= 2
 
 
-def _level(
-    view: View, boxes: Sequence[Box], cell: tuple[float, float], factor: int, margin: float
+def _lattices_of_one_size(
+    view: MapOnPlane, boxes: Sequence[Box], cell: tuple[float, float], factor: int, margin: float
 ) -> list[Lattice]:
     """A lattice for each group of boxes, or none at all if they would be too many or too large."""
     grown = [_snapped(view, _grown(box, margin), cell, _BLOCK * factor) for box in boxes]
@@ -175,14 +185,14 @@ def _level(
     return found if len(found) <= _MOST_GROUPS and all(each.fits for each in found) else []
 
 
-def _fits_whole(view: View, cell: tuple[float, float]) -> bool:
+def _fits_whole(view: MapOnPlane, cell: tuple[float, float]) -> bool:
     try:
         return _lattice(view, view.footprint(), cell, 1).fits
     except InputError:  # The map is too wide for one plane.
         return False
 
 
-def _lattice(view: View, box: Box, cell: tuple[float, float], factor: int) -> Lattice:
+def _lattice(view: MapOnPlane, box: Box, cell: tuple[float, float], factor: int) -> Lattice:
     """The lattice over a box whose cells are `factor` times the finest."""
     dx, dy = cell
     spacing = dx if view.is_aligned else min(dx, _FINEST_SAMPLE)
@@ -191,7 +201,7 @@ def _lattice(view: View, box: Box, cell: tuple[float, float], factor: int) -> La
     return Lattice(box, columns, rows, min(math.ceil(factor * dx / spacing - 1e-6), _SAMPLES))
 
 
-def _snapped(view: View, box: Box, cell: tuple[float, float], count: int) -> Box:
+def _snapped(view: MapOnPlane, box: Box, cell: tuple[float, float], count: int) -> Box:
     """The box grown to multiples of `count` cells, from the map's corner or the plane's origin."""
     corner = np.array(view.raster.position(0, 0) if view.is_aligned else (0.0, 0.0))
     size = count * np.array(cell)
@@ -200,7 +210,7 @@ def _snapped(view: View, box: Box, cell: tuple[float, float], count: int) -> Box
     return west, south, east, north
 
 
-def _on_the_map(view: View, box: Box, cell: tuple[float, float], factor: int) -> Box:
+def _on_the_map(view: MapOnPlane, box: Box, cell: tuple[float, float], factor: int) -> Box:
     """The box without its cells that lie beyond the map."""
     return _overlap(_snapped(view, view.footprint(box), cell, factor), box)
 
@@ -211,7 +221,7 @@ def _merged(boxes: Sequence[Box]) -> list[Box]:
     for box in sorted(set(boxes)):
         while touching := [other for other in apart if _has_area(_overlap(box, other))]:
             apart = [other for other in apart if other not in touching]
-            box = _around([box, *touching])
+            box = _bounding_box([box, *touching])
         apart.append(box)
     return apart
 
@@ -220,7 +230,7 @@ def _has_area(box: Box) -> bool:
     return box[0] < box[2] and box[1] < box[3]
 
 
-def _around(boxes: Sequence[Box]) -> Box:
+def _bounding_box(boxes: Sequence[Box]) -> Box:
     west, south, east, north = zip(*boxes, strict=True)
     return min(west), min(south), max(east), max(north)
 
@@ -238,7 +248,7 @@ def _knots(box: Box) -> tuple[Floats, Floats]:
     return box[0] + share * (box[2] - box[0]), box[1] + share * (box[3] - box[1])
 
 
-def _weights(at: Floats, knots: Floats) -> Floats:
+def _interpolation_matrix(at: Floats, knots: Floats) -> Floats:
     """The matrix that takes values at the knots to those of their polynomial `at` other places."""
     scaled = (2 * (points - knots[0]) / np.ptp(knots) - 1 for points in (at, knots))
     wanted, known = (chebvander(points, _KNOTS - 1) for points in scaled)

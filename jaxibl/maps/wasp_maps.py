@@ -1,6 +1,6 @@
 """WAsP's .map files: lines with a roughness on either side, which windkit reads.
 
-The lines need not close, so each place takes the side that it faces of the nearest line.
+The lines need not close, so each cell takes the z0 on its own side of the nearest roughness line.
 """
 
 from pathlib import Path
@@ -44,7 +44,7 @@ def read_wasp_map(path: Path) -> MapFile:
     low, high = (extreme(np.concatenate(lines), axis=0) for extreme in (np.min, np.max))
     if (crs and crs.is_geographic) or (np.abs([low, high]).max() <= 180 and max(high - low) < 10):
         raise InputError(f"{path} is in degrees; save it in metres, such as in its UTM zone")
-    sides = _Sides(path, lines, np.c_[data["z0_left"], data["z0_right"]][rough])
+    sides = _RoughnessLines(path, lines, np.c_[data["z0_left"], data["z0_right"]][rough])
     note(
         f"{path}: {rough.size:,} of {len(data['points']):,} lines give roughness, and heights only "
         f"warn. They span x from {low[0]:.0f} to {high[0]:.0f} and y from {low[1]:.0f} to "
@@ -64,7 +64,7 @@ def read_wasp_map(path: Path) -> MapFile:
     return MapFile(path, crs, grid, (rows, columns), cells, ("m",), contours=contours)
 
 
-class _Sides:
+class _RoughnessLines:
     """Marks along the lines, each with its line's direction and the z0 to its left and right.
 
     Every segment has marks equally close to both its ends. A place that is nearest to a vertex
@@ -104,7 +104,7 @@ class _Sides:
         return z0
 
 
-def _report_disagreement(path: Path, sides: _Sides, low: Floats, high: Floats) -> None:
+def _report_disagreement(path: Path, sides: _RoughnessLines, low: Floats, high: Floats) -> None:
     """Tell where the roughness changes with no line to cross, as in a faulty drawing."""
     step = max(high - low) / _PROBES
     x, y = np.meshgrid(*(np.arange(a, b + step, step) for a, b in zip(low, high, strict=True)))

@@ -13,7 +13,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, numpy_for
 from jaxibl.sites.flow import BY_PLACE, FEW_LEVELS, OVER_ROTOR, Physics, sector_winds
-from jaxibl.sites.north import Turning
+from jaxibl.sites.north import NorthGradient
 from jaxibl.sites.points import Points
 from jaxibl.sites.upwind import Canopy, Ground, Resolution, Rose, Wedges
 
@@ -33,7 +33,7 @@ class SharedInputs(NamedTuple):
     physics: Physics
     direction: Array  # [sector, wedge], from the map's north
     geostrophic: Array  # [sector]
-    turning: Turning | None
+    north_gradient: NorthGradient | None
 
 
 class ProgramShape(NamedTuple):
@@ -119,7 +119,13 @@ def _in_batches(
 
 def _batch(plan: ProgramShape, rows: Points, shared: SharedInputs, wedges: Wedges) -> Fields:
     around = _roses(
-        shared.ground, wedges, rows.x, rows.y, shared.direction, shared.turning, plan.resolution
+        shared.ground,
+        wedges,
+        rows.x,
+        rows.y,
+        shared.direction,
+        shared.north_gradient,
+        plan.resolution,
     )
     return sector_winds(
         *around, *rows[2:], shared.geostrophic, shared.physics, plan.nodes, plan.only
@@ -138,12 +144,12 @@ def _roses(
     x: Array,
     y: Array,
     direction: Array,
-    turning: Turning | None,
+    north_gradient: NorthGradient | None,
     resolution: Resolution,
 ) -> tuple[Rose, Canopy, Array]:
     covered = ground.covers(x, y)
     x, y = jnp.where(covered, x, 0), jnp.where(covered, y, 0)
-    turn = 0 if turning is None else turning.at(x, y)[:, None]
+    turn = 0 if north_gradient is None else north_gradient.at(x, y)[:, None]
     rose = wedges.rose(x, y, direction.ravel() - turn, resolution)
 
     def by_sector(a: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 _STEP = 1000.0  # m, over which the change of north with position is measured
 
 
-class Turning(NamedTuple):
+class NorthGradient(NamedTuple):
     """How true north turns across a map, from the place (x, y) where `grid_north` holds."""
 
     x: Any
@@ -34,6 +34,8 @@ def convergence(crs: str, x: float, y: float) -> tuple[float, float, float] | No
         to_degrees = Transformer.from_crs(plane, 4326, always_xy=True)
     except ProjError:
         raise ValueError(f"crs {crs!r} is no projection; give one such as EPSG:32632") from None
+    # `Proj.get_factors` gives the meridian's angle on the map, which is another angle wherever the
+    # projection is not conformal.
     east, north = x + _STEP * np.array([0, 1, 0]), y + _STEP * np.array([0, 0, 1])
     ends = *to_degrees.transform(east, north), *to_degrees.transform(east, north + 10)
     bearing = np.array(Geod(ellps="WGS84").inv(*ends)[0])

@@ -22,7 +22,7 @@ from jaxibl.sites import build, engine
 from jaxibl.sites.blending import Blending
 from jaxibl.sites.build import Origin, Tile, on_device
 from jaxibl.sites.flow import AT_HEIGHT, BY_PLACE, Physics
-from jaxibl.sites.north import Turning, convergence
+from jaxibl.sites.north import NorthGradient, convergence
 from jaxibl.sites.points import Points, floats, numbers, refuse_bad_points
 from jaxibl.sites.raster import Raster
 from jaxibl.sites.speedups import NEEDED, Speedups, ratios
@@ -95,7 +95,7 @@ class Site:
 
     _ground: Ground = field(repr=False)
     _origin: Origin = field(repr=False)
-    _turning: Turning | None = field(default=None, repr=False)
+    _north_gradient: NorthGradient | None = field(default=None, repr=False)
     _: KW_ONLY
     latitude: float = 50.0
     params: Params | None = PARAMS
@@ -232,7 +232,7 @@ class Site:
             if name not in ("beta", "a1") or settings[name] is not None:
                 settings[name] = _number(name, settings[name])
         if "grid_north" in settings:
-            settings["_turning"] = None
+            settings["_north_gradient"] = None
         if settings.keys() & {"model", "params"}:
             settings |= self._model_and_params(settings)
         site = dataclasses.replace(self, **settings)
@@ -385,8 +385,8 @@ class Site:
         if self.crs is None or (found := convergence(self.crs, x, y)) is None:
             return self
         angle, *slopes = found
-        turning = Turning(x - self._origin[0], y - self._origin[1], *slopes)
-        return dataclasses.replace(self, grid_north=angle, _turning=turning)
+        north_gradient = NorthGradient(x - self._origin[0], y - self._origin[1], *slopes)
+        return dataclasses.replace(self, grid_north=angle, _north_gradient=north_gradient)
 
     def _winds(
         self,
@@ -405,7 +405,7 @@ class Site:
             self._physics(),
             on_device(direction),
             on_device(geostrophic),
-            self._turning,
+            self._north_gradient,
         )
         nodes = _NODES_WITHOUT_ROTOR if points.diameter is None else _ROTOR_NODES
         plan = engine.ProgramShape(

@@ -6,7 +6,7 @@ is a float, so that `jax.grad` takes a whole site.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
@@ -192,11 +192,12 @@ class Roses(_Endless):
     def changes(self, resolution: Resolution) -> int:
         return self.distance.shape[-1]
 
-    def view_from(self, x: Array, y: Array, direction: Array, reach: float) -> Rose:
+    def view_from(self, x: Any, y: Any, direction: Any, reach: float) -> Rose:
         """The rows that one point sees towards each `direction`."""
         off = jnp.abs(angle_between(direction[:, None], self.direction))
         row = jnp.argmin(jnp.where(self._at_nearest_place(x, y), off, jnp.inf), axis=-1)
         return Rose(jnp.minimum(self.distance[row], reach), self.log_z0[row], self.d[row])
 
     def rose(self, x: Array, y: Array, direction: Array, resolution: Resolution) -> Rose:
-        return jax.lax.map(lambda at: self.view_from(*at, direction, resolution.reach), (x, y))
+        reach = resolution.reach
+        return jax.lax.map(lambda at: self.view_from(at[0], at[1], direction, reach), (x, y))

@@ -38,9 +38,11 @@ Source: TypeAlias = "str | Path | DataFrame"
 
 GAP, NO_GAP = Option("gap"), Option("gap", "none")
 
-_CHUNK_ROWS, _LISTED = 200, 60
+_CHUNK_ROWS = 200
+_LISTED = 60  # the most columns that an error lists
+_KELVIN_FROM = 150  # A temperature without a unit is in kelvin if any value exceeds this.
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 9) for part in range(5)]
-_MARKERS = [*_NINES, 6999, 7999, 32767, 32768, 65535]
+_GAP_MARKERS = [*_NINES, 6999, 7999, 32767, 32768, 65535]
 _REMARK = re.compile(  # What may stand in a unit's place without casting doubt on it.
     r"(?i)((?<=\d)\s?m|[-–.,\s\d]|(ea|we)st(ing)?|(nor|sou)th(ing)?|utm|wgs|etrs|epsg|zone|true"
     r"|from|compass|avg|average|mean|at|hub|a\.?g\.?l|dimensionless|[nsew]\b)*+"
@@ -78,12 +80,13 @@ class Column:
         values[np.isin(values, [np.inf, -np.inf, *markers])] = np.nan
         self.require(gaps | ~np.isnan(values), "needs a number")
         if (kind or gaps) and "none" not in given:
-            values[self._markers(values, kind, gaps)] = np.nan
+            values[self._marked_as_gaps(values, kind, gaps)] = np.nan
         unit = stated = self.unit(kind) if kind else None
         if unit is None and kind == "power":
             raise self.ask_unit("has no unit", kind)
-        if unit is None and kind not in (None, "ratio"):  # A temperature shows its unit by size.
-            unit = _units(kind)[kind == "temperature" and not (values > 150).any()]
+        if unit is None and kind not in (None, "ratio"):
+            celsius = kind == "temperature" and not (values > _KELVIN_FROM).any()
+            unit = _units(kind)[1 if celsius else 0]
         remark = f" in {unit.name}{'' if stated else ' (assumed)'}" if unit else ""
         missing = np.count_nonzero(np.isnan(values))
         self._account.remarks[self.heading.text] = remark + f", {missing:,} missing" * bool(missing)
@@ -164,11 +167,14 @@ class Column:
             note(f"{self.source}: a point is the decimal mark; see ", DECIMAL)
         return "."
 
-    def _markers(self, values: NDArray, kind: Kind | None, gaps: bool) -> NDArray[np.bool_]:
-        """Where a number such as 9999 or -99 is far from all others. A position there stays."""
+    def _marked_as_gaps(self, values: NDArray, kind: Kind | None, gaps: bool) -> NDArray[np.bool_]:
+        """Return where a number such as 9999 or -99 lies so far from all others that it is a gap.
+
+        A position of that kind is kept, with a warning.
+        """
         smallest, apart = (99, 1.5) if kind in ("speed", "temperature", "ratio") else (999, 2.5)
         huge = np.abs(values) >= 1e20
-        suspect = np.isin(np.abs(values), _MARKERS) & ((values >= smallest) | (values < 0))
+        suspect = np.isin(np.abs(values), _GAP_MARKERS) & ((values >= smallest) | (values < 0))
         others = apart * values[~(suspect | huge | np.isnan(values))]
         marked = suspect & ((values < others.min(initial=0)) | (values > others.max(initial=0)))
         if gaps and kind != "position":  # An Obukhov length may lie on either side of its marker.
@@ -207,9 +213,10 @@ class Table:
         return len(self.lines)
 
     def find(self, *names: str, role: str = "", ranked: bool = False) -> Column | None:
-        """The column that the user gives for a role (the first name), or else has a name.
+        """Return the column that the user chose for a role, or else one with any of these names.
 
-        Case and unit do not matter. Two that differ are an error, unless the names are `ranked`.
+        The role is the first name by default. Case and unit do not matter. Two matches that differ
+        are an error, unless the names are `ranked`; then the earlier name wins.
         """
         role, keys = role or names[0], set(map(name_key, (role, *names)))
         chosen = [(c, self.named(c.value)) for c in self.account.chosen("column")]

@@ -108,7 +108,7 @@ def _with_progress(frames: Iterator[pd.DataFrame], rows: int) -> Iterator[pd.Dat
 def _rows(parts: Iterable[pd.DataFrame]) -> Iterator[list[Any]]:
     """Rows of Python values, with None for gaps."""
     for part in parts:
-        yield from np.where(part.isna(), None, part.astype(object)).tolist()
+        yield from part.astype(object).where(part.notna(), None).to_numpy().tolist()
 
 
 def _without_formula(cell: Any) -> Any:
