@@ -1,41 +1,63 @@
 """Score several models on the same observations."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from itertools import count
+from typing import Any, Self
 
 import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.baselines.catalogue import names, resolve
+from jaxibl.baselines.catalogue import Model, names, resolve
 from jaxibl.calibration import misfit
+from jaxibl.calibration.loading import spelled
 from jaxibl.calibration.norms import COLUMNS, error_norms
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.rows import Rows, case_values, per_row, run
 from jaxibl.core.interface import StepModel
 from jaxibl.core.status import NOT_OK
-from jaxibl.model.coupled import coupled
 from jaxibl.model.params import PRESETS
 
 COUPLED = "jaxibl"
+NAMES = (*PRESETS, COUPLED, *names())
 
 
-def named(name: str) -> StepModel:
-    """A model by its name, or the coupled model by that of a preset, such as "deep"."""
-    return coupled(PRESETS[name]) if name in PRESETS else resolve(name)
+def named(models: Iterable[Model] | Model) -> dict[str, StepModel]:
+    """Resolve each model, and give it a name for tables and legends.
+
+    A model that equals a preset or a baseline takes that name. Any other is named like
+    "jaxibl calibrated", and then "jaxibl calibrated 2".
+    """
+    found: dict[str, StepModel] = {}
+    for model in [models] if isinstance(models, Model) else models:
+        chosen = resolve(model)
+        name = spelled(model) if isinstance(model, str) else _name_of([chosen], NAMES)
+        if name is None:
+            stem = chosen.description.name
+            stem += " calibrated" if stem in NAMES else ""
+            numbered = (f"{stem} {number}" if number > 1 else stem for number in count(1))
+            name = next(each for each in numbered if each not in found)
+        found[name] = chosen
+    return found
 
 
-def quantities(name: str) -> tuple[str, ...]:
-    """What a model predicts."""
-    return named(name).description.quantities
+def _name_of(models: Sequence[StepModel], candidates: Iterable[str]) -> str | None:
+    """The first of these names that stands for exactly each of the models, if there is one."""
+
+    def same(one: StepModel, other: StepModel) -> bool:
+        alike = jax.tree.structure(one) == jax.tree.structure(other)  # type: ignore[operator]
+        return alike and jax.tree.all(jax.tree.map(np.array_equal, one, other))
+
+    known = (name for name in candidates if name in NAMES)
+    return next((name for name in known if all(same(m, resolve(name)) for m in models)), None)
 
 
 def applicable(obs: Observations) -> tuple[str, ...]:
     """The models that predict something in `obs` from what it gives, in any unit of length."""
-    models = {name: named(name).description for name in (COUPLED, "deep", "tuned", *names())}
+    models = {name: resolve(name).description for name in (COUPLED, "tuned", *names())}
     return tuple(
         name
         for name, about in models.items()
@@ -51,20 +73,35 @@ class Comparison:
 
     Attributes:
         obs: The data.
-        models: Their names, as `named` takes them.
+        models: Their names.
         calibration: For each case, a model that stands in for the one of the same name.
         max_height: Winds above this share of δ0 are out of range.
+        given: By name, the models that the caller built, such as a fit's `fitted()`.
     """
 
     obs: Observations
     models: Sequence[str]
     calibration: Sequence[StepModel] | None = None
     max_height: float = misfit.MAX_HEIGHT
+    given: Mapping[str, StepModel] = dataclasses.field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, obs: Observations, models: Iterable[Model] | Model, **options: Any) -> Self:
+        """Compare any models that `solve` takes. The `options` are the other attributes."""
+        found = named(models)
+        given = {name: model for name, model in found.items() if name not in NAMES}
+        return cls(obs, tuple(found), given=given, **options)
+
+    def model(self, name: str, case: int = 0) -> StepModel:
+        """The model that runs under this name in the case with this index."""
+        if self.calibration and self.calibration[case].description.name == name:
+            return self.calibration[case]
+        return self.given.get(name) or resolve(name)
 
     @cached_property
     def out_of_range(self) -> dict[str, NDArray[np.bool_]]:
         """By reason, the rows on which no model is scored."""
-        misfit.require_inputs(self.obs, coupled())
+        misfit.require_inputs(self.obs, resolve())
         with jax.enable_x64():
             return misfit.out_of_range(self.obs, self.max_height, window=None)
 
@@ -75,17 +112,14 @@ class Comparison:
 
     def closure(self, model: str) -> str | None:
         """The name under which a model ran: its own, a preset's, or None if it was calibrated."""
-        stand_ins = [m for m in self.calibration or () if m.description.name == model]
-        known = (model, *PRESETS)
-        return next((name for name in known if all(m == named(name) for m in stand_ins)), None)
+        ran = [self.model(model, case) for case in range(len(self.obs.cases))]
+        return _name_of(ran, (model, *PRESETS))
 
     def values(
         self, model: str, case: int, quantity: ArrayLike, x: ArrayLike, z: ArrayLike = 0.0
     ) -> Floats:
         """A model's values along a list of points of one case; NaN where it has none."""
-        chosen = named(model)
-        if self.calibration and self.calibration[case].description.name == model:
-            chosen = self.calibration[case]
+        chosen = self.model(model, case)
         rows = Rows.of(*np.broadcast_arrays(np.atleast_1d(quantity), x, z))
         value, status, _ = run(chosen, rows, per_row(case_values(self.obs, chosen), case))
         return np.where(status & NOT_OK, np.nan, value)
@@ -107,14 +141,14 @@ class Comparison:
         but it has no value there.
         """
         obs, tables = self.obs, []
-        count = partial(np.bincount, minlength=len(obs.cases))
+        per_case = partial(np.bincount, minlength=len(obs.cases))
         for model in self.models:
             predicted = self.predicted(model)
             norms, known = error_norms(obs, predicted), np.isfinite(predicted)
             columns: dict[str, Any] = {"case": obs.cases, "model": model}
             columns |= {column: norms[quantity] for column, quantity in COLUMNS.items()}
-            columns["rows"] = count(obs.case[known])
-            columns["failed"] = count(obs.case[self._wanted(model) & ~known])
+            columns["rows"] = per_case(obs.case[known])
+            columns["failed"] = per_case(obs.case[self._wanted(model) & ~known])
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
@@ -124,4 +158,4 @@ class Comparison:
         return self.scores.groupby("model", sort=False).agg(how).reset_index()
 
     def _wanted(self, model: str) -> NDArray[np.bool_]:
-        return self.in_range & np.isin(self.obs.quantity, quantities(model))
+        return self.in_range & np.isin(self.obs.quantity, self.model(model).description.quantities)

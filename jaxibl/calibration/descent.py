@@ -33,7 +33,7 @@ Objective = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Iterate(NamedTuple):
-    """A place in the descent, and the blocks that no step could improve by a millionth."""
+    """A place in the descent. A block has converged if no step can cut its loss by a millionth."""
 
     theta: Floats
     residuals: Floats
@@ -81,7 +81,7 @@ def _propose(pattern: Pattern, state: _State, lower: Floats) -> _Trial:
     xp = numpy_for(theta)
     loss, gradient = pattern.total(residuals**2), pattern.transposed(slopes, residuals)
     step, gain = _step(gradient, pattern.gram(slopes), theta - lower, radius, memory)
-    # Where a step fails for the sake of so small a gain, rounding is the cause.
+    # If the last step failed although it promised so small a gain, rounding is the cause, so stop.
     done = gain < xp.where(better, 1e-12 * loss + 1e-22, 1e-9 * loss + 1e-16)
     return _Trial(
         theta=xp.maximum(theta + step, lower),
@@ -118,11 +118,14 @@ _COMPILED: tuple[Any, Any] = jax.jit(_propose), jax.jit(_judge)
 def _step(
     gradient: Floats, hessian: Floats, room: Floats, radius: Floats, memory: Floats
 ) -> tuple[Floats, Floats]:
-    """Each block's next step, and what it could gain at best. `room` is the way to the bounds."""
+    """Return each block's next step and the most that it can gain.
+
+    `room` is each coordinate's distance from its lower bound.
+    """
     xp = numpy_for(gradient)
     identity, diagonal = xp.eye(gradient.shape[1]), hessian.diagonal(0, 1, 2)
     gradient = xp.where((room <= 0) & (gradient > 0), 0, gradient)
-    # A coordinate at its bound, or about to meet it, moves alone: stopping it upsets no other.
+    # Decouple a coordinate that is at or near its bound, so that clipping it spoils no other step.
     coupled = (gradient < 0) | (gradient < xp.minimum(room, 1e30) * diagonal)
     hessian = hessian * xp.maximum(coupled[:, :, None] & coupled[:, None, :], identity)
     pull = 0.1 * xp.abs(gradient).max(axis=1)

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxibl.calibration.profiles import intensity_from, u_star_from_stress
-from jaxibl.notes import note, warn
 from jaxibl.calibration.observations import Floats
-from jaxibl.calibration.profiles import MeasuredProfile
+from jaxibl.calibration.profiles import MeasuredProfile, intensity_from, u_star_from_stress
 from jaxibl.errors import InputError, Option, quoted
+from jaxibl.notes import note, warn
 from jaxibl.tables.headings import Kind, Unit, is_unit, name_key, units_in
 from jaxibl.tables.options import Account, Keywords, open_account
 

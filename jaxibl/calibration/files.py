@@ -3,34 +3,37 @@
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from jaxibl.notes import warn
 from jaxibl import baselines
+from jaxibl.calibration.result import FitResult, own_values
+from jaxibl.calibration.rows import SITE
 from jaxibl.core.inputs import FINITE, INPUTS, POSITIVE
 from jaxibl.core.interface import Description
 from jaxibl.errors import InputError, Option, quoted, refusing
 from jaxibl.files import atomic_write
 from jaxibl.model.coupled import COUPLED
 from jaxibl.model.params import Params
-
-if TYPE_CHECKING:
-    from jaxibl.calibration import FitResult
+from jaxibl.notes import warn
 
 FORMAT_VERSION = 3
-_SITE = ("z01", "z02", "u_star1")
 
 
-def write_calibration(result: "FitResult", path: str | Path) -> None:
+def write_calibration(result: FitResult, path: str | Path) -> None:
     """Save a fit for `read_calibration` and `--params`. A failure leaves an old file as it was."""
-    cases = {case: _flatten(result.arguments(case)) for case in result.cases}
-    shared = {name: v for name, v in cases[result.cases[0]].items() if name not in INPUTS}
+    model = result.fitted(result.cases[0])
+    options = (*model.settings, ("closure", model.closure))
+    if functions := [name for name, value in options if callable(value)]:
+        raise ValueError(f"a calibration file cannot hold the function {functions[0]}")
+    shared = {name: value for name, value in model.coefficients.items() if name not in INPUTS}
     document = {
         "format_version": FORMAT_VERSION,
         "model": result.model.name,
-        "params": shared,
+        "params": _without_infinities(shared),
         "free": result.free,
-        "cases": {c: {k: v for k, v in own.items() if k in INPUTS} for c, own in cases.items()},
+        "cases": {
+            case: _without_infinities(own_values(result, i)) for i, case in enumerate(result.cases)
+        },
         "covariance": {
             "labels": result.labels,
             "matrix": [[_or_null(value) for value in row] for row in result.covariance],
@@ -77,7 +80,7 @@ def read_calibration(path: str | Path, case: str | None = None) -> dict[str, Any
     if case is not None and case not in cases:
         raise InputError(f"{path} has no case {quoted(case)}; its cases are {listed}")
     case = next(iter(cases), None) if case is None else case
-    known = (*_SITE, *about.required, *about.optional, *about.defaults)
+    known = (*SITE, *about.required, *about.optional, *about.defaults)
     own = _numbers(
         path, f"cases.{case}", cases.get(case, {}), tuple(n for n in known if n in INPUTS)
     )
@@ -87,20 +90,13 @@ def read_calibration(path: str | Path, case: str | None = None) -> dict[str, Any
         warn(f"{path} holds a fit that did not converge, or left values undetermined")
     if about is COUPLED:
         return {"params": Params(**constants), **own}
-    site = {name: own.pop(name) for name in _SITE if name in own}
+    site = {name: own.pop(name) for name in SITE if name in own}
     return {"model": baselines.model(about.name, **constants, **own), **site}
 
 
-def _flatten(arguments: dict[str, Any]) -> dict[str, float]:
-    """One case's model as numbers by name. JSON has no infinity, which is only ever a default."""
-    if model := arguments.pop("model", None):
-        options = (*model.settings, ("closure", model.closure))
-        if functions := [name for name, value in options if callable(value)]:
-            raise ValueError(f"a calibration file cannot hold the function {functions[0]}")
-        coefficients = model.coefficients
-    else:
-        coefficients = vars(arguments.pop("params"))
-    return {name: value for name, value in (coefficients | arguments).items() if value != math.inf}
+def _without_infinities(values: dict[str, float]) -> dict[str, float]:
+    """JSON cannot hold infinity. It only occurs as a default, so it need not be stored."""
+    return {name: value for name, value in values.items() if value != math.inf}
 
 
 def _out_of_range(about: Description, values: dict[str, float]) -> str | None:

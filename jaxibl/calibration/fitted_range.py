@@ -1,4 +1,4 @@
-"""The range of steps for which a fit vouches."""
+"""The range of z01/z02 that a fit saw, beyond which its closure is flagged as extrapolated."""
 
 from collections.abc import Sequence
 

@@ -1,7 +1,6 @@
 """Calibration: from observations to fitted values with their uncertainty."""
 
 import dataclasses
-import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -10,12 +9,12 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.baselines.catalogue import is_listed, resolve
+from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.calibration import misfit
 from jaxibl.calibration.descent import Iterate
-from jaxibl.calibration.misfit import MAX_HEIGHT, WINDOW, Window
+from jaxibl.calibration.misfit import MAX_HEIGHT, Window
 from jaxibl.calibration.norms import NORMS
-from jaxibl.calibration.observations import QUANTITIES, STABILITY, Floats, Observations
+from jaxibl.calibration.observations import QUANTITIES, STABILITY, WINDOW, Floats, Observations
 from jaxibl.calibration.problem import Problem
 from jaxibl.calibration.result import FitResult
 from jaxibl.calibration.rows import stability
@@ -24,8 +23,7 @@ from jaxibl.calibration.unknowns import USUAL
 from jaxibl.core.interface import StepModel
 from jaxibl.core.status import Status
 from jaxibl.model.params import Params
-
-_log = logging.getLogger(__name__)
+from jaxibl.notes import warn
 
 
 def fit(
@@ -35,7 +33,7 @@ def fit(
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
     params: Params | None = None,
-    model: str | StepModel | None = None,
+    model: Model | None = None,
     hold_out: str | Iterable[str] = (),
     window: Window = "auto",
     max_height: float = MAX_HEIGHT,
@@ -58,9 +56,9 @@ def fit(
             closure's. The site's unknowns start from `obs`.
         a1: The same for A1.
         params: The coupled model's constants, and the start of those that are free.
-        model: In place of `params`: `with_closure(...)`, or a baseline by its name or from
-            `baselines.model(name, **start)`. Rows of a quantity that it does not predict are
-            left out.
+        model: In place of `params`, any model that `solve` takes: a name, `with_closure(...)`,
+            `baselines.model(name, **start)` or an earlier fit's `fitted()`. Rows of a quantity
+            that it does not predict are left out.
         hold_out: Cases to score but not to fit.
         window: The range of x/δ0 to fit, or None for every fetch. By default it is 0.4 to 16
             where δ0 is known, as in `residuals`.
@@ -100,7 +98,7 @@ def leave_one_out(obs: Observations, free: Iterable[str], **options: Any) -> dic
 
 
 def _uncached(model: StepModel) -> StepModel:
-    """A caller's function may close over values that have changed since it was last compiled."""
+    """Wrap a caller's functions anew, since what they close over may have changed since `jit`."""
     return model.replace(**{name: partial(f) for name, f in model.settings if callable(f)})
 
 
@@ -108,7 +106,7 @@ def _summarise(
     problem: Problem, last: Iterate, trail: Floats, history: Floats, before: dict[str, Floats]
 ) -> FitResult:
     obs, unknowns, used = problem.obs, problem.unknowns, problem.used
-    about, path = problem.model.description, unknowns.from_coordinates(trail)
+    path = unknowns.from_coordinates(trail)
     values = unknowns.unpack(path[-1])
     stated, group = (problem.weight * obs.sigma)[used], misfit.groups(obs)[used]
     size = np.abs(last.residuals + (problem.weight * obs.value)[used])  # the model's, weighted
@@ -135,9 +133,7 @@ def _summarise(
         held_out=tuple(obs.cases[i] for i in problem.held),
         left_out=_counts(problem.reasons),
         flagged=_counts({str(flag.name): status & flag != 0 for flag in Status}),
-        _name=about.name if is_listed(about) else about,
-        _options=problem.model.coefficients | dict(problem.model.settings),
-        _closure=problem.model.closure,
+        _model=problem.model,
         _unknowns=unknowns,
         _start=problem.start,
         _blocks=blocks,
@@ -150,22 +146,21 @@ def _counts(masks: dict[str, NDArray[np.bool_]]) -> dict[str, int]:
 
 def _report(result: FitResult, obs: Observations) -> None:
     for reason, count in result.left_out.items():
-        _log.warning("%d of %d observations are left out: %s", count, len(obs), reason)
+        warn(f"{count} of {len(obs)} observations are left out: {reason}")
     if stability(obs) and STABILITY[0] not in result.model.optional:
-        _log.warning("%s takes the air to be neutral, though the data are not", result.model.name)
+        warn(f"{result.model.name} takes the air to be neutral, though the data are not")
     if result.undetermined:
         names = _listed(result.undetermined)
-        _log.warning("the data cannot fix %s; free fewer parameters, or add data", names)
+        warn(f"the data cannot fix {names}; free fewer parameters, or add data")
     if not result.converged:
-        _log.warning(
+        warn(
             "the descent stopped short of a minimum, perhaps at the end of a value's range; "
             "try other starting values, or free fewer"
         )
     if result.systematic:
-        _log.warning(
-            "the residuals of %s follow a pattern rather than scatter, so the standard errors "
-            "cannot be trusted: they leave out the model's own error",
-            _listed(result.systematic),
+        warn(
+            f"the residuals of {_listed(result.systematic)} follow a pattern rather than scatter, "
+            "so the standard errors cannot be trusted: they leave out the model's own error"
         )
 
 
@@ -174,11 +169,10 @@ def _report_range(result: FitResult, obs: Observations, max_height: float) -> No
     has_winds = np.bincount(obs.case, obs.quantity == "u", len(obs.cases)) > 0
     unbounded = has_winds & np.isnan(obs.delta0) & np.isin(obs.cases, result.systematic)
     if unbounded.any():
-        _log.warning(
-            "without delta0, the winds of %s were fitted at every height, but the model holds only "
-            "below about %g of the boundary layer's depth; give delta0, or drop the higher winds",
-            _listed(np.array(obs.cases)[unbounded]),
-            MAX_HEIGHT,
+        warn(
+            f"without delta0, the winds of {_listed(np.array(obs.cases)[unbounded])} were fitted "
+            f"at every height, but the model holds only below about {MAX_HEIGHT:g} of the boundary "
+            "layer's depth; give delta0, or drop the higher winds"
         )
     if fitted := {name: result.values[name] for name in ("z01", "z02") if name in result.free}:
         with jax.enable_x64():
@@ -186,22 +180,19 @@ def _report_range(result: FitResult, obs: Observations, max_height: float) -> No
                 dataclasses.replace(obs, **fitted), max_height, window=None
             )
         for reason, count in _counts(reasons).items():
-            _log.warning(
-                "with the fitted roughness, %d of the observations used are %s; "
-                "drop them and fit again",
-                count,
-                reason,
+            warn(
+                f"with the fitted roughness, {count} of the observations used are {reason}; "
+                "drop them and fit again"
             )
 
 
 def _report_kept_cases(obs: Observations) -> None:
     """Warn of the cases that the default window kept, though none of their rows is within it."""
-    if (kept := np.unique(obs.case[misfit.beyond(obs) & (obs.x > 0)])).size:
-        _log.warning(
-            "no observation of %s has x/delta0 from %g to %g, where the model is known to hold, "
-            "so all were used; the fitted values may not suit other fetches",
-            _listed(np.array(obs.cases)[kept]),
-            *WINDOW,
+    if (kept := np.unique(obs.case[misfit.beyond_window(obs) & (obs.x > 0)])).size:
+        warn(
+            f"no observation of {_listed(np.array(obs.cases)[kept])} has x/delta0 from "
+            f"{WINDOW[0]:g} to {WINDOW[1]:g}, where the model is known to hold, so all were used; "
+            "the fitted values may not suit other fetches"
         )
 
 

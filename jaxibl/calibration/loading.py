@@ -1,13 +1,12 @@
-"""What the workflows take for a model, its coefficients and observations."""
+"""`params=` as the path of a calibration file, on top of what `resolve` takes."""
 
 from pathlib import Path
 from typing import Any
 
-from jaxibl.baselines.catalogue import resolve
+from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.core.interface import StepModel
 from jaxibl.errors import InputError, Option, refusing
-from jaxibl.model.coupled import coupled
-from jaxibl.model.params import DEFAULT, PRESETS, Params
+from jaxibl.model.params import PRESETS, Params
 
 Coefficients = Params | str | Path | None
 """The coefficients themselves, a preset's name, or the path of a calibration."""
@@ -15,37 +14,48 @@ Coefficients = Params | str | Path | None
 
 def load_params(params: Coefficients, case: str | None = None) -> dict[str, Any]:
     """`params` and `case` as keyword arguments for `solve`, as `read_calibration` gives them."""
-    preset = PRESETS.get(params.lower()) if isinstance(params, str) else params or DEFAULT
-    if isinstance(preset, Params):
+    constants = PRESETS.get(params.lower(), params) if isinstance(params, str) else params
+    if not isinstance(constants, str | Path):
         if case is not None:
             file = Option("params", "FILE")
             raise InputError(Option("case"), " picks a case of a calibration, so it needs ", file)
-        return {"params": preset}
+        return {"params": constants}
     try:
-        Path(str(params)).stat()
+        Path(constants).stat()
     except OSError as error:
         choices = f" is a file, or one of {', '.join(PRESETS)}"
         problem = f"cannot read {params}: {error.strerror}; "
         raise InputError(problem, Option("params"), choices) from None
     from jaxibl.calibration.files import read_calibration
 
-    return read_calibration(str(params), case)
+    return read_calibration(constants, case)
 
 
 def load_model(
-    model: str | StepModel | None, params: Coefficients, case: str | None = None
+    model: Model | None, params: Coefficients, case: str | None = None
 ) -> tuple[StepModel, dict[str, float]]:
-    """The model with its coefficients, and what a calibration holds for one change in roughness."""
-    fitted = load_params(params, case)
-    loaded = fitted.pop("model", None) or coupled(fitted.pop("params"))
-    model = model.lower().replace("-", "_") if isinstance(model, str) else model
-    if model is None or model == loaded.description.name:
-        return loaded, fitted
+    """Return the model, and the values that a calibration holds for one change in roughness."""
+    own = load_params(params, case)
+    loaded = resolve(own.pop("model", None), own.pop("params", None))
+    name = loaded.description.name
+    if model is None or (isinstance(model, str) and spelled(model) == name):
+        return loaded, own
     if params not in (None, "default"):
-        own = (
-            "the coupled model" if loaded.description.name == "jaxibl" else loaded.description.name
-        )
-        conflict = " cannot be used with ", Option("model"), f": they are coefficients of {own}"
+        owner = "the coupled model" if name == "jaxibl" else name
+        conflict = " cannot be used with ", Option("model"), f": they are coefficients of {owner}"
         raise InputError(Option("params"), *conflict)
     with refusing(Option("model")):
         return resolve(model), {}
+
+
+def load_fitted(
+    model: Model | None, params: Coefficients, case: str | None = None
+) -> tuple[StepModel, dict[str, float]]:
+    """Like `load_model`, but with the case's β and A1 in the model, as `fitted()` has them."""
+    loaded, own = load_model(model, params, case)
+    return loaded.replace(beta=own.pop("beta", None), a1=own.pop("a1", None)), own
+
+
+def spelled(name: str) -> str:
+    """A model's or a coefficient's name as Python spells it, such as "two_layer" for Two-Layer."""
+    return name.strip().lower().replace("-", "_")

@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxibl.baselines.catalogue import resolve
+from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.calibration.observations import QUANTITIES, WINDOW, Floats, Observations
 from jaxibl.calibration.rows import (
     SITE,
@@ -24,6 +24,7 @@ from jaxibl.calibration.rows import (
 )
 from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.interface import StepModel
+from jaxibl.errors import InputError, Option
 from jaxibl.model.coupled import closures
 from jaxibl.model.params import Params
 
@@ -42,7 +43,7 @@ def residuals(
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
     params: Params | None = None,
-    model: str | StepModel | None = None,
+    model: Model | None = None,
     z01: ArrayLike | None = None,
     z02: ArrayLike | None = None,
     u_star1: ArrayLike | None = None,
@@ -59,7 +60,7 @@ def residuals(
         obs: The data.
         beta, a1: Override the closures, with one value or one per case.
         params: The coupled model's constants.
-        model: A baseline in its place: a name, or `baselines.model(name, **coefficients)`.
+        model: In place of `params`, any model that `solve` takes.
         z01, z02, u_star1: Override those of `obs`, likewise.
         window: The range of x/δ0 to use, or None for every fetch. By default, the rows behind the
             change must lie from 0.4 to 16, unless their case has no `delta0` or no row there.
@@ -101,14 +102,14 @@ def require_inputs(obs: Observations, model: StepModel, supplied: Any = ()) -> N
             raise ValueError(f"case {case!r} has no {name}{why}{advice}")
 
 
-def beyond(obs: Observations, limits: Sequence[float] = WINDOW) -> NDArray[np.bool_]:
+def beyond_window(obs: Observations, limits: Sequence[float] = WINDOW) -> NDArray[np.bool_]:
     """The rows whose x/δ0 is known, and lies outside two limits."""
     fetch = obs.x / numpy_for(obs.x, obs.delta0).asarray(obs.delta0)[obs.case]
     return (fetch < limits[0]) | (fetch > limits[1])
 
 
 def outside_window(obs: Observations, window: Window) -> tuple[str, NDArray[np.bool_]]:
-    """The reason in words, and the rows that a window leaves out.
+    """Return the reason for leaving rows out, in words, and which rows the window leaves out.
 
     "auto" keeps the upstream rows, which fix z01 and u*1. It also keeps a case that lies wholly
     outside `WINDOW`, such as one mast close to an edge, since that case has nothing better.
@@ -116,7 +117,7 @@ def outside_window(obs: Observations, window: Window) -> tuple[str, NDArray[np.b
     if window is None:
         return "outside the window", np.zeros(len(obs), bool)
     if isinstance(window, str) and window == "auto":
-        behind, outside = obs.x > 0, beyond(obs)
+        behind, outside = obs.x > 0, beyond_window(obs)
         has_better = _totals(behind & ~outside, obs.case)[obs.case] > 0
         return _outside(WINDOW), behind & outside & has_better
     if isinstance(window, str) or np.shape(window) != (2,) or not window[0] <= window[1]:
@@ -124,7 +125,7 @@ def outside_window(obs: Observations, window: Window) -> tuple[str, NDArray[np.b
     limits = float(window[0]), float(window[1])
     if not is_traced(obs.delta0) and not (obs.delta0 > 0).all():
         raise ValueError("the window is in units of delta0, so every case needs a delta0")
-    outside = beyond(obs, limits)
+    outside = beyond_window(obs, limits)
     if not is_traced(outside) and outside.all():
         raise ValueError("no observation is within the window")
     return _outside(limits), outside
@@ -147,7 +148,7 @@ def out_of_range(
     the same reason a roughness length that is `free` rules nothing out.
     """
     if not max_height > 0:
-        raise ValueError(f"max_height must be a positive share of delta0, not {max_height}")
+        raise InputError(Option("max_height"), f" must be positive; found {max_height:g}")
     xp = numpy_for(obs.z01, obs.z02, obs.x, obs.z, obs.delta0)
     z01, z02 = (xp.where(name in free, np.nan, getattr(obs, name)) for name in SITE[:2])
     with jax.ensure_compile_time_eval():
@@ -193,7 +194,7 @@ def group_mean(values: Floats, group: NDArray[np.intp], used: NDArray[np.bool_])
 
 
 def weights(obs: Observations, used: NDArray[np.bool_], balance: bool = True) -> Floats:
-    """What multiplies each row's difference from the model; 0 for rows that are not used."""
+    """The weight of each row's difference from the model; 0 for rows that are not used."""
     if not is_traced(used) and not used.any():
         raise ValueError("no observation is within the model's range; check the units of x and z")
     xp, group = numpy_for(obs.value, obs.sigma, used), groups(obs)

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxibl import datasets
-from jaxibl.notes import note
 from jaxibl.calibration.li2021 import read_li2021
 from jaxibl.calibration.observations import (
     CASE_COLUMNS,
@@ -17,6 +16,7 @@ from jaxibl.calibration.observations import (
     RowError,
 )
 from jaxibl.errors import InputError, quoted
+from jaxibl.notes import note
 from jaxibl.tables.conditions import KINDS, OBUKHOV, read_stability
 from jaxibl.tables.headings import Kind, name_key
 from jaxibl.tables.options import Keywords, refuse_keywords

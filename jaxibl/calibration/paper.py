@@ -7,13 +7,15 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxibl.baselines.catalogue import Model, resolve
 from jaxibl.calibration import misfit
 from jaxibl.calibration.misfit import MAX_HEIGHT, Window
 from jaxibl.calibration.norms import NORMS, error_norms
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.rows import Rows, Values, case_values, model_values, per_row
+from jaxibl.core.interface import StepModel
 from jaxibl.core.labels import paired
-from jaxibl.model.coupled import coupled
+from jaxibl.model.coupled import COUPLED
 from jaxibl.model.params import DEFAULT, Params
 from jaxibl.notes import warn
 
@@ -54,7 +56,8 @@ def sweep(
     beta: ArrayLike | None = None,
     a1: ArrayLike | None = None,
     *,
-    params: Params = DEFAULT,
+    params: Params | None = None,
+    model: Model | None = None,
     window: Window = "auto",
     max_height: float = MAX_HEIGHT,
     balance: bool = True,
@@ -64,18 +67,22 @@ def sweep(
     The paper does not state its grid. Ours is β from 0 to 0.4 in steps of 0.005, and A1 from
     0.2 to 2 in steps of 0.02. The composite error, unlike the loss, depends on the grid's extent.
     It warns where an optimum lies on the grid's edge. The rows are those that `fit` uses.
+    `params` or `model` gives the coupled model's other constants.
     """
     betas = np.linspace(0, 0.4, 81) if beta is None else np.ravel(beta).astype(float)
     a1s = np.linspace(0.2, 2, 91) if a1 is None else np.ravel(a1).astype(float)
-    misfit.require_inputs(obs, coupled())
+    chosen = resolve(model, params)
+    if chosen.description is not COUPLED:
+        raise ValueError("the sweep is the paper's procedure for the coupled model, not a baseline")
+    misfit.require_inputs(obs, chosen)
     with jax.enable_x64():
         used = misfit.usable(obs, max_height, window=window)
         weight = misfit.weights(obs, used, balance)
-        values = per_row(case_values(obs, coupled(params)), obs.case) | {"a1": a1s[:, None]}
+        values = per_row(case_values(obs, chosen), obs.case) | {"a1": a1s[:, None]}
         share = (obs.case[:, None] == np.arange(len(obs.cases))) / len(obs)
         rows, norms, loss = Rows.of(obs.quantity, obs.x, obs.z), [], []
         for value in betas:  # one line of the grid at a time bounds the memory
-            predicted = np.asarray(_line(rows, values | {"beta": value}))
+            predicted = np.asarray(_line(chosen, rows, values | {"beta": value}))
             norms.append(error_norms(obs, np.where(used, predicted, np.nan)))
             squares = np.where(used, weight * (predicted - obs.value), 0) ** 2
             unsolved = np.isnan(squares) @ share > 0
@@ -96,8 +103,8 @@ def _report_edges(result: Sweep, cases: tuple[str, ...]) -> None:
 
 
 @jax.jit
-def _line(rows: Rows, values: Values) -> jax.Array:
-    return jax.vmap(lambda a1: model_values(coupled(), rows, {**values, "a1": a1})[0])(values["a1"])
+def _line(model: StepModel, rows: Rows, values: Values) -> jax.Array:
+    return jax.vmap(lambda a1: model_values(model, rows, {**values, "a1": a1})[0])(values["a1"])
 
 
 class Closures(NamedTuple):

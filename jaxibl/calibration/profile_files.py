@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
 
-from jaxibl.tables.headings import Kind
-from jaxibl.notes import note, tell
 from jaxibl.calibration.fields import is_field, read_field
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.profiles import (
@@ -15,10 +13,12 @@ from jaxibl.calibration.profiles import (
     MeasuredProfile,
     Reduction,
     intensity_from,
-    u_star_from_stress,
     reduce_profiles,
+    u_star_from_stress,
 )
 from jaxibl.errors import InputError, Option, quoted, refusing
+from jaxibl.notes import note, tell
+from jaxibl.tables.headings import Kind
 from jaxibl.tables.options import Keywords
 from jaxibl.tables.table import Column, Source, Table, read_table
 

@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxibl.tables.headings import Unit
-from jaxibl.notes import note
-from jaxibl.calibration.observations import WINDOW
+from jaxibl.calibration.intensity import ibl_height
+from jaxibl.calibration.observations import WINDOW, Floats, Observations
 from jaxibl.core.interface import KAPPA
 from jaxibl.errors import InputError, Option
-from jaxibl.notes import Level, Note
-from jaxibl.calibration.intensity import ibl_height
-from jaxibl.calibration.observations import Floats, Observations
+from jaxibl.notes import Level, Note, note
+from jaxibl.tables.headings import Unit
 
 _SMOOTH_Z0 = np.exp(-5 * KAPPA)  # in ν/u*: the smooth wall's log law is u+ = ln(z+)/κ + 5
 _SMOOTH_LIMIT = 0.3  # z0 u*/ν below which a wall counts as smooth
@@ -103,7 +101,9 @@ class KnownValues:
                 continue
             if name in ("log_layer", "window"):
                 if len(value) != 2 or not 0 <= value[0] < value[1]:
-                    raise InputError(Option(name), f" needs two rising numbers from 0 up, not {value}")
+                    raise InputError(
+                        Option(name), f" needs two rising numbers from 0 up, not {value}"
+                    )
             elif not 0 < value < np.inf:
                 raise InputError(Option(name), f" must be positive, not {value:g}")
 
@@ -152,7 +152,9 @@ class _Notes(list[Note]):
         self.append(Note(Level.WARNING, (text,)))
 
 
-def reduce_profiles(case: str, profiles: Sequence[MeasuredProfile], given: KnownValues) -> Reduction:
+def reduce_profiles(
+    case: str, profiles: Sequence[MeasuredProfile], given: KnownValues
+) -> Reduction:
     """Derive a case's conditions and IBL heights from its profiles, in any consistent units."""
     notes = _Notes()
     upstream, behind = _split_at_change(sorted(profiles, key=lambda at: at.x), notes)

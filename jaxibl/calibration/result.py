@@ -1,23 +1,17 @@
 """What a fit found."""
 
 import dataclasses
-import logging
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxibl import baselines
-from jaxibl.calibration.observations import STABILITY, Floats, Observations, case_indices
-from jaxibl.calibration.rows import PER_CASE, SITE, Rows, per_row, run
+from jaxibl.calibration.observations import STABILITY, Floats, Observations, case_index
+from jaxibl.calibration.rows import PER_CASE, Rows, per_row, run
 from jaxibl.calibration.unknowns import USUAL, Unknowns
-from jaxibl.core.closure import Closure
 from jaxibl.core.interface import Description, StepModel
-from jaxibl.model.coupled import COUPLED
-from jaxibl.model.params import Params
-
-_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,9 +52,7 @@ class FitResult:
     held_out: tuple[str, ...]
     left_out: dict[str, int]
     flagged: dict[str, int]
-    _name: str | Description  # a listed model goes by its name, so that a result can be stored
-    _options: dict[str, Any] = dataclasses.field(repr=False)  # the model's, before the fit
-    _closure: Closure | None = dataclasses.field(default=None, repr=False)
+    _model: StepModel = dataclasses.field(repr=False)  # before the fit
     _unknowns: Unknowns = dataclasses.field(repr=False)
     _start: dict[str, Any] = dataclasses.field(repr=False)  # all the model's arguments
     _blocks: Floats = dataclasses.field(repr=False)  # of the covariance, for what the data do fix
@@ -71,38 +63,9 @@ class FitResult:
         return self._model.description
 
     @property
-    def _model(self) -> StepModel:
-        about = baselines.describe(self._name) if isinstance(self._name, str) else self._name
-        model = StepModel.of(about).replace(**self._options)
-        return dataclasses.replace(model, closure=self._closure)
-
-    @property
     def loss(self) -> float:
         """The mean square of the weighted residuals at the end."""
         return float(self.history[-1])
-
-    @property
-    def params(self) -> Params:
-        """The coupled model's constants, with the fitted ones in place.
-
-        They cannot hold a case's own β and A1, nor your closure, and it warns if the fit has those.
-        """
-        if self.model is not COUPLED:
-            raise ValueError(f"{self.model.name} has no params; use fitted() as model=")
-        lacking = [name for name in USUAL if name in self.free] + ["closure"] * bool(self._closure)
-        if not lacking and not set(self.free) & set(vars(Params())):
-            lacking = list(self.free)
-        if lacking:
-            _log.warning(
-                "params lacks the fitted %s: pass model=result.fitted(), and see result.values",
-                " and ".join(lacking),
-            )
-        return self._params
-
-    @property
-    def _params(self) -> Params:
-        values = self._start | self.values
-        return Params(**{name: float(values[name]) for name in vars(Params())})
 
     @cached_property
     def covariance(self) -> Floats:
@@ -126,34 +89,19 @@ class FitResult:
         """The fitted model, for the `model=` of `solve`, `transect`, `Site` and others.
 
         It needs a `case` if β or A1 was fitted to several. What describes a case's ground and air,
-        such as `z02`, is no part of the model; `values` and `arguments` have it. A fitted closure
+        such as `z02`, is no part of the model; `values` has it. A fitted closure
         is `EXTRAPOLATED` beyond the range of z01/z02 that the fit saw.
         """
         model, own = self._model, [name for name in USUAL if name in self.free]
         names = [name for name in (*model.coefficients, *own) if name not in STABILITY]
-        values = self._of_case(case, needed=bool(set(names) & set(PER_CASE)))
-        closure = model.closure and model.closure.with_numbers(
-            np.array([values[name] for name in model.closure.names])
-        )
+        needs_case = case is not None or set(names) & set(PER_CASE)
+        values = self._values(case_index(self.cases, case) if needs_case else 0)
+        if closure := model.closure:
+            with jax.enable_x64():
+                weights = np.array([values[name] for name in closure.names])
+                closure = jax.device_get(closure.with_numbers(weights))
         coefficients = {name: float(values[name]) for name in names}
         return dataclasses.replace(model, coefficients=coefficients, closure=closure)
-
-    def arguments(self, case: str | None = None) -> dict[str, Any]:
-        """All that the fit found for one case, as keyword arguments for `solve`.
-
-        They hold `params`, and whichever values of the case, such as `a1` or `z02`, the fit found
-        or was told. For a baseline or your own closure, `model` stands in place of `params`.
-        """
-        names = [name for name in PER_CASE if name in (*self.free, *self._options)]
-        values = self._of_case(case, needed=bool(names))
-        own = {name: float(values[name]) for name in names}
-        if self.model is COUPLED and not self._closure:
-            return {"params": self._params} | own
-        return {"model": self.fitted(case)} | {n: own[n] for n in own if n in SITE + STABILITY}
-
-    def _of_case(self, case: str | None, needed: bool) -> dict[str, Any]:
-        index = self._index(case) if needed or case is not None else 0
-        return per_row(self._start | self.values, index)
 
     def predict(
         self,
@@ -171,14 +119,19 @@ class FitResult:
         With `fitted=False` the value is that of the model before the fit.
         """
         at = Observations.from_columns(quantity=quantity, x=x, z=z, value=0, z01=1, z02=1)
-        rows = np.full(len(at), self._index(case))
-        values = per_row(self._start | (self.values if fitted else {}), rows)
+        rows = np.full(len(at), case_index(self.cases, case))
+        values = self._values(rows) if fitted else per_row(self._start, rows)
         value, _, slopes = run(self._model, Rows.of(at.quantity, at.x, at.z), values, self.free)
         variance = self._unknowns.pattern(rows).quadratic(slopes, self._blocks)
         shape = np.broadcast_shapes(np.shape(x), np.shape(z))
         return value.reshape(shape), np.sqrt(np.maximum(variance, 0)).reshape(shape)
 
-    def _index(self, case: str | None) -> int:
-        if case is None and len(self.cases) > 1:
-            raise ValueError(f"name a case: one of {', '.join(self.cases)}")
-        return 0 if case is None else case_indices(self.cases, case)[0]
+    def _values(self, case: Any) -> dict[str, Any]:
+        """All of the model's arguments after the fit, for the cases with these indices."""
+        return per_row(self._start | self.values, case)
+
+
+def own_values(result: FitResult, case: int) -> dict[str, float]:
+    """The values of one case, such as `a1` or `z02`, that a fit found or was told."""
+    values, known = result._values(case), (*result.free, *result._model.coefficients)
+    return {name: float(values[name]) for name in PER_CASE if name in known}

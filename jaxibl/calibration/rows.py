@@ -21,12 +21,12 @@ from jaxibl.core.batches import in_batches, is_traced, numpy_for
 from jaxibl.core.evaluation import evaluate
 from jaxibl.core.inputs import INPUTS
 from jaxibl.core.interface import StepModel
-from jaxibl.model.coupled import coupled
 
 SITE = ("z01", "z02", "u_star1")
 PER_CASE = tuple(name for name in INPUTS if name != "x")
 
-# Rows per call, so that each model compiles once. A call to an accelerator costs more than a row.
+# The rows per call are fixed, so that each model compiles once. An accelerator gets many more,
+# since its time goes on calls rather than on rows.
 _ON_CPU, _ON_ACCELERATOR = 256, 65536
 
 Values = Mapping[str, Any]
@@ -72,13 +72,6 @@ def case_values(obs: Observations, model: StepModel, **overrides: Any) -> dict[s
                 )
             values[name] = array * np.ones(len(obs.cases))
     return values
-
-
-def split_arguments(arguments: Values) -> tuple[StepModel, dict[str, float]]:
-    """The model in a saved fit's arguments, and its values for a case of the observations."""
-    rest = dict(arguments)
-    own = {name: rest.pop(name) for name in SITE + STABILITY if name in rest}
-    return (rest.pop("model", None) or coupled(rest.pop("params"))).replace(**rest), own
 
 
 def per_row(values: Values, case: Any) -> dict[str, Any]:

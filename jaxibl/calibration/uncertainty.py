@@ -34,11 +34,12 @@ def covariance(
     curvatures, axes = np.linalg.eigh(pattern.gram(slopes))
     seen = curvatures > 1e-13 * curvatures[:, -1:]
     inverse = axes * (seen / np.where(seen, curvatures, 1))[:, None] @ axes.mT
-    slack = 1 - pattern.quadratic(slopes, inverse)  # 0 where the fit must pass through the row
+    # A row's degrees of freedom are 1 minus its leverage: 0 if the fit must pass through the row.
+    row_freedom = 1 - pattern.quadratic(slopes, inverse)
 
     has_sigma = ~np.isnan(stated)
     group = 2 * group + has_sigma
-    freedom = np.bincount(group, slack).astype(float)[group]
+    freedom = np.bincount(group, row_freedom).astype(float)[group]
     excess = _scatter(residuals / stated, freedom, group)  # enlarges a stated sigma, never cuts it
     estimated = _estimated_variance(residuals, size, freedom, group)
     variance = np.where(has_sigma, stated**2 * np.maximum(excess, 1), estimated)

@@ -6,10 +6,11 @@ import typer
 
 from jaxibl.cli import common
 from jaxibl.cli.common import OutputOption, ParamsOption, PlotOption, parse_list
-from jaxibl.cli.fit import StationsOption, WindowOption, parse_window
+from jaxibl.cli.fit import MaxHeightOption, StationsOption, WindowOption, parse_window
 from jaxibl.cli.running import start_jax
 from jaxibl.cli.tables import TableFlags
 from jaxibl.errors import InputError
+from jaxibl.notes import note
 
 EXAMPLES = """
 Examples:
@@ -33,8 +34,6 @@ def compare(
     model: Annotated[
         list[str] | None,
         typer.Option(
-            "--model",
-            "--models",
             metavar="NAMES",
             help="Baselines or presets of --params, between commas; by default all that apply. "
             "jaxibl always runs.",
@@ -46,10 +45,7 @@ def compare(
         typer.Option(metavar="NAME", help="Use only this case: of the data, of --params, or both."),
     ] = None,
     window: WindowOption = "all",
-    max_height: Annotated[
-        float,
-        typer.Option(metavar="SHARE", help="Leave out winds above this share of delta0."),
-    ] = 0.2,
+    max_height: MaxHeightOption = 0.2,
     mean: Annotated[
         bool, typer.Option("--mean", help="Give each model's mean over the cases.")
     ] = False,
@@ -74,15 +70,21 @@ def compare(
     from jaxibl.calibration import comparing
     from jaxibl.tables.writing import write_table
 
-    with tables.reading():
+    with tables.reading() as options:
         comparison = comparing.compare(
-            data, model, params=params, case=case, window=limits, max_height=max_height
+            data,
+            model,
+            params=params,
+            case=case,
+            window=limits,
+            max_height=max_height,
+            tables=options,
         )
     if plot:
         from jaxibl.plots.comparison import MAX_CASES, plot_comparison
 
         if len(comparison.obs.cases) > MAX_CASES:
-            common.note(f"the figure shows the first {MAX_CASES} cases; pick another with --case")
+            note(f"the figure shows the first {MAX_CASES} cases; pick another with --case")
         shown = comparison.models if model else None  # by default the best few
         common.save_figure(plot_comparison(comparison, models=shown, stations=places), plot)
     write_table(comparison.means() if mean else comparison.scores, output, digits=4)

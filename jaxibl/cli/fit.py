@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxibl.notes import note, warn
 from jaxibl.cli import common
 from jaxibl.cli.common import CaseOption, ParamsOption, PlotOption, option
 from jaxibl.cli.running import start_jax
 from jaxibl.cli.tables import TableFlags
 from jaxibl.errors import InputError, quoted, refusing
 from jaxibl.files import TABLE_SUFFIXES, check_output
+from jaxibl.notes import note, warn
 from jaxibl.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ WindowOption = Annotated[
         "Use only this range of x/delta0. 'auto' is 0.4,16 where delta0 is known.",
     ),
 ]
+MaxHeightOption = Annotated[float, option("SHARE", "Leave out winds above this share of delta0.")]
 
 
 def fit(
@@ -95,9 +96,7 @@ def fit(
         bool, typer.Option("--sweep", help="Also find beta and A1 by the paper's composite error.")
     ] = False,
     window: WindowOption = "auto",
-    max_height: Annotated[
-        str, option("SHARE", "Leave out winds above this share of delta0.")
-    ] = "0.2",
+    max_height: MaxHeightOption = 0.2,
     device: common.DeviceOption = None,
     *,
     tables: TableFlags,
@@ -106,12 +105,11 @@ def fit(
     inputs = [observations, params]
     common.check_outputs(None, plot, inputs)
     check_output(output, TABLE_SUFFIXES, inputs)
-    limit = common.parse_number(max_height, "--max-height")
     if (stations or trace) and not plot:
         raise InputError("--stations and --trace change the figure, so they need --plot FILE")
     places = common.parse_list(stations, "--stations") if stations else None
     numbers = _numbers(coefficients or [], beta=beta, a1=a1)
-    limits: dict[str, Any] = {"window": parse_window(window), "max_height": limit}
+    limits: dict[str, Any] = {"window": parse_window(window), "max_height": max_height}
     start_jax(device)
     from jaxibl import calibration
     from jaxibl.calibration.files import write_calibration
@@ -141,8 +139,7 @@ def fit(
             errors = calibration.leave_one_out(obs, names, model=start, **limits)
             table |= _error_columns(errors, "_unseen")
         if sweep:
-            constants = result.arguments(result.cases[0])["params"]
-            optima = calibration.sweep(obs, params=constants, **limits).optima
+            optima = calibration.sweep(obs, model=result.fitted(obs.cases[0]), **limits).optima
             table |= {f"{name}_sweep": values for name, values in optima.items()}
 
     _explain(obs, result)
@@ -191,16 +188,15 @@ def _start(
     name: str | None, params: str | None, case: str | None, numbers: dict[str, float]
 ) -> "StepModel":
     """The model before the fit: that of --model or --params, with the other options' numbers."""
-    from jaxibl.calibration.loading import load_model
+    from jaxibl.calibration.loading import load_fitted
 
-    model, fitted = load_model(name, params, case)
-    own = {key: fitted.pop(key) for key in ("beta", "a1") if key in fitted}
+    model, fitted = load_fitted(name, params, case)
     if fitted:
         note(f"{', '.join(fitted)} come from the observations, not from --params")
     if unknown := numbers.keys() & set(model.description.settings):
         raise InputError(f"--start: {unknown.pop()} is not a coefficient")
     with refusing():
-        return model.replace(**own | numbers)
+        return model.replace(**numbers)
 
 
 def _table(result: "FitResult") -> dict[str, Any]:

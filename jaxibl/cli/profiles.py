@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from jaxibl.notes import note
 from jaxibl.cli import common
 from jaxibl.cli.common import OutputOption, PlotOption, option, parse_positive
 from jaxibl.cli.tables import TableFlags
+from jaxibl.notes import note
 
 EXAMPLES = """
 Examples:

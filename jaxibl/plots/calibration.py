@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from jaxibl.calibration import FitResult, Observations, misfit, sweep
-from jaxibl.calibration.observations import QUANTITIES, Floats
-from jaxibl.plots.panels import Scales, finish_axes, pick_stations, span
+from jaxibl.calibration.observations import QUANTITIES
+from jaxibl.plots.panels import Scales, curve_points, finish_axes, pick_stations, rows_of
 from jaxibl.plots.style import (
     COLOURS,
     PAGE_WIDTH,
@@ -85,33 +85,38 @@ def _style(index: int) -> dict[str, Any]:
     return {"color": colour, "marker": marker}
 
 
-def _curves(
-    result: FitResult, case: str, quantity: str, x: Any, z: Any = np.nan
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The model before the fit and after it, and the edges of its 95 % band."""
-    value, error = result.predict(quantity, x, z, case=case)
-    before = result.predict(quantity, x, z, case=case, fitted=False)[0]
-    return before, value, value - 1.96 * error, value + 1.96 * error
+def _draw_series(
+    axes: Axes,
+    obs: Observations,
+    result: FitResult,
+    scale: Scales,
+    style: Mapping[str, Any],
+    label: str | None = None,
+) -> None:
+    """Draw one profile, or one quantity along x: the data, both models and the 95 % band."""
+    quantity, case = str(obs.quantity[0]), obs.cases[0]
+    along = "z" if quantity == "u" else "x"
+    curve = curve_points(getattr(obs, along))
+    x, z = (obs.x[0], curve) if quantity == "u" else (curve, np.nan)
+    after, error = result.predict(quantity, x, z, case=case)
+    before, _ = result.predict(quantity, x, z, case=case, fitted=False)
+    colour = style["color"]
+    scale.plot(axes, quantity, curve, before, linestyle="--", color=colour, linewidth=0.8)
+    scale.plot(axes, quantity, curve, after, color=colour, label=label)
+    band = scale.apply(quantity, np.array([after - 1.96 * error, after + 1.96 * error]))
+    fill = axes.fill_betweenx if quantity == "u" else axes.fill_between
+    fill(scale.apply(along, curve), *band, color=colour, alpha=0.25, linewidth=0)
+    scale.plot(axes, quantity, getattr(obs, along), obs.value, **_POINT, **style)
 
 
 def _draw_along_x(
     axes: Axes, obs: Observations, result: FitResult, scales: Sequence[Scales], quantity: str
 ) -> None:
     points = []
-    for i, (case, scale) in enumerate(zip(obs.cases, scales, strict=True)):
-        rows = (obs.case == i) & (obs.quantity == quantity)
-        if not rows.any():
-            continue
-        style, x = _style(result.cases.index(case)), span(obs.x[rows])
-        before, after, low, high = scale.apply(
-            quantity, np.array(_curves(result, case, quantity, x))
-        )
-        x = scale.apply("x", x)
-        axes.plot(x, before, "--", color=style["color"], linewidth=0.8)
-        axes.plot(x, after, color=style["color"])
-        axes.fill_between(x, low, high, color=style["color"], alpha=0.25, linewidth=0)
-        points.append([scale.apply("x", obs.x[rows]), scale.apply(quantity, obs.value[rows])])
-        axes.plot(*points[-1], **_POINT, **style)
+    for i in np.unique(obs.case[obs.quantity == quantity]):
+        part, scale = obs.subset((obs.case == i) & (obs.quantity == quantity)), scales[i]
+        _draw_series(axes, part, result, scale, _style(result.cases.index(obs.cases[i])))
+        points.append([scale.apply("x", part.x), scale.apply(quantity, part.value)])
     finish_axes(axes, scales[0], quantity, *np.concatenate(points, axis=1))
 
 
@@ -122,27 +127,16 @@ def _draw_winds(
     scales: Sequence[Scales],
     stations: Sequence[float] | None,
 ) -> str:
-    """Draw a few profiles of one case, and return its name."""
+    """Draw a few profiles of the first case that has winds, and return its name."""
     index = int(obs.case[obs.quantity == "u"][0])
-    case, scale, winds = (
-        obs.cases[index],
-        scales[index],
-        (obs.quantity == "u") & (obs.case == index),
-    )
+    winds, scale = obs.subset(rows_of(obs, index, "u")), scales[index]
     picked = pick_stations(obs, index, stations, _PROFILES)
-    heights, speeds = scale.apply("z", obs.z), scale.apply("u", obs.value)
     for x, shade in zip(picked, np.linspace(0, 0.65, len(picked)), strict=True):
-        rows, grey = winds & (obs.x == x), str(shade)
-        z = span(obs.z[rows])
-        before, after, low, high = scale.apply("u", np.array(_curves(result, case, "u", x, z)))
-        z = scale.apply("z", z)
-        axes.plot(before, z, "--", color=grey, linewidth=0.8)
-        axes.plot(after, z, color=grey, label=scale.station(x))
-        axes.fill_betweenx(z, low, high, color=grey, alpha=0.25, linewidth=0)
-        axes.plot(speeds[rows], heights[rows], marker="o", color=grey, **_POINT)
-    finish_axes(axes, scale, "u", heights[winds], speeds[winds])
+        style = {"color": str(shade), "marker": "o"}
+        _draw_series(axes, winds.subset(winds.x == x), result, scale, style, scale.station(x))
+    finish_axes(axes, scale, "u", winds.z, winds.value)
     axes.legend(loc="upper left", handlelength=1, fontsize=8, borderaxespad=0.2)
-    return escape(case)
+    return escape(obs.cases[index])
 
 
 def _draw_history(axes: Axes, result: FitResult) -> None:
@@ -161,7 +155,7 @@ def _draw_landscape(
         obs,
         np.linspace(0, max(1.3 * beta.max(), 0.1), 40),
         np.linspace(0.6 * a1.min(), 1.3 * a1.max(), 40),
-        params=result.arguments(obs.cases[0])["params"],
+        model=result.fitted(obs.cases[0]),
         **options,
     )
     loss = np.log10(np.maximum(grid.loss[..., 0].T, 1e-30))

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxibl.baselines import names
+from jaxibl.baselines.catalogue import Model
 from jaxibl.calibration.comparison import Comparison, applicable
 from jaxibl.calibration.norms import COLUMNS
-from jaxibl.calibration.observations import Observations
+from jaxibl.calibration.observations import Observations, case_index
 from jaxibl.plots.legends import add_legend
 from jaxibl.plots.panels import draw_panel, pick_stations, rows_of
 from jaxibl.plots.style import escape, label_panel, new_figure, styled
@@ -26,7 +27,7 @@ def plot_stress(
     obs: Observations,
     *,
     case: str | None = None,
-    models: Sequence[str] | None = None,
+    models: Sequence[Model] | Model | None = None,
     scaled: bool = True,
 ) -> Axes:
     """Draw the wall stress τw/τw1 along x on your axes: the observations, and models over them.
@@ -38,8 +39,9 @@ def plot_stress(
         axes: Matplotlib axes, which are returned.
         obs: The observations. Those outside the models' range are drawn hollow.
         case: The name of the case, if there are several.
-        models: Names, as `jaxibl compare` takes them; empty for the data alone. By default they
-            are the coupled model and the three baselines with the least errors on this case.
+        models: Any that `solve` takes, such as a baseline's name or a fit's `fitted()`; empty for
+            the data alone. By default they are the coupled model and the three baselines with
+            the least errors on this case.
         scaled: Whether to divide lengths by δ0 and speeds by u*1, if the case has a δ0.
             Otherwise the labels say metres and seconds.
     """
@@ -51,7 +53,7 @@ def plot_ibl_height(
     obs: Observations,
     *,
     case: str | None = None,
-    models: Sequence[str] | None = None,
+    models: Sequence[Model] | Model | None = None,
     scaled: bool = True,
 ) -> Axes:
     """Draw δi against x on your axes, both logarithmic. The arguments are as in `plot_stress`."""
@@ -64,7 +66,7 @@ def plot_profile(
     x: float | None = None,
     *,
     case: str | None = None,
-    models: Sequence[str] | None = None,
+    models: Sequence[Model] | Model | None = None,
     scaled: bool = True,
 ) -> Axes:
     """Draw the wind profile at the station nearest to `x` on your axes, and name it in the title.
@@ -81,17 +83,14 @@ def _plot(
     quantity: str,
     station: float | None,
     case: str | None,
-    models: Sequence[str] | None,
+    models: Sequence[Model] | Model | None,
     scaled: bool,
 ) -> Axes:
-    if case is None and len(obs.cases) > 1:
-        raise ValueError(f"name a case: one of {', '.join(obs.cases)}")
-    obs = obs if case is None else obs.select(case)
+    obs = obs.select(obs.cases[case_index(obs.cases, case)])
     if not rows_of(obs, 0, quantity).any():
         raise ValueError(f"the case {obs.cases[0]!r} has no observation of {quantity}")
-    models = [models] if isinstance(models, str) else models
-    comparison = Comparison(obs, applicable(obs) if models is None else models)
-    shown = best_models(comparison) if models is None else models
+    comparison = Comparison.of(obs, applicable(obs) if models is None else models)
+    shown = best_models(comparison) if models is None else comparison.models
     title = draw_panel(axes, comparison, 0, quantity, station, models=shown, scaled=scaled)
     if quantity == "u":
         axes.set_title(title)

@@ -1,13 +1,14 @@
 """One quantity of one case on given axes: the data, with models drawn over them."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from jaxibl.calibration.comparison import Comparison, quantities
+from jaxibl.calibration.comparison import Comparison
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.plots.legends import UNUSED, USED, line_style, model_label
 from jaxibl.plots.style import escape, log_ticks
@@ -34,6 +35,13 @@ class Scales(NamedTuple):
         """The values of "x", "z" or a quantity, as they are drawn."""
         unit = self.length if name in _SYMBOLS else 1.0 if name == "stress_ratio" else self.speed
         return values / unit if unit > 0 else values
+
+    def plot(self, axes: Axes, quantity: str, along: Floats, values: Floats, **style: Any) -> None:
+        """Draw a wind against its height, which points up, or another quantity against x."""
+        if quantity == "u":
+            axes.plot(self.apply("u", values), self.apply("z", along), **style)
+        else:
+            axes.plot(self.apply("x", along), self.apply(quantity, values), **style)
 
     def label(self, name: str) -> str:
         """The label of the axis of "x", "z" or a quantity."""
@@ -73,7 +81,7 @@ def pick_stations(
     return stations[np.unique(places)].tolist()
 
 
-def span(values: Floats) -> Floats:
+def curve_points(values: Floats) -> Floats:
     """Points for a curve through the data, with some room about a lone point."""
     low, high = values.min(), values.max()
     if low > 0:
@@ -117,26 +125,25 @@ def draw_panel(
     values = np.where(
         obs.quantity == "u_star2", (obs.value / obs.u_star1[obs.case]) ** 2, obs.value
     )
-    along, name = obs.x, "x"
+    along = obs.x
     if quantity == "u":
         (x,) = pick_stations(obs, case, None if station is None else [station], 1)
         rows &= obs.x == x
-        along, name = obs.z, "z"
+        along = obs.z
         title.append(scales.station(x))
 
-    def plot(places: Floats, found: Floats, **style: Any) -> None:
-        pair = scales.apply(name, places), scales.apply(quantity, found)
-        axes.plot(*(pair[::-1] if quantity == "u" else pair), **style)
-
+    plot = partial(scales.plot, axes, quantity)
     scored = rows & comparison.in_range
     if quantity == "u" and scored.any():  # the outer flow would crowd out the models
         rows &= obs.z <= _HEADROOM * obs.z[scored].max()
-    curve = span(along[scored if scored.any() else rows])
+    curve = curve_points(along[scored if scored.any() else rows])
     for model in comparison.models if models is None else models:
-        if quantity in quantities(model):
+        if quantity in comparison.model(model).description.quantities:
             points = (x, curve) if quantity == "u" else (curve, 0.0)
             found = comparison.values(model, case, quantity, points[0], points[1])
-            plot(curve, found, label=model_label(model, comparison), **line_style(model))
+            plot(
+                curve, found, label=model_label(model, comparison), **line_style(model, comparison)
+            )
     for which, style, label in (scored, USED, "data"), (rows & ~scored, UNUSED, "out of range"):
         on_top = which.sum() < 30  # a dense row of points would hide the lines
         label = label if which.any() else "_none"

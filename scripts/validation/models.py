@@ -1,11 +1,10 @@
 """Remake the tables and figures of docs/accuracy.md that compare the models of one step."""
 
-import argparse
 import sys
 from pathlib import Path
 
 from jaxibl.errors import InputError
-from scripts.validation import figures, page, tables
+from scripts.validation import figures, page, presets, tables
 from scripts.validation.study import LI, run_study
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "accuracy.md"
@@ -13,13 +12,7 @@ PAGE = Path(__file__).resolve().parents[2] / "docs" / "accuracy.md"
 
 def main(argv: list[str] | None = None) -> None:
     """Score every model on every data set, and rewrite the page between its markers."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--tunnel",
-        type=Path,
-        metavar="FOLDER",
-        help="the case folders of Li et al. 2021; without it, what needs them stays as it is",
-    )
+    parser = presets.tunnel_parser(__doc__, without="what needs them stays as it is")
     parser.add_argument(
         "--page",
         type=Path,

@@ -10,7 +10,7 @@ import numpy as np
 from jaxibl import DEFAULT, TUNED, datasets
 from jaxibl.calibration import FitResult, Observations, fit
 from jaxibl.calibration.li2021 import read_li2021
-from jaxibl.calibration.misfit import beyond
+from jaxibl.calibration.misfit import beyond_window
 from jaxibl.errors import InputError
 
 FREE = ("alpha", "gamma", "gamma_rate", "a1_intercept", "a1_slope", "a1_rate")
@@ -27,7 +27,7 @@ def read_tunnel(folder: Path) -> Observations:
 
 def in_window(tunnel: Observations) -> Observations:
     """The stations with 0.4 < x/δ0 < 16."""
-    return tunnel.subset(~beyond(tunnel))
+    return tunnel.subset(~beyond_window(tunnel))
 
 
 def weighted(obs: Observations) -> Observations:
@@ -67,15 +67,17 @@ def fit_stratified() -> FitResult:
     return fit(stratified_data(), STRATIFIED, params=TUNED)
 
 
+def tunnel_parser(description: str | None, without: str) -> argparse.ArgumentParser:
+    """A parser with the option --tunnel, whose help says what happens `without` it."""
+    parser = argparse.ArgumentParser(description=description)
+    text = f"the case folders of Li et al. 2021; without them, {without}"
+    parser.add_argument("--tunnel", type=Path, metavar="FOLDER", help=text)
+    return parser
+
+
 def main(argv: list[str] | None = None) -> None:
     """Print each fitted constant beside the one that jaxibl ships."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--tunnel",
-        type=Path,
-        metavar="FOLDER",
-        help="the case folders of Li et al. 2021; without them, only stratified air is fitted",
-    )
+    parser = tunnel_parser(__doc__, without="only stratified air is fitted")
     args = parser.parse_args(argv)
     try:
         results = [fit_tuned(read_tunnel(args.tunnel))] if args.tunnel else []

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from jaxibl import TUNED, Params, datasets
+from jaxibl.baselines.catalogue import resolve
 from jaxibl.calibration import Closures, Observations, fit, fit_closures, sweep
 from jaxibl.calibration.comparison import COUPLED, Comparison, applicable
-from jaxibl.model.coupled import coupled
+from jaxibl.core.interface import StepModel
 from scripts.validation import presets
 
 LI, GUL = "Li 2021", "Gul 2022"
@@ -48,15 +49,15 @@ class Study:
     swept: dict[str, np.ndarray]
     swept_otherwise: dict[str, dict[str, np.ndarray]]
     through_optima: Closures
-    tuned_without: dict[str, Params]
+    tuned_without: dict[str, StepModel]
     stratified: Observations
-    stratified_without: dict[str, Params]
+    stratified_without: dict[str, StepModel]
 
 
-def score(obs: Observations, params: Params | Mapping[str, Params]) -> pd.DataFrame:
+def score(obs: Observations, params: Params | Mapping[str, StepModel]) -> pd.DataFrame:
     """The coupled model's errors in each case, with these constants or with each case's own."""
     each = [params if isinstance(params, Params) else params[case] for case in obs.cases]
-    return Comparison(obs, [COUPLED], list(map(coupled, each))).scores
+    return Comparison(obs, [COUPLED], list(map(resolve, each))).scores
 
 
 def run_study(tunnel: Path | None) -> Study:
@@ -97,5 +98,5 @@ def run_study(tunnel: Path | None) -> Study:
     )
 
 
-def _without_each(obs: Observations, free: Sequence[str], start: Params) -> dict[str, Params]:
-    return {case: fit(obs, free, params=start, hold_out=case).params for case in obs.cases}
+def _without_each(obs: Observations, free: Sequence[str], start: Params) -> dict[str, StepModel]:
+    return {case: fit(obs, free, params=start, hold_out=case).fitted() for case in obs.cases}

@@ -46,15 +46,16 @@ def test_a_baselines_file_gives_its_model(tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(stored))
     model = jaxibl.baselines.model("ghaisas", alpha=0.04, beta=0.3)
     assert jaxibl.read_calibration(tmp_path / "fit.json") == {"model": model, "z02": 0.1}
-    with pytest.raises(InputError, match="a fit of a baseline"):
-        jaxibl.place_sensor(z=3, params=tmp_path / "fit.json")
+    from_file = jaxibl.place_sensor(z=3, z01=0.001, params=tmp_path / "fit.json")
+    assert from_file.equals(jaxibl.place_sensor(z=3, z01=0.001, z02=0.1, model=model))
 
 
 def test_a_fit_survives_the_file(tmp_path, caplog):
     obs = synthetic.observations(1e-3, [1e-5, 1e-4], beta=[0.07, 0.03], a1=[1.1, 0.6])
     result = jaxibl.fit(obs, ("beta", "a1", "c"))
     jaxibl.write_calibration(result, tmp_path / "fit.json")
-    assert jaxibl.read_calibration(tmp_path / "fit.json", "c1") == result.arguments("c1")
+    saved = jaxibl.read_calibration(tmp_path / "fit.json", "c1")
+    assert vars(saved.pop("params")) | saved == result.fitted("c1").coefficients
     assert "left values undetermined" in caplog.text
     stored = json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail)
     assert (

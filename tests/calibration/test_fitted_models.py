@@ -1,10 +1,14 @@
 """A fit's model, and a user's own closure, go into every function that takes `model=`."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.tree_util import Partial
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import jaxibl
@@ -34,11 +38,11 @@ def result():
 @pytest.mark.slow
 def test_the_default_fit_goes_into_solve_transect_and_site(result):
     truth = solve(X, **STEP, beta=0.08, a1=0.9).velocity(10.0)
-    for options in ({"model": result.fitted()}, result.arguments()):
-        assert_allclose(solve(X, **STEP, **options).velocity(10.0), truth, rtol=1e-6)
-        assert_allclose(jaxibl.u_star_from_wind(truth, 10.0, x=X, **STEP, **options), 1, rtol=1e-6)
-        flow = transect(X, edges=[0], z0=[0.01, 0.2], **options)
-        assert_allclose(flow.velocity(10.0), truth, rtol=1e-6)
+    model = result.fitted()
+    assert_allclose(solve(X, **STEP, model=model).velocity(10.0), truth, rtol=1e-6)
+    assert_allclose(jaxibl.u_star_from_wind(truth, 10.0, x=X, **STEP, model=model), 1, rtol=1e-6)
+    flow = transect(X, edges=[0], z0=[0.01, 0.2], model=model)
+    assert_allclose(flow.velocity(10.0), truth, rtol=1e-6)
 
     def speed(**options):
         site = Site.from_edge((0, 0), 270, z0_beyond=0.01, z0=0.2, **options)
@@ -49,10 +53,43 @@ def test_the_default_fit_goes_into_solve_transect_and_site(result):
     )
 
 
-def test_params_says_what_it_lacks(result, caplog):
-    assert result.arguments()["params"] == jaxibl.DEFAULT and not caplog.text
-    assert result.params == jaxibl.DEFAULT
-    assert "lacks the fitted beta and a1" in caplog.text and "fitted()" in caplog.text
+def heights_by(result, model):
+    with jax.enable_x64():
+        return result.predict("delta_i", X)[0], np.asarray(solve(X, **STEP, model=model).delta_i)
+
+
+@pytest.mark.slow
+def test_a_result_and_its_model_work_in_another_process(result):
+    obs = observed(beta=0.0, a1=0.9)
+    closed = fit(obs, model=with_closure(Partial(lines, np.array([0.6, 0.05, 1.0]))))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        for each in result, closed, fit(obs, model="ghaisas"):
+            there = pool.submit(heights_by, each, each.fitted()).result()
+            assert_allclose(there, [each.predict("delta_i", X)[0]] * 2, rtol=1e-9)
+
+
+def test_compare_and_the_plots_take_what_solve_takes(result):
+    obs = observed(beta=0.08, a1=0.9)
+    models = [result.fitted(), jaxibl.TUNED, jaxibl.Params(n=0.7), baselines.model("wood")]
+    errors = jaxibl.compare(obs, models).scores.set_index("model").eps_delta
+    names = ["jaxibl", "jaxibl calibrated", "tuned", "jaxibl calibrated 2", "wood"]
+    assert list(errors.index) == names
+    assert errors["jaxibl calibrated"] < 1e-4 < 1 < errors.drop("jaxibl calibrated").min()
+
+    axes = jaxibl.plots.plot_stress(Figure().subplots(), obs, models=models)
+    fitted, tuned, other = axes.lines[:3]
+    assert fitted.get_label() == "Mondal & Ghaisas, calibrated"
+    assert other.get_label() == "Mondal & Ghaisas, calibrated 2"
+    assert len({line.get_color() for line in (fitted, tuned, other)}) == 3
+    truth = solve(fitted.get_xdata(), **STEP, beta=0.08, a1=0.9).stress_ratio
+    assert_allclose(fitted.get_ydata(), truth, rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", ["tuned", jaxibl.TUNED, baselines.model("tuned")])
+def test_residuals_and_fits_take_what_solve_takes(model):
+    obs = observed(params=jaxibl.TUNED)
+    assert_allclose(jaxibl.residuals(obs, model=model), 0, atol=1e-6)
+    assert fit(obs, "alpha", model=model).values["alpha"] == pytest.approx(jaxibl.TUNED.alpha)
 
 
 def test_several_cases_need_a_name():
@@ -79,12 +116,12 @@ def test_a_closure_gives_what_its_values_give_and_compiles_once():
         traced.append(strength)
         return lines(weights, strength)
 
-    model = with_closure(Partial(counted, np.array([0.6, 0.05, 1.5])), jaxibl.DEEP)
+    model = with_closure(Partial(counted, np.array([0.6, 0.05, 1.5])), jaxibl.TUNED)
     for scale in (1.0, 1.1):
         before = len(traced)
         closure = jax.tree.map(lambda w, scale=scale: scale * w, model.closure)
-        sol = solve(X, **STEP, model=with_closure(closure.function, jaxibl.DEEP))
-        params = jaxibl.DEEP.replace(gamma=1.5 * scale, gamma_rate=0.0)
+        sol = solve(X, **STEP, model=with_closure(closure.function, jaxibl.TUNED))
+        params = jaxibl.TUNED.replace(gamma=1.5 * scale, gamma_rate=0.0)
         a1 = scale * (0.6 + 0.05 * np.log(20))
         assert_allclose(sol.velocity(9.0), solve(X, **STEP, a1=a1, params=params).velocity(9.0))
     assert len(traced) == before + 1  # by the check of what it returns
@@ -133,7 +170,7 @@ def test_a_wrong_closure_is_refused(function, message):
 
 def test_model_and_params_exclude_each_other():
     with pytest.raises(ValueError, match="either model or params"):
-        solve(X, **STEP, model=baselines.model("wasp"), params=jaxibl.DEEP)
+        solve(X, **STEP, model=baselines.model("wasp"), params=jaxibl.TUNED)
 
 
 def test_a_model_of_ones_own_can_be_fitted():
@@ -144,3 +181,6 @@ def test_a_model_of_ones_own_can_be_fitted():
     obs = Observations.from_columns(quantity="delta_i", x=X, value=0.07 * X, **STEP)
     fitted = fit(obs, model=baselines.StepModel.of(about)).fitted()
     assert_allclose(solve(X, **STEP, model=fitted).delta_i, 0.07 * X, rtol=1e-6)
+    axes = jaxibl.plots.plot_ibl_height(Figure().subplots(), obs, models=fitted)
+    assert axes.lines[0].get_label() == "after A test"
+    assert_allclose(axes.lines[0].get_ydata(), 0.07 * axes.lines[0].get_xdata(), rtol=1e-6)

@@ -117,7 +117,7 @@ def test_shared_constants_are_fitted_end_to_end():
         params=Params(n=0.7),
     )
     seen = truth.replace(least_fitted_m=0.25, greatest_fitted_m=100)
-    assert vars(result.params) == pytest.approx(vars(seen), rel=1e-6)
+    assert result.fitted().coefficients == pytest.approx(vars(seen), rel=1e-6)
     assert np.ndim(result.values["alpha"]) == np.ndim(result.stderr["alpha"]) == 0
 
 
@@ -166,9 +166,7 @@ def test_a_height_alone_is_fitted_to_the_heights(obs):
     result = fit(data, "z01", model="wood")
     assert result.values["z01"][0] == pytest.approx(2e-3)
     assert result.left_out == {"not predicted by wood": 4}
-    assert pickle.loads(pickle.dumps(result)).arguments()["model"].description.name == "wood"
-    with pytest.raises(ValueError, match="wood has no params"):
-        _ = result.params
+    assert pickle.loads(pickle.dumps(result)).fitted() == jaxibl.baselines.model("wood")
     with pytest.raises(ValueError, match="predicts only delta_i"):
         fit(obs.subset(obs.quantity == "u"), "z01", model="wood")
     with pytest.raises(ValueError, match="no delta0, which finite_thickness needs"):

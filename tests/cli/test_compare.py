@@ -41,6 +41,18 @@ def test_errors_are_those_worked_by_hand(compare):
     assert means.eps_delta[1] == pytest.approx(table.eps_delta[1::2].mean(), rel=1e-3)
 
 
+def test_the_advice_to_name_a_column_works_in_the_command_and_in_python(compare):
+    expected, _ = compare("obs.csv", "--model", "wood")
+    data = HEIGHTS.replace(",x,", ",Abstand,")
+    assert "--column" in compare("obs.csv", data=data, code=2)[1]
+    table, _ = compare("obs.csv", "--model", "wood", "--column", "x=Abstand", data=data)
+    pd.testing.assert_frame_equal(table, expected)
+    scores = jaxibl.compare("obs.csv", "wood", column={"x": "Abstand"}).scores
+    assert list(scores.eps_delta) == pytest.approx(list(expected.eps_delta), rel=1e-3)
+    with pytest.raises(jaxibl.InputError, match="column= is for a table, which gul2022 is not"):
+        jaxibl.compare("gul2022", column={"x": "Abstand"})
+
+
 @pytest.mark.slow
 def test_rows_without_a_prediction_are_counted(compare):
     rows = ["delta_i,1,,0.5", "delta_i,900,,50", "u,900,400,9", "u,900,10,7", "u_star2,8,,0.7"]
@@ -90,11 +102,11 @@ def test_a_shipped_data_set_gives_a_table_and_a_figure(compare, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_deep_closure_stands_beside_the_default(compare):
-    height = float(jaxibl.solve(900.0, z01=0.001, z02=0.1, params=jaxibl.DEEP).delta_i)
+def test_the_tuned_closure_stands_beside_the_default(compare):
+    height = float(jaxibl.solve(900.0, z01=0.001, z02=0.1, params=jaxibl.TUNED).delta_i)
     data = f"z01,z02,x,delta_i\n0.001,0.1,900,{height!r}\n"
-    table, notes = compare("obs.csv", "--model", "deep", data=data)
-    assert list(table.model) == ["jaxibl", "deep"]
+    table, notes = compare("obs.csv", "--model", "tuned", data=data)
+    assert list(table.model) == ["jaxibl", "tuned"]
     assert table.eps_delta[1] < 1e-6 < 1 < table.eps_delta[0]
     assert "do not validate it" in notes
 

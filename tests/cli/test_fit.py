@@ -115,7 +115,7 @@ def test_the_default_window_can_be_lifted(tmp_path):
         (["obs.csv", "--model", "ghaisas", "--free", "a1"], "cannot fit 'a1'"),
         (["obs.csv", "--model", "ghaisas", "--a1", "1"], "ghaisas does not take a1"),
         (
-            ["obs.csv", "--model", "ghaisas", "--params", "deep"],
+            ["obs.csv", "--model", "ghaisas", "--params", "tuned"],
             "--params cannot be used with --model",
         ),
         (["obs.csv", "--model", "ghaisas", "--sweep"], "not a baseline"),

@@ -63,7 +63,7 @@ def test_the_best_few_baselines_are_shown():
 
 
 def test_no_two_models_look_alike_or_share_a_name():
-    models = ("jaxibl", "deep", "paper", *names())
+    models = ("jaxibl", "tuned", "paper", *names())
     for mark in line_style, model_label:
         assert len({str(mark(model)) for model in models}) == len(models)
 
