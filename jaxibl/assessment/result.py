@@ -59,7 +59,7 @@ class Assessment:
     @property
     def site(self) -> Site:
         """The ground, with its model."""
-        return jax.device_get(self._study.site)
+        return jax.device_get(self._study.site).replace(crs=self._study.site.crs)
 
     @property
     def mast(self) -> Mast:

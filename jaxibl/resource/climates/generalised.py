@@ -10,13 +10,13 @@ from jaxibl.resource.climates.climate import Climate
 from jaxibl.resource.climates.sectors import sector_overlaps
 from jaxibl.resource.mast.findings import finding
 from jaxibl.resource.mast.mast import Mast
-from jaxibl.sites.build import WATER_Z0
 from jaxibl.resource.mast.series import Floats, Mask
 from jaxibl.resource.neutral_flow import NeutralFlow, over_site, over_uniform_ground
 from jaxibl.resource.stability.corrections import USUAL_HEIGHT
 from jaxibl.resource.stability.mast_model import row
 from jaxibl.resource.turbines.air import Atmosphere
 from jaxibl.sites import Site
+from jaxibl.sites.build import WATER_Z0
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ from jaxibl.resource.mast.series import (
     speed_rows,
 )
 from jaxibl.resource.mast.stratification import used_thermometers
+from jaxibl.sites.build import WATER_Z0
 
 
 class AtHeight(Protocol):
