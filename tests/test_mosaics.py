@@ -92,7 +92,7 @@ def belts(width):
 
 
 def test_thin_belts_keep_their_drag_and_flag_the_cell():
-    cell = belts([3000, 1000, 300, 150, 60, 30, 10, 1])
+    cell = belts([3000, 1000, 300, 100, 50, 30, 10, 1])
     assert np.all(np.diff(np.log(cell.z0)) > -1e-9)
     assert cell.ok.tolist() == [True] * 4 + [False] * 4
 

@@ -107,7 +107,7 @@ def test_water_and_no_strength_are_neutral():
 
 
 def test_thermometers_on_land_say_nothing_far_out_at_sea():
-    inland = Site.from_edge((-50_000, 0), 270, z0_beyond=0.0002, z0=Z0)
+    inland = Site.from_edge((-50_000, 0), 270, z0_beyond=0.0002, z0=Z0, reach=20_000)
     own, long_term = (at(inland, FULL, s, x=-100_000.0).series() for s in (RECORDS, MEAN))
     np.testing.assert_allclose(own, long_term, rtol=1e-9)
 
@@ -171,7 +171,7 @@ def test_turbulence_keeps_sigma_over_uniform_ground():
 
 
 def test_the_sea_is_less_turbulent_by_its_friction_velocity():
-    inland = Site.from_edge((-50_000, 0), 270, z0_beyond=0.0002, z0=Z0)
+    inland = Site.from_edge((-50_000, 0), 270, z0_beyond=0.0002, z0=Z0, reach=20_000)
     land, sea = (at(inland, FULL, Stability(), x=x).turbulence_intensity() for x in (0.0, -1e5))
     assert sea[0] / land[0] == pytest.approx(np.log(40 / Z0) / np.log(40 / 0.0002))
 

@@ -23,8 +23,9 @@ def test_turbulence_is_within_seven_per_cent_of_the_wind_tunnel(shared):
 @pytest.mark.parametrize("case", ["patch", "stripes"])
 def test_transects_on_the_les(case):
     errors = sites.les_errors(case)
-    assert np.all(np.array(errors["`transect`"]) < 0.7 * np.array(errors["upstream log law"]))
-    assert errors["`transect` with `TUNED`"][0] < errors["`transect`"][0]
+    tuned, papers = errors["`transect`, which has `TUNED`"], errors["`transect` with `DEFAULT`"]
+    assert np.all(np.array([tuned, papers]) < 0.7 * np.array(errors["upstream log law"]))
+    assert tuned[0] < papers[0]
 
 
 def test_station_pairs_count_windy_hours_by_the_first_stations_sector():
