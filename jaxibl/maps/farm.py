@@ -148,8 +148,7 @@ def _without_map(
         frame = Georeference(given or plane, plane)
         if true_north is False:
             settings = {"grid_north": 0.0} | settings
-        # Contours and class names count only for a map that is given by its path.
-        return ground.replace(crs=frame.crs, class_names={}, relief=None, **settings), frame
+        return ground.replace(crs=frame.crs, **settings), frame
     frame = Georeference.around(*next(iter(places.items())), given)
     settings = frame.settings(true_north) | settings
     if "latitude" not in settings:
