@@ -35,7 +35,9 @@ def test_stratified_points_meet_quadrature_or_are_flagged(params):
 
     columns = [height, STEP["z01"], STEP["z02"], *AIR.values(), *closure.values()]
     for i in np.flatnonzero(np.asarray(sol.ok) & (status & Status.NEAR_FIELD == 0))[::4]:
-        x, friction, wind = oracle.stratified(*(column[i] for column in columns))
+        x, friction, wind = oracle.stratified(
+            *(column[i] for column in columns), alpha=params.alpha
+        )
         expected = [x, friction, wind(height[i] / 2) / 0.41]
         assert_allclose([STEP["x"][i], v[i], u[i]], expected, rtol=1e-3)
 
