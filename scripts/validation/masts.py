@@ -27,8 +27,9 @@ from jaxibl import Site, datasets
 from jaxibl.calibration import li2021
 from jaxibl.model.params import PRESETS
 from jaxibl.resource import Climate, Mast, Stability, carry, choose_stability
-from jaxibl.resource.climates.climate import sector_means, sector_of
+from jaxibl.resource.climates.climate import sector_means
 from jaxibl.resource.climates.observed_files import read_climate
+from jaxibl.resource.climates.sectors import sector_of
 from jaxibl.resource.crosscheck import Check, check_height
 from jaxibl.resource.stability.fitted import LOG_LAW_WEIGHT
 from scripts.validation.left_out import MAPPED, WITHIN, error_bar, forests, one_height, sector_error

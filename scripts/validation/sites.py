@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 import jaxibl
 from jaxibl import Site, baselines, datasets
-from jaxibl.resource.climates.climate import sector_of
+from jaxibl.resource.climates.sectors import sector_of
 from jaxibl.sites import Tile
 from scripts.examples import roughness
 

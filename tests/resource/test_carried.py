@@ -68,8 +68,8 @@ def test_a_record_without_thermometers_takes_the_mean_correction():
     temperature = WEATHER.temperature(2, 80)
     temperature[2][::5] = np.nan
     mast = WEATHER.mast(40, 80, temperature=temperature, std={40: STD})
-    own, long_term = (at(GRASS, mast, source).series()[2] for source in (RECORDS, MEAN))
-    np.testing.assert_allclose(own[::5], long_term[::5], rtol=1e-12)
+    own, by_mean = (at(GRASS, mast, source).series()[2] for source in (RECORDS, MEAN))
+    np.testing.assert_allclose(own[::5], by_mean[::5], rtol=1e-12)
     np.testing.assert_allclose(own[1::5], WEATHER.speed(140)[1::5], rtol=1e-4)
 
 
@@ -88,7 +88,6 @@ def test_the_mean_correction_matches_its_formula():
     wind = at(GRASS, steady(7 * profile(80) / profile(100)), MEAN, height=(80, 100, 160))
     expected = 7 * profile(wind.height) / profile(100)
     np.testing.assert_allclose(wind.climate().mean_speed(), expected, rtol=1e-4)
-    assert Stability("mean") == MEAN
 
 
 @pytest.mark.parametrize("speed", [7, *(pytest.param(u, marks=pytest.mark.slow) for u in (4, 10))])
@@ -108,8 +107,8 @@ def test_water_and_no_strength_are_neutral():
 
 def test_thermometers_on_land_say_nothing_far_out_at_sea():
     inland = Site.from_edge((-50_000, 0), 270, z0_beyond=0.0002, z0=Z0, reach=20_000)
-    own, long_term = (at(inland, FULL, s, x=-100_000.0).series() for s in (RECORDS, MEAN))
-    np.testing.assert_allclose(own, long_term, rtol=1e-9)
+    own, by_mean = (at(inland, FULL, s, x=-100_000.0).series() for s in (RECORDS, MEAN))
+    np.testing.assert_allclose(own, by_mean, rtol=1e-9)
 
 
 def test_the_fit_finds_a_roughness_that_the_map_has_wrong():

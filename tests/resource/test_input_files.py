@@ -16,6 +16,7 @@ from jaxibl.resource.climates import wasp_xml
 from jaxibl.resource.climates.observed_files import read_climate, read_climates
 from jaxibl.resource.mast.reading import read_series
 from jaxibl.resource.turbines.curve_files import read_power_curve
+from jaxibl.tables.options import TableOptions
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "assess"
 SPEEDS, KILOWATTS = [3, 4, 6, 8, 10, 12, 14, 25], [0, 90, 480, 1200, 2250, 2950, 3000, 3000]
@@ -132,9 +133,9 @@ def test_turbulence_intensity_is_no_standard_deviation(name, value):
 
 
 def test_a_column_chosen_for_one_file_stays_in_the_others():
-    options = [Option("column", "#2", "power")]
-    assert read_turbines(INPUTS / "at_mast.csv", options=options).x == [0]
-    assert read_power_curve(INPUTS / "curve_own_headings.csv", options=options)(8) == 1.2e6
+    tables = TableOptions((Option("column", "#2", "power"),))
+    assert read_turbines(INPUTS / "at_mast.csv", tables=tables).x == [0]
+    assert read_power_curve(INPUTS / "curve_own_headings.csv", tables=tables)(8) == 1.2e6
 
 
 @pytest.mark.parametrize(
