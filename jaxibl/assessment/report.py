@@ -195,7 +195,7 @@ def _panels(result: Any) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     """Each picture's name, and a function that draws it."""
     study, grid = result._study, result.grid
     names, x, y = study.turbines[:3] if study.turbines else ([], np.empty(0), np.empty(0))
-    places: Any = x, y, names, study.position if study.measured else None
+    places: tuple[Any, Any, Any, Any] = x, y, names, study.position if study.measured else None
 
     def resource(axes: Axes) -> None:
         assert grid
