@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxibl import DEEP, DEFAULT, PAPER, TUNED, datasets
+from jaxibl import DEFAULT, PAPER, TUNED, datasets
 from jaxibl.baselines import describe, names
 from jaxibl.calibration import Observations, error_norms, fit_closures
 from jaxibl.calibration.comparison import COUPLED, Comparison
@@ -15,7 +15,7 @@ from scripts.validation.page import Table
 from scripts.validation.study import LES_A, LES_STRONG, TO_ROUGH, TO_SMOOTH, Study, score
 
 _NONE = "–"
-_PRESETS = {"`DEFAULT`": DEFAULT, "`DEEP`": DEEP, "`TUNED`": TUNED}
+_PRESETS = {"`DEFAULT`": DEFAULT, "`TUNED`": TUNED}
 _DOMAINS = {
     "KM-SR4": {"lid-2": "lid at 2", "long": "twice as long"},
     "EK-SR": {"lid-2": "lid at 2"},
