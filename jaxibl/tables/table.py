@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Unpack
@@ -32,13 +33,15 @@ from jaxibl.tables.options import Account, Keywords, open_account
 from jaxibl.tables.records import SHEET, Record, readings
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 Source: TypeAlias = "str | Path | DataFrame"
+Cells: TypeAlias = "str | Series"  # A file's are packed into one string; a DataFrame keeps its own.
 
 GAP, NO_GAP = Option("gap"), Option("gap", "none")
 
 _CHUNK_ROWS = 200
+_FIRST_CELLS = re.compile(f"(?:[^{CELL_END}]*{CELL_END}){{1,{_CHUNK_ROWS}}}")
 _LISTED = 60  # the most columns that an error lists
 _KELVIN_FROM = 150  # A temperature without a unit is in kelvin if any value exceeds this.
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 9) for part in range(5)]
@@ -53,14 +56,25 @@ _QUANTITY = re.compile(r"(?<![\w.,/])(?!0[.,]0*1\b)\d[\d.,]* ?[^\W\d]+")  # 5 km
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One column's cells as text, and the line of the file that each came from."""
+    """One column's cells, and the line of the file that each came from."""
 
     source: str
     heading: Heading
     place: int  # Counted from 1.
     lines: NDArray[np.int64]
-    packed: str  # One string takes a tenth of the memory of a string for each cell.
+    _cells: Cells
     _account: Account
+
+    @cached_property
+    def packed(self) -> str:
+        """The cells in one string, which takes a tenth of the memory of a string for each."""
+        return self._cells if isinstance(self._cells, str) else _pack(self._cells)
+
+    def first_cells(self) -> str:
+        """The start of `packed`, which is enough to tell how the cells are written."""
+        if not isinstance(self._cells, str):
+            return _pack(self._cells.iloc[:_CHUNK_ROWS])
+        return match[0] if (match := _FIRST_CELLS.match(self._cells)) else ""
 
     def text(self) -> list[str]:
         """The cells as written, without the spaces around them."""
@@ -138,6 +152,10 @@ class Column:
         return self.error(None, f"{problem}; give ", option, f" with one of {known}")
 
     def _parse(self, words: Mapping[str, float]) -> NDArray[np.float64]:
+        if not isinstance(self._cells, str) and self._cells.dtype.kind in "fiu":
+            for choice in self._account.chosen("decimal"):  # It fits, though numbers need none.
+                choice.take()
+            return self._cells.to_numpy(np.float64, copy=True, na_value=words.get("", np.nan))
         cells, decimal = _unpack(self.packed), self._decimal_mark()
         if decimal == "." and "_" not in self.packed:
             with suppress(ValueError):
@@ -224,9 +242,9 @@ class Table:
         taken = [columns[0] for columns in ours if len(columns) == 1]
         found = [cs for c, cs in chosen if name_key(c.name) in keys and cs and c.take()]
         found = found or [cs for n in names if (cs := [c for c in self.named(n) if c not in taken])]
-        matches = {(c.packed, c.heading.unit): c for cs in found[: ranked or None] for c in cs}
+        matches = _distinct([c for cs in found[: ranked or None] for c in cs])
         if len(matches) > 1:
-            both = " and ".join(f"{quoted(c.heading.text)} (#{c.place})" for c in matches.values())
+            both = " and ".join(f"{quoted(c.heading.text)} (#{c.place})" for c in matches)
             ways = Option("column", "HEADING", role), " or ", Option("column", "#NUMBER", role)
             raise InputError(f"{self.source}: {both} both mean {role}; choose with ", *ways)
         if found:
@@ -277,6 +295,18 @@ def _units(kind: Kind | None) -> list[Unit]:
     return [unit for unit in UNITS if unit.kind == ("length" if kind == "position" else kind)]
 
 
+def _distinct(columns: list[Column]) -> list[Column]:
+    """The columns that differ in their cells or their unit."""
+    if len(set(columns)) < 2:
+        return columns[:1]
+    return list({(column.packed, column.heading.unit): column for column in columns}.values())
+
+
+def _pack(column: "Series") -> str:
+    cells = column.astype(str if column.dtype.kind == "M" else object).where(column.notna(), "")
+    return CELL_END.join(map(str, cells.tolist())) + CELL_END
+
+
 def _unpack(packed: str) -> list[str]:
     return list(map(str.strip, packed.split(CELL_END)[:-1]))
 
@@ -295,41 +325,47 @@ def read_table(path: Source, expect: Collection[str] = (), **keywords: Unpack[Ke
         (account.source, account.separator), headings = layout.reading[:2], layout.headings
         records = data_records(layout, names, account)
         del layout  # So that the file's text is freed once its rows are through.
+        lines, cells = _packed_columns(records, len(headings))
     else:
         account = open_account(path.attrs.get("source", "the DataFrame"), "", keywords)
-        headings, records = _frame_records(path)
+        headings, lines, cells = _frame_columns(path)
     source, account.expected = account.source, set(map(name_key, expect))
-    numbers, pieces = [], [list[str]() for _ in headings]
-    while chunk := list(islice(records, _CHUNK_ROWS)):
-        chunk_lines, rows = zip(*chunk, strict=True)
-        numbers.append(np.array(chunk_lines, np.int64))
-        for piece, cells in zip(pieces, zip(*rows, strict=True), strict=True):
-            piece.append(CELL_END.join(cells) + CELL_END)
-    if not numbers:
+    if not lines.size:
         raise InputError(f"{source} has column names but no rows of data")
 
-    lines = np.concatenate(numbers)
     keys = account.expected | {name_key(choice.value) for choice in account.chosen("column")}
     columns: list[Column] = []
-    for place, (heading, piece) in enumerate(zip(headings, pieces, strict=True), 1):
+    for place, (heading, own) in enumerate(zip(headings, cells, strict=True), 1):
         key = name_key(heading.name)
         wanted = not keys or keys & {key, name_key(heading.text)}
+        named = heading if heading.text else Heading(f"column {place}", f"column {place}")
+        column = Column(source, named, place, lines, own, account)
         if wanted and not (LABEL.fullmatch(key) or TIME.fullmatch(key)):  # A name may be 1.1.
-            account.marks |= decimal_marks(piece[0])
-        packed, piece[:] = "".join(piece), []
-        if heading.text or packed.replace(CELL_END, "").strip():
-            heading = heading if heading.text else Heading(f"column {place}", f"column {place}")
-            columns.append(Column(source, heading, place, lines, packed, account))
+            account.marks |= decimal_marks(column.first_cells())
+        if heading.text or column.packed.replace(CELL_END, "").strip():
+            columns.append(column)
         if key.endswith(("unit", "units")):  # It is a legend: for its name, or for its neighbour.
             owner = re.sub(r"(?i)[ _-]*units?$", "", heading.name) or headings[place - 2].name
             account.prose += [f"{owner}: in {u}" for u in set(columns[-1].text()) if is_unit(u)]
     return Table(source, tuple(columns), lines, account)
 
 
-def _frame_records(frame: "DataFrame") -> tuple[list[Heading], Iterator[Record]]:
-    """A DataFrame's headings and rows. An index is a column, unless it only counts the rows."""
+def _packed_columns(records: Iterator[Record], count: int) -> tuple[NDArray[np.int64], list[Cells]]:
+    """The line of each record, and each column's cells in one string."""
+    lines, pieces = [np.empty(0, np.int64)], [list[str]() for _ in range(count)]
+    while chunk := list(islice(records, _CHUNK_ROWS)):
+        chunk_lines, rows = zip(*chunk, strict=True)
+        lines.append(np.array(chunk_lines, np.int64))
+        for piece, cells in zip(pieces, zip(*rows, strict=True), strict=True):
+            piece.append(CELL_END.join(cells) + CELL_END)
+    # Taking each column's pieces out of the list frees them before the next is joined.
+    return np.concatenate(lines), ["".join(pieces.pop(0)) for _ in range(count)]
+
+
+def _frame_columns(frame: "DataFrame") -> tuple[list[Heading], NDArray[np.int64], list[Cells]]:
+    """A DataFrame's headings, lines and columns. An index that only counts rows is left out."""
     if frame.index.name not in frame and (frame.index.name or frame.index.dtype.kind != "i"):
         frame = frame.reset_index()
-    rows = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
     headings = [parse_heading(str(name)) for name in frame.columns]
-    return headings, enumerate((list(map(str, row)) for row in rows), 1)
+    lines = np.arange(1, len(frame) + 1, dtype=np.int64)
+    return headings, lines, [column for _, column in frame.items()]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -236,3 +237,16 @@ def test_any_text_gives_numbers_or_an_input_error(tmp_path_factory, text):
         assert "any.csv" in str(error)
     else:
         assert x.shape == (len(table),) and np.isfinite(x).all()
+
+
+def test_a_dataframe_keeps_its_numbers_and_is_left_as_it_was():
+    given = {"x": [1.234, np.nan, np.inf], "n": pd.array([1, None, 3], "Int64"), "z": ["1,5"] * 3}
+    frame = pd.DataFrame(given)
+    table = read_table(frame, decimal=",")
+    np.testing.assert_array_equal(table.column("x").numbers(gaps=True), [1.234, np.nan, np.nan])
+    np.testing.assert_array_equal(table.column("n").numbers(words={"": 7.0}), [1, 7, 3])
+    np.testing.assert_array_equal(table.column("z").numbers(), [1.5] * 3)
+    assert table.column("n").text() == ["1", "", "3"]
+    with pytest.raises(InputError, match="line 2, column x: needs a number; found an empty cell"):
+        table.column("x").numbers()
+    pd.testing.assert_frame_equal(frame, pd.DataFrame(given))
