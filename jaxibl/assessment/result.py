@@ -88,7 +88,7 @@ class Assessment:
 
         keep = list(keep)
         inputs = [*self._study.maps, *self._study.files, *keep]
-        with jax.enable_x64(), results_folder(Path(folder), inputs, overwrite) as temporary:
+        with jax.enable_x64(False), results_folder(Path(folder), inputs, overwrite) as temporary:
             if series:
                 self._write_series(temporary / "series.csv")
             if self.turbines is not None:

@@ -17,7 +17,7 @@ from jaxibl.assessment.grid import HALF_SIDE, Grid, check_grid, holding
 from jaxibl.assessment.result import Assessment, with_notes
 from jaxibl.assessment.sources import WindSource
 from jaxibl.assessment.speedups import TurbineSource
-from jaxibl.assessment.study import Study
+from jaxibl.assessment.study import Figures, Study
 from jaxibl.assessment.tables import tabulate_sectors, tabulate_turbines, warning_topics
 from jaxibl.assessment.wakes import rotor_diameters, wake_loss
 from jaxibl.calibration.loading import Coefficients
@@ -38,6 +38,7 @@ from jaxibl.resource import (
     uncertainty,
 )
 from jaxibl.resource.carried import PerPoint
+from jaxibl.resource.summary import speed_and_yield
 from jaxibl.resource.turbines.air import check_density
 from jaxibl.tables.options import table_options
 
@@ -68,7 +69,7 @@ def assess(
     params: Coefficients = None,
     **settings: Any,
 ) -> Assessment:
-    """Carry a mast's wind to turbines, with the defaults of `jaxibl assess` and in float64.
+    """Carry a mast's wind to turbines, with the defaults of `jaxibl assess` and in float32.
 
     The ground is taken as flat, and directions count from true north. This goes beyond the paper.
 
@@ -110,7 +111,7 @@ def assess(
         settings |= {"extent": grid.extent, "margin": 0.0 if grid.extent else HALF_SIDE}
     at = None if position is None else as_position(position)
 
-    with jax.enable_x64(), refusing(), collecting() as told:
+    with jax.enable_x64(False), refusing(), collecting() as told:
         # Load the inputs.
         with table_options(settings) as tables:
             points = sources.load_turbines(turbines, at, hub_height, sectors, tables)
@@ -189,7 +190,10 @@ def _carry_wind(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     if not turbines:
         return result
     wind = study.wind_at(turbines.x, turbines.y, turbines.height)
-    overall, by_sector = study.figures(wind, study.own_curves, PerPoint(study.air_density))
+    overall, by_sector = study.figures(wind, None, PerPoint(study.air_density))
+    if study.own_curves:  # The uncertainty and the sensitivities share this program for the yield.
+        overall["gross_yield"] = wind.map(speed_and_yield, study.own_curves)["gross_yield"]
+    overall, by_sector = _in_float64(overall), _in_float64(by_sector)
     overall["air_density"] = study.air_density
     explain_flags(overall["status"], "turbines", harmless=~NO_VALUE)
     error = uncertainty(wind, study.own_curves)
@@ -206,8 +210,13 @@ def _carry_wind(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
         sensitivity=study.sensitivity(),
         uncertainty=pd.DataFrame({"name": turbines.names} | error.parts),
         _left_out=error.left_out,
-        wind=jax.device_get(wind),  # NumPy arrays also serve a caller who computes in float32.
+        wind=jax.device_get(wind),
     )
+
+
+def _in_float64(figures: Figures) -> Figures:
+    """A table's columns have pandas' usual type, whatever they were computed in."""
+    return {name: np.asarray(a, float) if a.dtype.kind == "f" else a for name, a in figures.items()}
 
 
 def _with_cautions(result: Assessment, mast_elevation: float | None) -> Assessment:

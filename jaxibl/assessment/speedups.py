@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 TurbineSource: TypeAlias = Turbines | pd.DataFrame | str | Path
 
 _CHUNK_VALUES = 2_000_000
+_DIGITS = 7  # all that float32 holds
 
 
 @dataclass(frozen=True)
@@ -51,26 +52,27 @@ class SiteSpeedups:
         result, (names, *_, diameter) = jax.device_get(self.speedups), self.turbines[:5]
         table = {
             "name": np.repeat(np.array(names, object), len(result.direction)),
-            "direction": np.tile(result.direction, len(names)),
+            "direction": np.tile(np.arange(len(result.direction)) * result.width, len(names)),
             "speedup": result.speedup,
         }
         if diameter is not None:
             table["rotor_speedup"] = np.where(diameter[:, None] > 0, result.rotor_speedup, np.nan)
         table |= {"shear": result.shear, "log_law": result.log_law}
         table["flags"] = flag_names(result.status.ravel())
-        return pd.DataFrame({name: values.ravel() for name, values in table.items()})
+        frame = pd.DataFrame({name: values.ravel() for name, values in table.items()})
+        return frame.astype(dict.fromkeys(frame.select_dtypes("float"), float))
 
     def plot(self, title: str = "") -> "Figure":
         """The ground, beside the speed-ups by direction."""
         from jaxibl.plots.site import plot_site
 
-        with jax.enable_x64():
+        with jax.enable_x64(False):
             return plot_site(self.site, self.speedups, self.mast, self.turbines.names, title)
 
     def write(self, path: str | Path | None) -> None:
         """Write the table, or the speed-ups as netCDF if the name ends in .nc."""
         if path is None or Path(path).suffix.lower() != ".nc":
-            write_table(self.table, path)
+            write_table(self.table, path, digits=_DIGITS)
             return
         from jaxibl.labelled import to_xarray
 
@@ -103,7 +105,7 @@ def site_speedups(
     true_north: bool | None = None,
     **settings: Any,
 ) -> SiteSpeedups:
-    """Each turbine's wind over an anemometer's, by sector and in float64, as `jaxibl site` does.
+    """Each turbine's wind over an anemometer's, by sector and in float32, as `jaxibl site` does.
 
     Args:
         ground: A map's path, the paths of its tiles, one z0, or a `Site`.
@@ -117,7 +119,7 @@ def site_speedups(
             the keywords of every table, such as `column`.
     """
     position = as_position(mast)
-    with jax.enable_x64(), refusing():
+    with jax.enable_x64(False), refusing():
         with table_options(settings) as tables:
             points = _read_points(turbines, position.degrees, tables)
             site, at, placed = lay_out(
@@ -165,5 +167,5 @@ def write_records(
             time = {heading: cells[rows] for heading, cells in stamps.items()}
             yield time | dict(zip(names, np.asarray(winds(rows)), strict=True))
 
-    with jax.enable_x64():
+    with jax.enable_x64(False):
         write_table(parts(), path, digits=digits, rows=count)

@@ -109,7 +109,7 @@ class Study:
         return carry(self.site, self.mast, x, y, height, stability=self.choice.stability)
 
     def figures(
-        self, wind: CarriedWind, curve: PowerCurve | PerPoint | None, density: float | PerPoint
+        self, wind: CarriedWind, curve: PowerCurve | None, density: float | PerPoint
     ) -> tuple[Figures, Figures]:
         """For all sectors together, and for each."""
         overall, by_sector = jax.device_get(wind.map(summarise, curve, density))
@@ -163,7 +163,8 @@ class Study:
         tables = [
             pd.DataFrame({"name": turbines.names, "input": name, "change": how}).assign(
                 **{
-                    f"{key}_percent": np.round(100 * size * np.asarray(figures[key]), 4) + 0.0
+                    f"{key}_percent": np.round(100 * size * np.asarray(figures[key], float), 2)
+                    + 0.0
                     for key in sorted(figures, reverse=True)
                 }
             )

@@ -9,7 +9,6 @@ from jaxibl.assessment.study import Study
 from jaxibl.errors import InputError, Option
 from jaxibl.notes import note
 from jaxibl.resource import CarriedWind, PowerCurve
-from jaxibl.resource.wakes.inflow import to_pywake
 
 MAX_TURBINES = 300
 
@@ -43,6 +42,8 @@ def wake_loss(
     from py_wake.literature.gaussian_models import Niayifar_PorteAgel_2016
     from py_wake.wind_turbines import WindTurbines
     from py_wake.wind_turbines.power_ct_functions import PowerCtNDTabular
+
+    from jaxibl.resource.wakes.inflow import to_pywake
 
     if study.ti is None and study.mast.bins.intensity is None:
         note("the wakes take a turbulence intensity estimated from the ground and the height")

@@ -5,6 +5,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxibl.baselines.catalogue import resolve
@@ -148,7 +149,7 @@ def _without_map(
         frame = Georeference(given or plane, plane)
         if true_north is False:
             settings = {"grid_north": 0.0} | settings
-        return ground.replace(crs=frame.crs, **settings), frame
+        return _in_current_precision(ground).replace(crs=frame.crs, **settings), frame
     frame = Georeference.around(*next(iter(places.items())), given)
     settings = frame.settings(true_north) | settings
     if "latitude" not in settings:
@@ -162,6 +163,16 @@ def _without_map(
     else:
         site = Site.from_uniform(ground, **settings)
     return site, frame
+
+
+def _in_current_precision(site: Site) -> Site:
+    """The site with its arrays in the precision that JAX is set to."""
+
+    def converted(leaf: Any) -> Any:
+        is_array = isinstance(leaf, jax.Array | np.ndarray)
+        return jax.device_put(np.asarray(leaf)) if is_array else leaf
+
+    return jax.tree.map(converted, site).replace(class_names=site.class_names, relief=site.relief)
 
 
 def _check_border(site: Site, x: np.ndarray, y: np.ndarray) -> None:

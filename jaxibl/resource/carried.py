@@ -1,5 +1,6 @@
 """`carry`: a mast's records or histograms, moved to other places and heights."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -25,6 +26,7 @@ from jaxibl.resource.stability.mast_model import MastModel, model_mast, row
 from jaxibl.sites import Site
 
 _BATCH = 2**18  # bins or records that are carried at once
+_SHEAR_STEP = 1.1  # The shear is taken between a height over this factor and the height times it.
 
 
 class PerPoint(NamedTuple):
@@ -75,11 +77,11 @@ class CarriedWind:
     @property
     def shear(self) -> Array:
         """The power-law exponent of the mean wind, from 10 % below to 10 % above each point."""
-        return self._over_bins(_shear)
+        return self._over_bins(_shears)
 
     def climate(self) -> Climate:
         """The wind climate at each point. For thousands of points use `map`."""
-        return self.map(_unchanged)
+        return self._over_bins(_climates)
 
     def map(self, function: Callable[..., Any], *args: Any) -> Any:
         """`function(climate, *args)` for each point's `Climate`, in bounded memory.
@@ -88,7 +90,7 @@ class CarriedWind:
         """
         own = tuple(arg.rows if isinstance(arg, PerPoint) else None for arg in args)
         shared = tuple(None if isinstance(arg, PerPoint) else arg for arg in args)
-        return self._over_bins(_summary, function, shared, own=(own,))
+        return self._over_bins(partial(_summaries, function), shared, own=(own,))
 
     def series(self, rows: slice = slice(None)) -> Array:
         """The speed of each record, or of some `rows`: (*points, records), with NaN in gaps."""
@@ -97,7 +99,7 @@ class CarriedWind:
             raise ValueError("a mast built from histograms has no time series")
         speed, sector = jax.device_put((speed_rows(records, rows), index.sector[:, rows]))
         stability = None if self._inv_obukhov is None else self.inv_obukhov(rows)
-        return self._each(_series, None, speed.shape[-1], speed, sector, stability)
+        return self._each(partial(_batch, _series), speed.shape[-1], speed, sector, stability)
 
     def inv_obukhov(self, rows: Any = slice(None)) -> Array:
         """1/Obukhov length at the mast in 1/m, for each record or some `rows`; NaN if unknown."""
@@ -112,25 +114,25 @@ class CarriedWind:
         """
         if self._mast.bins.intensity is None:
             raise ValueError("turbulence intensity needs a mast with a standard deviation")
-        return self._over_bins(_intensity)[by_sector]
+        return self._over_bins(partial(_batch, _intensity))[by_sector]
 
-    def _over_bins(self, kernel: Any, function: Any = None, *args: Any, own: Any = ()) -> Any:
+    def _over_bins(self, batch: Callable[..., Any], *args: Any, own: Any = ()) -> Any:
         mast = self._mast
         size = int(np.prod(mast.bins.climate.lower.shape[1:]))
         if mast.atlas is not None:
-            return self._each(kernel, function, size, mast.atlas, None, *args, own=own)
+            return self._each(batch, size, mast.atlas, None, *args, own=own)
         size *= min(len(mast.z), 2)
-        return self._each(kernel, function, size, mast.bins, self._inv_obukhov, *args, own=own)
+        return self._each(batch, size, mast.bins, self._inv_obukhov, *args, own=own)
 
-    def _each(self, kernel: Any, function: Any, values: int, *shared: Any, own: Any = ()) -> Any:
-        """Apply a kernel to each point, in batches that suit its number of bins or records.
+    def _each(self, batch: Callable[..., Any], values: int, *shared: Any, own: Any = ()) -> Any:
+        """Apply a function to batches of points, whose size suits the `values` of each point.
 
-        The kernel takes the point's place, the origin, what is `shared`, and its row of `own`.
+        The function takes the places with their rows of `own`, the origin, and what is `shared`.
         """
         size = batch_size(min(max(_BATCH // max(values, 1), 1), MOST_POINTS))
         if is_traced(self, shared, own):  # otherwise any number of points shares one compiled batch
-            size = max(min(size, self._places.height.size), 1)
-        batch, rows = partial(_batch, kernel, function), (self._places, *own)
+            size, batch = max(min(size, self._places.height.size), 1), jax.checkpoint(batch)
+        rows = self._places, *own
         return self._shaped(in_batches(batch, rows, size, self.origin, *shared, on_device=True))
 
     def _shaped(self, rows: Any) -> Any:
@@ -182,10 +184,9 @@ def neutral_flow_of(wind: CarriedWind) -> NeutralFlow:
     return wind._shaped(wind._places)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _batch(kernel: Any, function: Any, rows: tuple[Any, ...], *shared: Any) -> Any:
-    kernel = kernel if function is None else partial(kernel, function)
-    return jax.checkpoint(jax.vmap(lambda place, *own: kernel(place, *shared, *own)))(*rows)
+@partial(jax.jit, static_argnums=0)
+def _batch(kernel: Callable[..., Any], rows: tuple[NeutralFlow], *shared: Any) -> Any:
+    return jax.vmap(lambda place: kernel(place, *shared))(*rows)
 
 
 def _factors(
@@ -204,43 +205,64 @@ def _climate(place: NeutralFlow, origin: MastModel, bins: Bins | Atlas, stabilit
 
     def from_anemometer(h: Array, weight: Array) -> Climate:
         start, known = row(bins.climate, h), origin.known(place, h)[:, None]
-        lower, upper = (
-            jnp.where(known, limit * _factors(place, origin, stability, h, limit), jnp.nan)
-            for limit in (start.lower, start.upper)
-        )
+        limits = jnp.stack([start.lower, start.upper])
+        carried = limits * _factors(place, origin, stability, h, limits)
+        lower, upper = jnp.where(known, carried, jnp.nan)
         return Climate(lower, upper, weight * start.probability)
 
     parts = jax.vmap(from_anemometer, out_axes=1)(*origin.neighbours(place.height))
     return jax.tree.map(lambda a: a.reshape(len(a), -1), parts)
 
 
-def _unchanged(climate: Climate) -> Climate:
-    return climate
+def _climates(rows: tuple[NeutralFlow], origin: MastModel, *bins: Any) -> Climate:
+    """The climates of a batch of places.
+
+    They are a program of their own, which every figure shares. An assessment of two turbines then
+    compiles in half the time that it takes if each figure's program holds a copy.
+    """
+    return _batch(_climate, rows, origin, *bins)
 
 
-def _summary(
+def _summaries(
     function: Callable[..., Any],
-    place: NeutralFlow,
+    rows: tuple[NeutralFlow, tuple[Any, ...]],
     origin: MastModel,
     bins: Bins | Atlas,
     stability: Any,
     shared: tuple[Any, ...],
-    own: tuple[Any, ...],
 ) -> Any:
-    args = (common if its is None else its for common, its in zip(shared, own, strict=True))
-    return function(_climate(place, origin, bins, stability), *args)
+    places, own = rows
+    return _of_each_climate(function, _climates((places,), origin, bins, stability), shared, own)
 
 
-def _shear(place: NeutralFlow, origin: MastModel, bins: Bins | Atlas, stability: Any) -> Array:
-    def mean(ratio: Array) -> Array:
-        moved = place._replace(height=place.height * ratio, speed=place.speed * ratio**place.shear)
-        return jnp.maximum(_climate(moved, origin, bins, stability).mean_speed(), 1e-6)
+@partial(jax.jit, static_argnums=0)
+def _of_each_climate(
+    function: Callable[..., Any], climates: Climate, shared: tuple[Any, ...], own: tuple[Any, ...]
+) -> Any:
+    def of_one(climate: Climate, own: tuple[Any, ...]) -> Any:
+        args = (common if its is None else its for common, its in zip(shared, own, strict=True))
+        return function(climate, *args)
 
-    step = 1.1
-    below, above = jax.vmap(mean)(jnp.array([1 / step, step], place.speed.dtype))
+    return jax.vmap(of_one)(climates, own)
+
+
+def _shears(rows: tuple[NeutralFlow], origin: MastModel, *bins: Any) -> Array:
+    (places,) = rows
+
+    def mean_speed(ratio: float) -> Array:
+        moved = places._replace(
+            height=places.height * ratio, speed=places.speed * ratio**places.shear
+        )
+        return _of_each_climate(Climate.mean_speed, _climates((moved,), origin, *bins), (), ())
+
+    return _exponent(mean_speed(1 / _SHEAR_STEP), mean_speed(_SHEAR_STEP))
+
+
+@jax.jit
+def _exponent(below: Array, above: Array) -> Array:
     known = jnp.isfinite(below + above)
-    exponent = jnp.log(jnp.where(known, above, 1) / jnp.where(known, below, 1)) / np.log(step**2)
-    return jnp.where(known, exponent, jnp.nan)
+    below, above = (jnp.where(known, jnp.maximum(speed, 1e-6), 1) for speed in (below, above))
+    return jnp.where(known, jnp.log(above / below) / math.log(_SHEAR_STEP**2), jnp.nan)
 
 
 def _intensity(

@@ -1,15 +1,15 @@
 """How far the mean wind and the yield at a point can be trusted, from measured errors."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
 from jaxibl.core.status import NO_VALUE
 from jaxibl.resource.carried import CarriedWind, PerPoint
-from jaxibl.resource.climates.climate import Climate
 from jaxibl.resource.mast.series import Floats
-from jaxibl.resource.turbines.power import PowerCurve, gross_yield
+from jaxibl.resource.summary import speed_and_yield
+from jaxibl.resource.turbines.power import PowerCurve
 
 # One standard deviation of the mean wind, in per cent, as `python -m scripts.validation masts`
 # measures it. That by height is for each unit of ln z. Too few masts have thermometers to measure
@@ -67,10 +67,17 @@ def uncertainty(wind: CarriedWind, curve: PowerCurve | PerPoint | None = None) -
     speed = np.sqrt(sum(part**2 for part in parts.values()))
     if curve is None:
         return Uncertainty(speed, None, parts, left_out)
-    more, less = np.maximum(wind.map(_yields, curve), 1e-9)
+    more, less = (_yield_in_scaled_wind(wind, curve, factor) for factor in (_STEP, 1 / _STEP))
     slope = np.abs(np.log(more / less)) / np.log(_STEP**2)
     return Uncertainty(speed, speed * slope, parts, left_out)
 
 
-def _yields(climate: Climate, curve: PowerCurve) -> tuple[Array, Array]:
-    return gross_yield(climate.scaled(_STEP), curve), gross_yield(climate.scaled(1 / _STEP), curve)
+def _yield_in_scaled_wind(wind: CarriedWind, curve: PowerCurve | PerPoint, factor: float) -> Floats:
+    """The curve's speeds are divided by the factor, so the program of `sensitivities` serves."""
+
+    def scaled(own: PowerCurve) -> PowerCurve:
+        limits: dict[str, Any] = {"cut_in": own.cut_in / factor, "cut_out": own.cut_out / factor}
+        return replace(own, speed=np.divide(own.speed, factor), **limits)
+
+    curve = PerPoint(scaled(curve.rows)) if isinstance(curve, PerPoint) else scaled(curve)
+    return np.maximum(np.asarray(wind.map(speed_and_yield, curve)["gross_yield"], float), 1e-9)

@@ -12,10 +12,8 @@ import numpy as np
 from pyproj import CRS
 from rasterio.io import MemoryFile
 from rasterio.windows import Window
-from scipy.special import gamma
 
 from jaxibl.files import atomic_write
-from jaxibl.labelled import describe
 from jaxibl.maps.rasters import Floats, grid_of_centres
 from jaxibl.progress import progress_bar
 from jaxibl.resource.climates.sectors import mean_over_sectors
@@ -57,6 +55,8 @@ def strips(columns: int, rows: int, sectors: int) -> list[slice]:
 
 def write_geotiff(path: str | Path, grid: ResourceGrid) -> None:
     """Write a named band for each field, the mean speed first. Nodes are the cells' centres."""
+    from jaxibl.labelled import describe
+
     names = sorted(grid.fields, key=lambda name: name != "mean_speed")
     north_up = np.argsort(grid.y)[::-1]
     layout = {"width": len(grid.x), "height": len(grid.y), "count": len(names), "dtype": "float32"}
@@ -92,6 +92,8 @@ def write_netcdf(path: str | Path, grid: ResourceGrid) -> None:
 
 def _define_variables(file: Any, grid: ResourceGrid) -> None:
     """The largest come last, since each definition moves the data of the earlier ones."""
+    from jaxibl.labelled import describe
+
     file.setncatts({"Conventions": "CF-1.8", "source": "jaxibl", "title": "Wind resource"})
     directions = np.linspace(0, 360, _sector_count(grid), endpoint=False)
     axes = {"x": grid.x, "y": grid.y, "direction": directions}
@@ -212,6 +214,8 @@ def _turned(sectors: Floats, turn: float) -> Floats:
 
     Each is mixed from the two that it overlaps, and keeps their mean wind and power density.
     """
+    from scipy.special import gamma
+
     frequency, a, k = np.moveaxis(sectors, -1, 0)
     moments = frequency * np.array([a**n * gamma(1 + n / k) for n in (0, 1, 3)])
     mixed = mean_over_sectors(moments, frequency.shape[-1], -turn)

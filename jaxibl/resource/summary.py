@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
@@ -21,7 +22,8 @@ from jaxibl.sites.build import HIGHEST_Z0
 
 Figures = dict[str, Array]
 
-_STEP = 0.01  # in the logarithm of an input
+# The steps in the logarithm of an input, which are long enough to keep a slope clear of rounding.
+_STEP_IN_FLOAT32, _STEP_IN_FLOAT64 = 1e-2, 1e-4
 
 
 class Sensitivities(NamedTuple):
@@ -58,7 +60,7 @@ def summarise(
             "power_density": climate.power_density(air_density, by_sector=by_sector),
         }
 
-    return figures(False) | _results(climate, curve), figures(True) | {
+    return figures(False) | speed_and_yield(climate, curve), figures(True) | {
         "frequency": climate.frequency
     }
 
@@ -83,35 +85,38 @@ def sensitivities(
     points = [numpy_for(values).asarray(values, float) for values in (x, y, height)]
 
     def results(logs: Array) -> Figures:
-        *classes, _, decay, strength = numpy_for(logs).exp(logs)
+        *classes, _, decay, _ = numpy_for(logs).exp(logs)
         changed = site.replace(land_shift=site.land_shift + logs[-3], decay=site.decay * decay)
         if classes:
             pairs = zip(site.classes.items(), classes, strict=True)
             most = numpy_for(logs, site).minimum
             table = {code: most(z0 * factor, HIGHEST_Z0) for (code, z0), factor in pairs}
             changed = changed.replace(classes=table)
-        air = replace(stability, strength=stability.strength * strength)
-        return carry(changed, mast, *points, stability=air).map(_results, curve)
+        air = replace(stability, strength=stability.strength * (1 + logs[-1]))
+        return carry(changed, mast, *points, stability=air).map(speed_and_yield, curve)
 
-    # Central differences use the code that `carry` has compiled; a derivative compiles anew.
+    # Differences use the code that `carry` has compiled, where a derivative would compile anew.
+    # Each input takes one run, and the last run changes nothing.
     count = len(site.classes) + 3
-    steps = _STEP * np.vstack([np.eye(count), -np.eye(count)])
+    step = _STEP_IN_FLOAT32 if jnp.result_type(float) == np.float32 else _STEP_IN_FLOAT64
+    steps = step * np.eye(count + 1, count)
     if is_traced(site, mast, stability, curve, points):
         found = jax.lax.map(results, steps)
     else:
         found = jax.tree.map(lambda *rows: np.stack(rows), *map(results, steps))
     *classes, land, decay, strength = (
-        {name: _slope(rows[i], rows[count + i]) for name, rows in found.items()}
+        {name: _slope(rows[i], rows[-1], step) for name, rows in found.items()}
         for i in range(count)
     )
     return Sensitivities(dict(zip(site.classes, classes, strict=True)), land, decay, strength)
 
 
-def _results(climate: Climate, curve: PowerCurve | None) -> Figures:
+def speed_and_yield(climate: Climate, curve: PowerCurve | None) -> Figures:
+    """A climate's `mean_speed` and, with a curve, its `gross_yield`."""
     energy = {} if curve is None else {"gross_yield": gross_yield(climate, curve)}
     return {"mean_speed": climate.mean_speed()} | energy
 
 
-def _slope(more: Array, less: Array) -> Array:
-    total = more + less
-    return jax.device_put((more - less) / _STEP / numpy_for(total).where(total == 0, 1, total))
+def _slope(changed: Array, unchanged: Array, step: float) -> Array:
+    mean = (changed + unchanged) / 2
+    return jax.device_put((changed - unchanged) / step / numpy_for(mean).where(mean == 0, 1, mean))

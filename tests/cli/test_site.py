@@ -240,7 +240,7 @@ def test_a_preset_is_written_out_for_a_height_of_the_trees():
 def test_uniform_ground_in_degrees(folder):
     (folder / "points.csv").write_text("lat,lon,height,d\n56,8,100,120\n56.1,8,100,\n")
     result = run("--z0", "0.03", "--mast", "56N,8.1E,10", "--points", "points.csv")
-    assert_allclose(table(result).speedup, INLAND)
+    assert_allclose(table(result).speedup, INLAND, rtol=1e-6)
     assert "latitude is taken" not in result.stderr
 
 

@@ -11,7 +11,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.core.batches import numpy_for
+from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.labels import paired
 from jaxibl.core.roots import find_root
 from jaxibl.resource import limits
@@ -26,6 +26,7 @@ BIN_WIDTH = 0.5  # m/s, for records
 
 _BIN_COUNT_STEP = 10  # Masts whose highest speeds are alike share their compiled code.
 _HIGHEST_K = 100.0
+_NO_WIDTH = 1e-4  # m/s; a narrower bin is one speed, which float32 may round to below an edge
 # The limits of a Weibull distribution's bins, as (u/A)^k. They are even in u where k is 2.
 _WEIBULL_LIMITS = np.linspace(0, 3.6, 97) ** 2
 
@@ -204,7 +205,13 @@ class Climate:
 
         A bin holds its lower edge. Speeds outside the edges are left out.
         """
-        return self._histogram(numpy_for(edges).asarray(edges, float))
+        edges = numpy_for(edges).asarray(edges, float)
+        if is_traced(self, edges) or np.ndim(self.lower) > 2:
+            return self._histogram(edges)
+        # One point is done in NumPy in a millisecond, where compiling takes a tenth of a second.
+        point = type(self)(*self._arrays())
+        below = (point.probability * point._below(edges[:, None, None])).sum(-1)
+        return jax.device_put(np.maximum(np.diff(below, axis=0), 0).T)
 
     @jax.jit
     def _histogram(self, edges: Array) -> Array:
@@ -216,10 +223,10 @@ class Climate:
 
     def _below(self, speed: Array) -> Array:
         """The part of each bin that is below `speed`."""
-        width = self.upper - self.lower
-        wide = width > 1e-6
-        part = jnp.clip((speed - self.lower) / jnp.where(wide, width, 1), 0, 1)
-        return jnp.where(wide, part, speed > self.upper + 1e-6)
+        xp, width = numpy_for(self, speed), self.upper - self.lower
+        wide = width > _NO_WIDTH
+        part = xp.clip((speed - self.lower) / xp.where(wide, width, 1), 0, 1)
+        return xp.where(wide, part, speed > self.upper + _NO_WIDTH)
 
 
 def weibull_bins(frequency: Any, a: Any, k: Any) -> tuple[Any, Any, Any]:

@@ -275,8 +275,7 @@ def write_tab(path: str | Path, observed: Observed) -> None:
     top = math.floor(np.max(climate.upper, where=np.asarray(climate.probability) > 0, initial=0))
     halves = np.arange(min(top + 1, _MOST_BINS - top - 1)) + 0.5
     edges = np.union1d(np.arange(top + 2), halves)
-    padded = np.pad(edges, (0, max(_MOST_BINS + 1 - edges.size, 0)), "edge")  # to compile once
-    joint = np.asarray(climate.histogram(padded))[:, : edges.size - 1]
+    joint = np.asarray(climate.histogram(edges))
     frequency = joint.sum(1)
     shares = 1000 * joint.T / np.where(frequency > 0, frequency, 1)
     lines = [

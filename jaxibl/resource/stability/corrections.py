@@ -107,6 +107,7 @@ class MeanCorrection(NamedTuple):
     geostrophic: Array
     wind: Array
 
+    @jax.jit  # A program that calls it several times traces it once.
     def __call__(self, upwind: Upwind, z: Array, at_cup: MeasuredWind) -> Array:
         level = _between_places(upwind, self.height, self.geostrophic)
         rise = with_height(upwind, z, self.wind) - with_height(upwind, self.height, self.wind)

@@ -28,8 +28,11 @@ class SectorProfile(NamedTuple):
     values: Array  # by height and sector
 
     def __call__(self, z: Array) -> Array:
-        along = jax.vmap(jnp.interp, (None, None, 1))
-        return along(jnp.log(z), jnp.log(self.z), self.values)
+        """The values at one height. Unlike `jnp.interp`, this compiles no search."""
+        span = jnp.log(self.z[1:] / self.z[:-1])
+        passed = jnp.log(z / self.z[:-1]) / jnp.where(span > 0, span, 1)
+        share = jnp.where(z >= self.z[1:], 1, jnp.where(z >= self.z[:-1], passed, 0))
+        return self.values[0] + (share[:, None] * jnp.diff(self.values, axis=0)).sum(0)
 
 
 class FittedProfile(NamedTuple):
@@ -50,6 +53,7 @@ class FittedProfile(NamedTuple):
     response: SectorProfile
     misfit: SectorProfile
 
+    @jax.jit  # A program that calls it several times traces it once.
     def __call__(self, upwind: Upwind, z: Array, at_cup: MeasuredWind) -> Array:
         above, start = upwind.above(z), upwind.above(at_cup.height)
         scale = (above / 10 * (start / above) ** 0.2)[at_cup.sector]
