@@ -26,6 +26,7 @@ _FLAGS = {  # The library's keywords whose flags have other names.
     "position": "mast",
     "table": "turbine_table",
 }
+_GPU_ADVICE = 'for a GPU from NVIDIA, pip install "jaxibl[cuda]"'
 _DAMAGED = re.compile(r"Error reading persistent compilation cache entry for '(\w+)'")
 
 
@@ -104,14 +105,31 @@ def start_jax(device: str | None = None) -> None:
 
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
+    _check_platforms()
     if device == "gpu" and jax.default_backend() != "gpu":
-        raise InputError('JAX finds no GPU; for one from NVIDIA, pip install "jaxibl[cuda]"')
+        raise InputError(f"JAX finds no GPU; {_GPU_ADVICE}")
     jax.config.update("jax_enable_x64", True)
     if not jax.config.values["jax_compilation_cache_dir"] and (folder := cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
         _drop_damaged_entries(folder)
+
+
+def _check_platforms() -> None:
+    """Start the devices that JAX_PLATFORMS names, so that a missing one is a plain error."""
+    import jax
+
+    if not (platforms := jax.config.values["jax_platforms"]):
+        return
+    try:
+        jax.devices()
+    except (RuntimeError, AssertionError) as error:  # JAX asserts if "cuda" finds no card.
+        reason = f" ({error})" if str(error) else ""
+        raise InputError(
+            f"JAX_PLATFORMS is {quoted(platforms)}, but JAX cannot start such a device{reason}. "
+            f"Unset it or give --device cpu; {_GPU_ADVICE}"
+        ) from None
 
 
 def cache_folder() -> Path | None:

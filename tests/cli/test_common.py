@@ -102,6 +102,17 @@ def test_a_full_disk_behind_standard_output_is_a_plain_error():
     assert done.stderr.endswith(b"error: cannot write the output: No space left on device\n")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("platforms", ["cuda", "nonsense"])
+def test_a_platform_that_is_not_there_is_a_plain_error(platforms):
+    call = [sys.executable, "-m", "jaxibl", "solve", "--z01=0.1", "--z02=0.01", "--x=100"]
+    env = os.environ | {"JAX_PLATFORMS": platforms, "CUDA_VISIBLE_DEVICES": ""}
+    done = subprocess.run(call, env=env, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("error: JAX_PLATFORMS is")
+    assert subprocess.run([*call, "--device=cpu"], env=env, capture_output=True).returncode == 0
+
+
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="sets the cache's place by XDG")
 
 
