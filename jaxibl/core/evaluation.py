@@ -13,8 +13,8 @@ from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
 from jaxibl.core.blocks import in_blocks
 from jaxibl.core.cleaning import clean
 from jaxibl.core.flow import solve_layer
-from jaxibl.core.inputs import COMMON, NOT_NEGATIVE
-from jaxibl.core.interface import Layer, StepModel
+from jaxibl.core.inputs import COMMON
+from jaxibl.core.interface import StepModel
 from jaxibl.core.labels import paired, with_axes
 from jaxibl.core.solution import Solution
 from jaxibl.core.status import NO_VALUE, Status
@@ -42,27 +42,24 @@ def _solution(model: StepModel, inputs: dict[str, Any]) -> Solution:
     model = model.closed(inputs["z01"], inputs["z02"])
     model = replace(model, coefficients=floats(model.coefficients))
     rank = len(common_shape(**{n: a.shape for n, a in (inputs | model.coefficients).items()}))
-    layer = (_layer if model.is_opaque else in_blocks(_layer, model, inputs))(model, inputs)
+    solve = _results if model.is_opaque else in_blocks(_results, model, inputs)
+    status, results = solve(model, inputs)
     # With the results' rank, the inputs stay aligned with them when `vmap` adds an axis.
     given = inputs, replace(model, settings=())
     aligned = jax.tree.map(partial(jax.lax.broadcast_to_rank, rank=rank), given)
-    return Solution(layer.status, _results(layer, inputs["u_star1"]), *aligned)
+    return Solution(status, results, *aligned)
 
 
 _compiled_solution = jax.jit(_solution)
 
 
-def _layer(model: StepModel, inputs: dict[str, Array]) -> Layer:
-    model, step, _, valid = clean(model, inputs)
-    return solve_layer(model, step, valid)
-
-
-def _results(layer: Layer, u_star1: Array) -> dict[str, Array]:
-    """What a `Solution` holds: the undisturbed flow upstream, and NaN where there is no value."""
+def _results(model: StepModel, inputs: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
+    """Return the flags and the results, which are undisturbed upstream and NaN without a value."""
+    model, step, u_star1, valid = clean(model, inputs)
+    layer = solve_layer(model, step, valid)
     upstream, known = layer.status == int(Status.UPSTREAM), layer.status & NO_VALUE == 0
     results = {"delta_i": jnp.where(upstream, 0, layer.delta_i), **layer.details}
     if layer.friction_ratio is not None:
         v = jnp.where(upstream, 1, layer.friction_ratio)
-        u_star1 = jnp.where(NOT_NEGATIVE.holds(u_star1), u_star1, 1)
         results |= {"u_star2": u_star1 * v, "stress_ratio": v * v}
-    return {name: jnp.where(known, value, jnp.nan) for name, value in results.items()}
+    return layer.status, {name: jnp.where(known, a, jnp.nan) for name, a in results.items()}

@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxibl.core.arrays import as_float, common_shape
+from jaxibl.core.blocks import in_blocks
 from jaxibl.core.cleaning import clean
 from jaxibl.core.flow import Flow
 from jaxibl.core.inputs import NOT_NEGATIVE
@@ -141,7 +142,13 @@ def _displacement(sol: Solution) -> Array:
 
 @partial(jax.jit, static_argnames="name")
 def _profile(sol: Solution, z: Array, name: str) -> Array:
-    common_shape(z=z.shape, solution=sol.status.shape)
+    profile = partial(_at_height, name)
+    if common_shape(z=z.shape, solution=sol.status.shape) != sol.status.shape:
+        return profile(sol, z)  # Blocks would repeat each point's work at every height.
+    return in_blocks(profile, sol, z)(sol, z)
+
+
+def _at_height(name: str, sol: Solution, z: Array) -> Array:
     flow, u_star1 = _flow(sol)
     z, known = _above_displacement(flow, z)
     return jnp.where(known, u_star1 * getattr(flow, name)(z), jnp.nan)

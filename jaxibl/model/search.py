@@ -28,13 +28,18 @@ def _approach(equations: Residuals, guess: Unknowns, *args: Any) -> Unknowns:
 
 
 def from_table(table: Any, fetch: Array, c: Coefficients) -> tuple[Unknowns, Array]:
-    """A preset's guess is so close that one step in float32 and one more do, in δi alone."""
-    fetch32, c32 = jax.tree.map(jnp.float32, (fetch, c))
-    log_height = jnp.log(fetch32 / guesses.tabulated(table, fetch32, c32.strength))
-    change = _correction(fetch32 / jnp.exp(log_height), log_height, c32)
-    log_height = log_height.astype(fetch.dtype) + change
+    """One Newton step in δi from a preset's close guess. In float64, one in float32 comes first.
 
-    aspect = fetch / jnp.exp(log_height)
+    A second step in float32 would cut the error from 4e-6 to 9e-7, and take 1.4 times as long.
+    """
+    fetch32, c32 = jax.tree.map(jnp.float32, (fetch, c))
+    aspect = guesses.tabulated(table, fetch32, c32.strength)
+    log_height = jnp.log(fetch32 / aspect)
+    if fetch.dtype == jnp.float64:  # t follows from the rounded logarithm, so that both agree
+        change = _correction(fetch32 / jnp.exp(log_height), log_height, c32)
+        log_height = log_height.astype(fetch.dtype) + change.astype(fetch.dtype)
+        aspect = fetch / jnp.exp(log_height)
+
     change = _correction(aspect, log_height, c)
     aspect *= 1 - change * (1 - change / 2)
     v = guesses.friction_for(aspect, log_height + change, c)

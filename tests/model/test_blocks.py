@@ -54,6 +54,29 @@ def test_derivatives_compose_through_blocks(large):
     np.testing.assert_allclose(derivatives(x, z02, few), expected, rtol=1e-8, atol=1e-12)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["default", "wasp"])
+def test_the_wind_and_its_derivatives_compose_through_blocks(large, model):
+    x, z02, few = large
+
+    def derivatives(x, z02, picked):
+        def total(z02, z):
+            sol = jaxibl.solve(x, z01=0.01, z02=z02, d2=0.5, model=model)
+            return jnp.where(sol.ok, sol.velocity(z), 0)[picked].sum()
+
+        def slope(z02, z):
+            value, (own, shared) = jax.value_and_grad(total, (0, 1))(z02, z)
+            return shared + own.sum(), (value, own, shared)
+
+        both = jax.jit(jax.grad(slope, (0, 1), has_aux=True))
+        (own_2, shared_2), (value, own, shared) = both(z02, 10.0)
+        return np.r_[value, own[picked], shared, own_2[picked], shared_2]
+
+    expected = derivatives(x[few], z02[few], np.arange(len(few)))
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose(derivatives(x, z02, few), expected, rtol=1e-8, atol=1e-12)
+
+
 def test_solve_reaches_the_first_equation_within_ten_frames(monkeypatch):
     depths, rise = [], equations.velocity_rise
 
