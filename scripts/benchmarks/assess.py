@@ -1,7 +1,7 @@
-"""Time whole runs of `jaxibl assess` on real data, beside those of the last release.
+"""Whole runs of `jaxibl assess` on real data, beside those of the last release.
 
-The data are the third-party files that `jobs` names. Each job runs twice with a compilation cache
-of its own: cold, then warm.
+The data are the third-party files that the options below name. Each job runs twice, with a
+compilation cache of its own that is empty at first.
 """
 
 import os
@@ -10,70 +10,124 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from scripts.benchmarks.timing import RELEASE, ROOT, print_table, released
+import numpy as np
+import xarray
+
+from scripts.benchmarks.release import Costs, compare
+from scripts.benchmarks.timing import ROOT, print_table
 
 CABAUW, HOVSORE = (123_307, 442_499), (4_206_872, 3_705_648)
+TURBINE = "wasp_files/Vestas_V112_3.0MW.wtg"
+SAME_SETTINGS = "--params=tuned", "--reach=100000"  # The versions' defaults differ.
+
+Options = list[object]
 
 
-def jobs(data: Path, folder: Path) -> dict[str, list[object]]:
-    """The options of each job. The turbines are made up: ten rows of ten, 600 m apart."""
-    rows = (
-        f"T{i + 1},{CABAUW[0] + i % 10 * 600 - 2700},{CABAUW[1] + i // 10 * 600 - 2700},120\n"
-        for i in range(100)
-    )
-    (folder / "points.csv").write_text("name,x,y,height\n" + "".join(rows))
-    pair = (f"T{i},{HOVSORE[0] + 900 * i},{HOVSORE[1] + 600},100\n" for i in (1, 2))
-    (folder / "pair.csv").write_text("name,x,y,height\n" + "".join(pair))
-    turbine = "--turbine", data / "wasp_files/Vestas_V112_3.0MW.wtg"
-    hovsore = [
-        *("--map", data / "hovsore/rough.tif", "--crs", "EPSG:3035"),
-        *("--mast", "{},{}".format(*HOVSORE), *turbine),
+def hovsore(data: str, uniform: bool = False) -> Options:
+    """The mast at two heights, on its map or on uniform ground."""
+    on_map = "--map", f"{data}/hovsore/rough.tif", "--crs", "EPSG:3035"
+    return [
+        *(("--z0", 0.03, "--latitude", 56.44) if uniform else on_map),
+        *("--mast", "{},{}".format(*HOVSORE), "--turbine", f"{data}/{TURBINE}"),
         *(f"--climate={data}/hovsore/hoevsoere_{z}.tab" for z in (60, 100)),
     ]
-    return {
-        "Høvsøre: two heights, two turbines": [*hovsore, "--points", folder / "pair.csv"],
-        "Cabauw: five years at three heights, thermometers, 100 turbines": [
-            *("--map", data / "netherlands/z0.tif", "--mast", "{},{}".format(*CABAUW)),
-            *("--series", data / "cabauw/cabauw.csv.gz", "--direction", "dir_80"),
-            *(f"--speed={z}:u_{z}" for z in (20, 40, 80)),
-            *(f"--temperature={z}:T_{z}" for z in (2, 80)),
-            *("--points", folder / "points.csv", *turbine),
-        ],
-    }
 
 
-def measure(options: list[object], code: Path, folder: Path) -> tuple[float, float, float]:
-    """The wall seconds, CPU seconds and peak gigabytes of one run."""
+def cabauw(data: str) -> Options:
+    """Five years of records at three heights, with thermometers."""
+    return [
+        *("--map", f"{data}/netherlands/z0.tif", "--mast", "{},{}".format(*CABAUW)),
+        *("--series", f"{data}/cabauw/cabauw.csv.gz", "--direction", "dir_80"),
+        *(f"--speed={z}:u_{z}" for z in (20, 40, 80)),
+        *(f"--temperature={z}:T_{z}" for z in (2, 80)),
+        *("--turbine", f"{data}/{TURBINE}"),
+    ]
+
+
+def run(options: Options, code: Path, folder: Path) -> Costs:
+    """The costs of one run of the package in `code`. Its cache and its results go in `folder`."""
     env = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
-    command = [sys.executable, "-m", "jaxibl", "assess", *map(str, options), f"-o{folder}/out"]
+    env.pop("PYTHONDONTWRITEBYTECODE", None)
+    env |= {"XDG_CACHE_HOME": str(folder), "PYTHONPATH": str(code)}
+    command = [sys.executable, "-m", "jaxibl", "assess", *SAME_SETTINGS, *map(str, options)]
     start = time.perf_counter()
     with (folder / "log").open("w") as log:
-        env["XDG_CACHE_HOME"] = str(folder)
-        env["PYTHONPATH"] = str(code)
-        process = subprocess.Popen(command, cwd=code, env=env, stdout=log, stderr=log)
+        process = subprocess.Popen(
+            [*command, f"-o{folder}/out"], cwd=code, env=env, stdout=log, stderr=log
+        )
         _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise SystemExit((folder / "log").read_text())
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak
+    return {
+        "elapsed seconds": time.perf_counter() - start,
+        "CPU seconds": usage.ru_utime + usage.ru_stime,
+        "peak GB": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9,
+    }
 
 
-def report(data: Path | None) -> None:
-    """Print the table."""
-    if data is None:
-        raise SystemExit("timing jaxibl assess needs the folder of third-party data")
+def first_and_repeated(options: Options, code: Path) -> Costs:
+    """Python's own byte code is compiled beforehand, as it is in an installed package."""
+    subprocess.run([sys.executable, "-m", "compileall", "-q", code / "jaxibl"], check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        runs = {when: run(options, code, Path(folder)) for when in ("First", "Repeated")}
+    return {f"{when}, {unit}": runs[when][unit] for when in runs for unit in runs[when]}
+
+
+def report_turbines(title: str, options: Options, places: list[str], rounds: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        points = Path(folder, "points.csv")
+        rows = (f"T{number},{place}\n" for number, place in enumerate(places, 1))
+        points.write_text("name,x,y,height\n" + "".join(rows))
+        compare(title, partial(first_and_repeated, [*options, "--points", points]), rounds)
+
+
+def report_pair(data: str, rounds: int) -> None:
+    places = [f"{HOVSORE[0] + 900 * i},{HOVSORE[1] + 600},100" for i in (1, 2)]
+    report_turbines("`assess` for two turbines at Høvsøre", hovsore(data), places, rounds)
+
+
+def report_farm(count: int, data: str, rounds: int) -> None:
+    """The turbines are made up: rows of ten, 600 m apart."""
+    x, y = CABAUW[0] - 2700, CABAUW[1] - 2700
+    places = [f"{x + i % 10 * 600},{y + i // 10 * 600},120" for i in range(count)]
+    report_turbines(f"`assess` for {count:,} turbines at Cabauw", cabauw(data), places, rounds)
+
+
+def grid(count: int) -> Options:
+    side = round(count**0.5)
+    return ["--grid", f"{side}x{side}", "--height", 100]
+
+
+def report_grid(count: int, data: str, rounds: int, uniform: bool = False) -> None:
+    title = f"`assess` for {count:,} nodes {'on uniform ground' if uniform else 'at Høvsøre'}"
+    compare(title, partial(first_and_repeated, hovsore(data, uniform) + grid(count)), rounds)
+
+
+def report_uniform(count: int, data: str, rounds: int) -> None:
+    report_grid(count, data, rounds, uniform=True)
+
+
+def report_lattice(count: int, data: str) -> None:
+    """Print the errors of an interpolated map, against one whose every node is solved."""
+
+    def solved(*options: object) -> xarray.Dataset:
+        with tempfile.TemporaryDirectory() as folder:
+            run([*hovsore(data), *grid(count), *options], ROOT, Path(folder))
+            return xarray.load_dataset(Path(folder, "out/map.nc"))
+
+    quick, exact = solved(), solved("--exact-grid")
 
     def rows() -> Iterator[list[str]]:
-        with tempfile.TemporaryDirectory() as inputs, released() as earlier:
-            for name, options in jobs(data.resolve(), Path(inputs)).items():
-                for version, code in ((RELEASE, earlier), ("today", ROOT)):
-                    with tempfile.TemporaryDirectory() as folder:
-                        cold, warm = (measure(options, code, Path(folder)) for _ in range(2))
-                    seconds = (f"{s:.1f}" for s in (*cold[:2], *warm[:2]))
-                    yield [name, version, *seconds, f"{warm[2]:.2f}"]
+        for name, values in exact.data_vars.items():
+            if name == "status":
+                share = float((quick[name] != values).mean())
+                yield ["nodes with other flags, %", "", f"{100 * share:.2f}"]
+            elif values.ndim >= 2:
+                error = 100 * np.abs(quick[name].values / values.values - 1)
+                yield [str(name), f"{np.sqrt(np.mean(error**2)):.3f}", f"{error.max():.2f}"]
 
-    columns = "Cold (s)", "Cold, CPU (s)", "Warm (s)", "Warm, CPU (s)", "Peak (GB)"
-    print_table(("`jaxibl assess`", "Version", *columns), rows())
+    print_table((f"Error of a map of {count:,} nodes", "RMS, %", "Largest, %"), rows())

@@ -61,8 +61,9 @@ def many_cases(count: int) -> Observations:
     )
 
 
-def report(obs: Observations, grid: int = 200) -> None:
+def report(data: str | None, grid: int = 200) -> None:
     """Print each case's least loss by three methods, and the time against the number of cases."""
+    obs = jaxibl.read_observations(f"{data}/li2021") if data else datasets.load("les/A")
     beta, a1 = np.linspace(0, 0.5, grid), np.linspace(0.1, 2, grid)
 
     def rows() -> Iterator[list[str]]:

@@ -56,9 +56,9 @@ def measure(path: Path, scratch: Path) -> tuple[float, float, float]:
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, gigabytes
 
 
-def report(data: Path | None) -> None:
+def report(data: str | None) -> None:
     """Time `jaxibl site` on large maps."""
-    paths = [path for name in MAPS for path in (data.rglob(name) if data else [])]
+    paths = [path for name in MAPS for path in (Path(data).rglob(name) if data else [])]
     print("| Map | Wall (s) | CPU (s) | Memory (GB) |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         write_made_up(made_up := Path(scratch) / "made_up.tif")

@@ -1,169 +1,101 @@
-"""Time sites and resource maps, beside the last release.
+"""The wind over a map in Python, beside that of the last release.
 
-The data are the map and the mast of Høvsøre from DTU Wind Energy's PyWAsP tutorial, and a Vestas
-V112's .wtg file. Without them, only the library is timed, on the made-up example's map. Each job
-runs in float64 in a new process.
+The data are a roughness map of the Netherlands, `netherlands/z0.tif`, and that of Høvsøre from DTU
+Wind Energy's PyWAsP tutorial, `hovsore/rough.tif`. Without them, the made-up example's map serves.
 """
 
-import json
-import logging
-import os
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
-import xarray
 
 import jaxibl
-from scripts.benchmarks.assess import HOVSORE, measure
-from scripts.benchmarks.timing import RELEASE, ROOT, print_table, released
+from scripts.benchmarks.release import Costs, compare_job
+from scripts.benchmarks.timing import ROOT, cpu_time
 
-RECORDS = 3653 * 144
+DUTCH_MAP, HOVSORE_MAP = "netherlands/z0.tif", "hovsore/rough.tif"
+DUTCH_CORNERS = (60e3, 400e3), (160e3, 560e3)  # from Zeeland to the Wadden Sea
+RECORDS = 3653 * 144  # ten years of ten-minute means
 
 
-def load(map_file: str | None, **settings: Any) -> tuple[jaxibl.Site, np.ndarray]:
-    """The site, and the middle of its map."""
+def load(data: str | None, name: str) -> jaxibl.Site:
+    """A site with the same settings in both versions, whose defaults differ."""
+    settings: dict[str, Any] = {"params": jaxibl.TUNED, "reach": 1e5, "true_north": False}
+    if data and name == DUTCH_MAP:  # Its projection gives the latitude.
+        return jaxibl.read_site(Path(data, name), **settings)
+    if data:
+        return jaxibl.read_site(Path(data, name), latitude=56.44, **settings)
     folder = ROOT / "data" / "example_site"
-    classes = None if map_file else folder / "classes.csv"
-    path = map_file or folder / "land_cover.grd"
-    site = jaxibl.read_site(path, classes=classes, latitude=56.44, **settings)
-    return site, np.reshape(np.array(site.bounds), (2, 2)).mean(axis=0)
+    path, classes = folder / "land_cover.grd", folder / "classes.csv"
+    return jaxibl.read_site(path, classes=classes, latitude=56.44, **settings)
 
 
-def scattered(middle: np.ndarray, count: int) -> np.ndarray:
-    return (middle + np.random.default_rng(0).uniform([-1000, -5000], [9000, 5000], (count, 2))).T
+def middle_of(site: jaxibl.Site) -> tuple[float, float]:
+    x, y = np.reshape(np.array(site.bounds), (2, 2)).mean(axis=0)
+    return x, y
 
 
-def timed(function: Callable[[], Any]) -> list[float]:
-    """Seconds of wall time and of CPU time."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    jax.block_until_ready(function())
-    return [time.perf_counter() - wall, time.process_time() - cpu]
+def scattered(site: jaxibl.Site, count: int) -> np.ndarray:
+    """The x and the y of random points in a square of 10 km near the map's middle."""
+    offsets = np.random.default_rng(0).uniform([-1000, -5000], [9000, 5000], (count, 2))
+    return (middle_of(site) + offsets).T
 
 
-def time_grid(map_file: str | None, side: int = 70) -> list[float]:
-    """Milliseconds for each point, after compiling. Every point is solved."""
-    site, (x, y) = load(map_file, reach=100_000.0)
-    axis = np.linspace(-10_000, 10_000, side)
-
-    def speedups(axis: np.ndarray) -> Any:
-        return site.speedups(x + axis, y + axis[:, None], 100, mast=(x, y, 40)).speedup
-
-    speedups(axis[:10])
-    return [1000 * seconds / side**2 for seconds in timed(lambda: speedups(axis))]
+def winds(count: int, data: str | None) -> Costs:
+    with jax.enable_x64(False):
+        site = load(data, DUTCH_MAP)
+        dutch = np.random.default_rng(0).uniform(*DUTCH_CORNERS, (count, 2)).T
+        x, y = dutch if data else scattered(site, count)
+        seconds = cpu_time(lambda: site.winds(x, y, 100.0, only=["speed"]), repeats=3)
+    return {"`Site.winds` in float32, the speed alone": seconds / count * 1e6}
 
 
-def time_gradient(map_file: str | None) -> list[float]:
-    site, middle = load(map_file)
+def speedups(count: int, data: str | None) -> Costs:
+    site = load(data, HOVSORE_MAP)
+    (x, y), mast = scattered(site, count), (*middle_of(site), 40)
+    seconds = cpu_time(lambda: site.speedups(x, y, 100, mast=mast).speedup, repeats=1)
+    return {"`Site.speedups` in float64": seconds / count * 1e6}
+
+
+def compiling(data: str | None) -> Costs:
+    site = load(data, HOVSORE_MAP)
+    mast = (*middle_of(site), 40)
 
     def mean(points: Any) -> Any:
-        return site.speedups(points[0], points[1], 100, mast=(*middle, 40)).speedup.mean()
+        return site.speedups(points[0], points[1], 100, mast=mast).speedup.mean()
 
-    return timed(lambda: jax.jit(jax.grad(mean)).lower(scattered(middle, 100)).compile())
+    start = time.process_time()
+    jax.jit(jax.grad(mean)).lower(scattered(site, 100)).compile()
+    return {"Tracing and compiling the gradient of 100 speed-ups": time.process_time() - start}
 
 
-def time_farm(map_file: str | None) -> list[float]:
-    site, middle = load(map_file)
-    rng = np.random.default_rng(0)
+def series(count: int, data: str | None) -> Costs:
+    site, rng = load(data, HOVSORE_MAP), np.random.default_rng(0)
     speed, direction = 9 * rng.weibull(2, RECORDS), rng.uniform(0, 360, RECORDS)
+    (x, y), mast = scattered(site, count), (*middle_of(site), 40)
 
-    def run() -> None:
-        x, y = scattered(middle, 1000)
-        result = site.speedups(x, y, 100, diameter=120, mast=(*middle, 40), sectors=72)
-        for part in np.array_split(np.arange(RECORDS), 100):
-            if not np.isfinite(result.series(speed[part], direction[part])).all():
-                raise RuntimeError("some winds are not finite")
-
-    return timed(run)
-
-
-LIBRARY = {
-    "Speed-ups with a reach of 100 km, after compiling, in ms per point": time_grid,
-    "Compiling the gradient of 100 speed-ups, in s": time_gradient,
-    "1,000 turbines, 72 sectors, ten years of records, with compiling, in s": time_farm,
-}
+    start = time.process_time()
+    result = site.speedups(x, y, 100, diameter=120, mast=mast, sectors=72)
+    for part in np.array_split(np.arange(RECORDS), 100):
+        if not np.isfinite(result.series(speed[part], direction[part])).all():
+            raise RuntimeError("some winds are not finite")
+    name = f"{count:,} turbines, 72 sectors, ten years of records, with compiling"
+    return {name: time.process_time() - start}
 
 
-def print_job(name: str, map_file: str | None) -> None:
-    logging.disable()
-    jax.config.update("jax_enable_x64", True)
-    print(json.dumps(LIBRARY[name](map_file)))
+def report_winds(count: int, data: str | None, rounds: int) -> None:
+    compare_job("CPU time in µs per point", winds, count, data, rounds=rounds)
 
 
-def library_rows(data: Path | None, earlier: Path) -> Iterator[list[str]]:
-    map_file = data and str(data / "hovsore/rough.tif")
-    env = os.environ | {"PYTHONPATH": str(ROOT), "JAX_ENABLE_COMPILATION_CACHE": "false"}
-    for name in LIBRARY:
-        call = f"from scripts.benchmarks import sites; sites.print_job({name!r}, {map_file!r})"
-        now, then = (  # the working folder comes before PYTHONPATH
-            json.loads(subprocess.check_output([sys.executable, "-c", call], cwd=code, env=env))
-            for code in (ROOT, earlier)
-        )
-        yield compared(name, now, then)
+def report_speedups(count: int, data: str | None, rounds: int) -> None:
+    compare_job("CPU time in µs per point", speedups, count, data, rounds=rounds)
 
 
-def compared(name: str, now: Any, then: Any) -> list[str]:
-    """A row from the wall time and the CPU time of both versions."""
-    times = (f"{times[clock]:.3g}" for clock in (0, 1) for times in (now, then))
-    return [name, *times, f"{then[0] / now[0]:.1f}", f"{then[1] / now[1]:.1f}"]
+def report_compiling(data: str | None, rounds: int) -> None:
+    compare_job("CPU seconds", compiling, data, rounds=rounds)
 
 
-def assess_options(data: Path, side: int, uniform: bool = False) -> list[object]:
-    on_map = "--map", data / "hovsore/rough.tif", "--crs", "EPSG:3035"
-    return [
-        *(("--z0", 0.03, "--latitude", 56.44) if uniform else on_map),
-        *("--mast", "{},{}".format(*HOVSORE)),
-        *(f"--climate={data}/hovsore/hoevsoere_{z}.tab" for z in (60, 100)),
-        *("--turbine", data / "wasp_files/Vestas_V112_3.0MW.wtg"),
-        *("--grid", f"{side}x{side}", "--height", 100),
-    ]
-
-
-def time_map(data: Path, side: int, uniform: bool, code: Path, folder: Path) -> tuple[float, ...]:
-    """A whole run of `jaxibl assess`, after a small grid has filled its compilation cache."""
-    folder.mkdir(exist_ok=True)
-    measure(assess_options(data, 20, uniform), code, folder)
-    return measure(assess_options(data, side, uniform), code, folder)
-
-
-def lattice_errors(data: Path, folder: Path) -> Iterator[list[str]]:
-    """The map in `folder` against one whose every node is solved."""
-    quick = xarray.load_dataset(folder / "out/map.nc")
-    measure([*assess_options(data, 200), "--exact-grid"], ROOT, folder)
-    exact = xarray.load_dataset(folder / "out/map.nc")
-    for name, values in exact.data_vars.items():
-        if name == "status":
-            yield [
-                "nodes with other flags, %",
-                "",
-                f"{100 * float((quick[name] != values).mean()):.2f}",
-            ]
-        elif values.ndim >= 2:
-            error = 100 * np.abs(quick[name].values / values.values - 1)
-            yield [str(name), f"{np.sqrt(np.mean(error**2)):.3f}", f"{error.max():.2f}"]
-
-
-def report(data: Path | None) -> None:
-    """Print the tables."""
-    data = data and data.resolve()
-    header = "Wall", RELEASE, "CPU", RELEASE, "Speed-up, wall", "Speed-up, CPU"
-    with released() as earlier, tempfile.TemporaryDirectory() as work:
-        print_table(("Job", *header), library_rows(data, earlier))
-        if data is None:
-            return
-
-        def row(name: str, side: int, uniform: bool) -> list[str]:
-            now = time_map(data, side, uniform, ROOT, Path(work, f"{side}"))
-            then = time_map(data, side, uniform, earlier, Path(work, f"{side}-{RELEASE}"))
-            return compared(name, now, then)
-
-        jobs = ("200×200 at Høvsøre", 200, False), ("707×707 on uniform ground", 707, True)
-        print_table(("A map and its report, in s", *header), (row(*job) for job in jobs))
-        errors = lattice_errors(data, Path(work, "200"))
-        print_table(("Error of the 200×200 map", "RMS, %", "Largest, %"), errors)
+def report_series(count: int, data: str | None, rounds: int) -> None:
+    compare_job("CPU seconds", series, count, data, rounds=rounds)

@@ -1,13 +1,9 @@
 """Inputs and stopwatches that all benchmarks share."""
 
-import json
-import os
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +12,6 @@ import numpy as np
 
 Z01 = 0.01
 ROOT = Path(__file__).parents[2]
-RELEASE = "9f0b93a"
-ROUNDS = 3  # The best counts, since other work on a shared machine only ever adds time.
-
-
-@contextmanager
-def released() -> Iterator[Path]:
-    """A folder with the package and the data of `RELEASE`, from this repository's history."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "jaxibl", "data"], cwd=ROOT)
-        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
-        yield Path(folder)
 
 
 def points(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -48,6 +33,16 @@ def median_time(function: Callable[..., Any], *args: Any, repeats: int = 41) -> 
     return float(np.median([timed(function, *args)[0] for _ in range(repeats + 1)][1:]))
 
 
+def cpu_time(function: Callable[..., Any], *args: Any, repeats: int) -> float:
+    """The least CPU seconds of a call, on all cores together, after one call that may compile."""
+    seconds = []
+    for _ in range(repeats + 1):
+        start = time.process_time()
+        jax.block_until_ready(function(*args))
+        seconds.append(time.process_time() - start)
+    return min(seconds[1:])
+
+
 def in_new_process(module: str, call: str) -> list[float]:
     """The numbers that a function of a benchmark module returns in a fresh interpreter."""
     code = (
@@ -64,21 +59,3 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None
     print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
-
-
-def print_beside_release(module: str, unit: str, *arguments: str) -> None:
-    """Print the costs that a module reports as JSON, today and in `RELEASE`, which take turns."""
-    command = [sys.executable, "-m", f"scripts.benchmarks.{module}", *arguments]
-    env = os.environ | {"PYTHONPATH": str(ROOT)}  # the working folder comes before it
-    with released() as folder:
-        rounds = [
-            [json.loads(subprocess.check_output(command, cwd=at, env=env)) for at in (ROOT, folder)]
-            for _ in range(ROUNDS)
-        ]
-
-    def rows() -> Iterator[tuple[str, ...]]:
-        for name in rounds[0][0]:
-            now, then = np.min([[run[name] for run in pair] for pair in rounds], axis=0)
-            yield name, f"{now:.4g}", f"{then:.4g}", f"{now / then:.3f}"
-
-    print_table(("Use", unit, RELEASE, "Ratio"), rows())
