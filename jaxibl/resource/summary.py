@@ -23,7 +23,7 @@ from jaxibl.sites.build import HIGHEST_Z0
 Figures = dict[str, Array]
 
 # The steps in the logarithm of an input, which are long enough to keep a slope clear of rounding.
-_STEP_IN_FLOAT32, _STEP_IN_FLOAT64 = 1e-2, 1e-4
+_STEP_IN_FLOAT32, _STEP_IN_FLOAT64 = 1e-2, 1e-5
 
 
 class Sensitivities(NamedTuple):

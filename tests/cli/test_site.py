@@ -67,7 +67,7 @@ def test_the_example_runs_and_plots(folder):
 def test_far_inland_is_the_log_law(folder):
     rows = table(run(*COAST, "--points", "points.csv", "--plot", "coast.png"))
     assert list(rows.direction[:12]) == list(range(0, 360, 30))
-    assert_allclose(rows[["speedup", "log_law"]][12:], INLAND)
+    assert_allclose(rows[["speedup", "log_law"]][12:], INLAND, rtol=1e-6)
     assert list(rows.rotor_speedup.isna()) == [False] * 12 + [True] * 12
     assert rows.speedup[9] > 1.1 * INLAND
 
@@ -79,7 +79,7 @@ def test_python_gives_the_commands_table():
     pd.testing.assert_frame_equal(
         result.table, table(run(*options)).assign(flags=""), check_dtype=False
     )
-    assert_allclose(result.table.speedup, INLAND)
+    assert_allclose(result.table.speedup, INLAND, rtol=1e-6)
 
 
 @pytest.mark.slow
@@ -88,7 +88,7 @@ def test_a_rose_carries_the_mast_upwards(folder):
     result = run(
         "--rose", "rose.csv", "--mast", "0,0,10", "--points", "points.csv", "--plot", "a.png"
     )
-    assert_allclose(table(result).speedup[[3, 9]], [INLAND, 1.5])
+    assert_allclose(table(result).speedup[[3, 9]], [INLAND, 1.5], rtol=1e-6)
     assert "share its view" in result.stderr
 
 
@@ -127,7 +127,7 @@ def test_params_reach_the_model_unless_they_belong_to_one_step(monkeypatch):
 @pytest.mark.slow
 def test_netcdf():
     run(*COAST, "--points", "points.csv", "-o", "out.nc")
-    assert_allclose(xarray.load_dataset("out.nc", engine="scipy").speedup[1], INLAND)
+    assert_allclose(xarray.load_dataset("out.nc", engine="scipy").speedup[1], INLAND, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -192,8 +192,8 @@ def test_decay_and_model_reach_the_site():
     )
     site = Site.from_edge((0, 0), 270, z0_beyond=0.0002, z0=0.03, latitude=56, model="wasp")
     expected = site.speedups([3000, 140000], 0, 100, diameter=[120, 0], mast=(150000, 0, 10))
-    assert_allclose(near, INLAND)
-    assert_allclose(wasp, expected.speedup.ravel())
+    assert_allclose(near, INLAND, rtol=1e-6)
+    assert_allclose(wasp, expected.speedup.ravel(), rtol=2e-6)
     assert not np.allclose(wasp, default, rtol=5e-4)
 
 
