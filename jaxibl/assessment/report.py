@@ -15,6 +15,7 @@ from typing import Any
 import jinja2
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from jaxibl import __version__
 from jaxibl.assessment.tables import PREDICTIONS, warnings_at
@@ -26,7 +27,7 @@ from jaxibl.model.coupled import coupled
 from jaxibl.model.params import PRESETS
 from jaxibl.plots.resource import draw_profile, draw_resource
 from jaxibl.plots.site import draw_coast, draw_ground, draw_points
-from jaxibl.plots.style import new_figure, styled
+from jaxibl.plots.style import styled
 from jaxibl.resource import Climate, Mast
 from jaxibl.resource.turbines.power import HOURS
 from jaxibl.sites import Site
@@ -217,9 +218,9 @@ def _panels(result: Any) -> Iterator[tuple[str, Callable[[Axes], None]]]:
 
 @styled()
 def _picture(draw: Callable[[Axes], None]) -> str:
-    figure, content = new_figure(5.0, 4.2), io.BytesIO()
+    figure, content = Figure((5.0, 4.2)), io.BytesIO()  # It is cropped, and needs no layout.
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of missing glyphs
-        draw(axes := figure.add_subplot())
+        draw(axes := figure.add_axes((0.11, 0.11, 0.88, 0.88)))
         axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
         figure.savefig(content, format="png", dpi=_DPI, bbox_inches="tight")
     return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
