@@ -214,7 +214,7 @@ def _fetch_for_height(given: dict[str, Any], model: StepModel, layer: str) -> Ar
 def _coupled_fetch(model: StepModel, step: Step, z: Array, layer: str) -> tuple[Array, Array]:
     """With δi known, the first equation gives v, and then the second gives x."""
     z01, z02 = step.up.z0, step.down.z0
-    c, _, rate, _, air, _ = close(step, **model.options)
+    c, _, rate, _, air, *_ = close(step, **model.options)
     delta_i = z / (c.alpha * jnp.exp(c.log_gamma)) if layer == "equilibrium" else z
     lowest = solve_step(model, 1e-3 * z01, z01, z02)  # any x short of x_c gives the lowest layer
     found = lowest.layer.status & int(Status.INVALID) == 0

@@ -15,7 +15,7 @@ LAYERS = [
     ["core"],
     ["model"],
     ["baselines"],
-    ["solving", "transects", "mosaics"],
+    ["solving", "edges", "transects", "mosaics"],
     ["tables", "flags"],
     ["calibration", "sites", "datasets"],
     ["maps", "resource", "plots", "labelled"],

@@ -1,7 +1,9 @@
 """From a caller's numbers, lists and columns to arrays of one precision."""
 
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -42,3 +44,46 @@ def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
         raise ValueError(
             f"shapes do not broadcast: {listed}. For every combination, add an axis: x[:, None]."
         ) from None
+
+
+@jax.custom_jvp
+def stored(arrays: Any) -> Any:
+    """The same arrays, which XLA must keep on a CPU.
+
+    It would otherwise work out plain arithmetic again in each formula that reads it, however long.
+    It drops an `optimization_barrier` before it decides that, but not a branch that it cannot
+    foresee. This makes the wind over a map X times faster.
+    """
+
+    def through_a_branch(arrays: Any) -> Any:
+        always = jax.lax.optimization_barrier(jnp.array(True))
+        return jax.lax.cond(always, lambda a: a, lambda a: jax.tree.map(jnp.zeros_like, a), arrays)
+
+    return jax.lax.platform_dependent(arrays, cpu=through_a_branch, default=lambda a: a)
+
+
+@stored.defjvp
+def _stored_jvp(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
+    return stored(primals[0]), tangents[0]
+
+
+def running_sum(values: Array, reverse: bool = False) -> Array:
+    """The cumulative sum along the last axis. Over a short one, a matrix product is quicker."""
+    count = values.shape[-1]
+    if count > 128:
+        return jax.lax.cumsum(values, axis=values.ndim - 1, reverse=reverse)
+    earlier = np.tri(count, dtype=values.dtype)
+    return jnp.matmul(values, earlier if reverse else earlier.T, precision="highest")
+
+
+def along_ground(linear: Callable[[Array, Array], Any], distance: Array, values: Array) -> Any:
+    """Return `linear(distance, values)`: weighted means of the values along their last axis.
+
+    Where many rows share their distances, the weights are found once, and then each mean is one
+    matrix product. That takes X off the time of the wind over a map.
+    """
+    count, own = values.shape[-1], values[..., :1]
+    if distance.ndim > 1 or values.size <= count**2:
+        return linear(distance, values)
+    weights = linear(distance, jnp.eye(count, dtype=values.dtype))
+    return jax.tree.map(lambda w: own + jnp.matmul(values - own, w, precision="highest"), weights)

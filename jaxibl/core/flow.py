@@ -36,6 +36,7 @@ class Flow:
         solved, v = known & (layer.status != _UPSTREAM), layer.friction_ratio
         harmless = layer._replace(
             delta_i=jnp.where(solved, layer.delta_i, 100 * step.rougher),
+            top=None if layer.top is None else jnp.where(solved, layer.top, 100 * step.rougher),
             friction_ratio=None if v is None else jnp.where(solved, v, 1),
             details={name: jnp.where(known, value, 0) for name, value in layer.details.items()},
         )

@@ -59,6 +59,7 @@ class Layer(NamedTuple):
     status: Array
     friction_ratio: Any = None  # u*2/u*1
     details: Mapping[str, Array] = {}  # whatever else the profile needs
+    top: Any = None  # the depth up to which the wind changes, if it is known and is not δi
 
 
 def clear_of_roughness(height: Array, z0: Array) -> tuple[Array, Array]:

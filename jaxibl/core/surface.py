@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxibl.core.arrays import running_sum
 from jaxibl.core.roots import find_root
 
 ADJUSTMENT = 10.0
@@ -98,6 +99,13 @@ def displacement(x: Array, up: Surface, down: Surface) -> Array | float:
     return d2 + _lag(x, d1, d2)
 
 
+def mean_behind(distance: Array, values: Array) -> Array:
+    """The mean of the ground's n + 1 values between each of n edges and the point."""
+    own, widths = values[..., :1], jnp.diff(distance, axis=-1, prepend=0)
+    excess = running_sum(widths * (values[..., :-1] - own))
+    return own + excess / jnp.where(distance > 0, distance, 1)
+
+
 def displacement_behind_edges(distance: Array, d: Array) -> tuple[Array, Array]:
     """Return the displacement of the wind behind several edges, and each edge's part in it.
 
@@ -106,11 +114,9 @@ def displacement_behind_edges(distance: Array, d: Array) -> tuple[Array, Array]:
     Both steps end on the mean displacement between the edge and the point. So one edge gives
     `displacement`, and the parts of edges that lie together add up to that of one sharp edge.
     """
-    own, ahead, behind = d[..., :1], d[..., 1:], d[..., :-1]
-    excess = jnp.cumsum(jnp.diff(distance, axis=-1, prepend=0) * (behind - own), axis=-1)
-    between = own + excess / jnp.where(distance > 0, distance, 1)
+    ahead, behind, between = d[..., 1:], d[..., :-1], mean_behind(distance, d)
     parts = _lag(distance, ahead, between) - _lag(distance, behind, between)
-    total = own[..., 0] + parts.sum(axis=-1)
+    total = d[..., 0] + parts.sum(axis=-1)
     return jnp.where(total < 0, 0, total), parts
 
 

@@ -27,7 +27,14 @@ from jaxibl.model.params import (
     beta_closure,
     log_gamma_closure,
 )
-from jaxibl.model.search import SEARCHES, Search, friction_at, from_table, is_physical
+from jaxibl.model.search import (
+    SEARCHES,
+    Search,
+    friction_at,
+    from_table,
+    from_table_alone,
+    is_physical,
+)
 from jaxibl.model.stratified import Air
 
 _SAME_RATIO = 1.001  # two ratios of roughness lengths within this factor count as one
@@ -49,6 +56,7 @@ class Case(NamedTuple):
     nearest: Array  # the scaled fetch of x_c
     air: Air | None
     status: Array
+    grows: Array  # whether A1 is positive, which matters only to the growth law
 
 
 def close(
@@ -73,10 +81,11 @@ def close(
 
     beta = beta_closure(strength, p) if beta is None else beta
     a1 = a1_closure(ratio, strength, p) if a1 is None else a1
-    possible = POSITIVE.holds(a1)
-    a1 = jnp.where(possible, a1, 1)
+    grows = POSITIVE.holds(a1)
+    a1 = jnp.where(grows, a1, 1)
     if beta is not None:  # its closure may overflow
-        possible, beta = possible & (beta < jnp.inf), jnp.where(beta < jnp.inf, beta, 0)
+        status |= flag(Status.INVALID, ~(beta < jnp.inf))
+        beta = jnp.where(beta < jnp.inf, beta, 0)
 
     c_kappa = p["c"] * step.kappa
     air, lengths = None, stratified.inverse_lengths(step)
@@ -86,7 +95,7 @@ def close(
         air = Air(z01 * up, z01 * down, lid, p["buoyancy"], p["stability_power"], c_kappa)
     c = Coefficients(strength, beta, p["alpha"], p["a2"], p["n"], log_gamma_closure(strength, p))
     nearest = equations.nearest_fetch(ratio, strength)
-    return Case(c, a1, a1 * c_kappa, nearest, air, status | flag(Status.INVALID, ~possible))
+    return Case(c, a1, a1 * c_kappa, nearest, air, status, grows)
 
 
 def _beyond_fit(ratio: Array, p: Constants) -> Array:
@@ -111,13 +120,14 @@ def closures(z01: ArrayLike, z02: ArrayLike, params: Params = DEFAULT) -> dict[s
     }
 
 
-def _layer(step: Step, solver: str = "newton", **options: Any) -> Layer:
-    c, _, rate, nearest, air, status = close(step, **options)
+def _layer(step: Step, solver: str = "newton", quick: bool = False, **options: Any) -> Layer:
+    c, _, rate, nearest, air, status, grows = close(step, **options)
+    status |= flag(Status.INVALID, ~grows)
     fetch = rate * (step.x / step.up.z0)
     too_close = fetch < nearest
     fetch = jnp.where(too_close, nearest, fetch)
 
-    search = jax.jit(_search(solver, options))  # so it is traced once
+    search = jax.jit(_search(solver, quick, options))  # so it is traced once
     if air:
         (v, aspect), converged = stratified.find(search, fetch, c, air)
     else:
@@ -132,30 +142,38 @@ def _layer(step: Step, solver: str = "newton", **options: Any) -> Layer:
     return Layer(delta_i, status, v)
 
 
-def _search(solver: str, options: dict[str, Any]) -> Search:
-    """A polynomial guesses the root if the constants are a preset's, and β is its closure's."""
-    for table in TABLES if solver == "newton" and "beta" not in options else ():
-        if table["constants"] == options.get("preset"):
-            return partial(from_table, table)
+def _table(options: dict[str, Any]) -> Any:
+    """The polynomial that guesses the root, if the constants are a preset's and β is its closure's."""
+    preset = None if "beta" in options else options.get("preset")
+    return next((table for table in TABLES if table["constants"] == preset), None)
+
+
+def _search(solver: str, quick: bool, options: dict[str, Any]) -> Search:
+    if solver == "newton" and (table := _table(options)):
+        return partial(from_table_alone if quick else from_table, table)
     return SEARCHES[solver]
 
 
-def _at_depth(step: Step, depth: Array, solver: str = "newton", **options: Any) -> Layer:
+def _at_depth(
+    step: Step, depth: Array, solver: str = "newton", quick: bool = False, **options: Any
+) -> Layer:
     """The first equation alone, in neutral air, where the wind changes up to `depth`."""
     case = close(step, **options)
     if case.air:
         raise ValueError("several changes in roughness need neutral air, without z_top")
     top, held = clear_of_roughness(depth, step.rougher)
-    delta_i = top * jnp.exp(-case.coefficients.log_gamma)
-    v, converged = friction_at(jnp.log(delta_i / step.up.z0), case.coefficients)
-    converged &= is_physical(v, case.coefficients)
-    return Layer(delta_i, case.status | held | flag(Status.NOT_CONVERGED, ~converged), v)
+    c = case.coefficients
+    log_height = jnp.log(top / step.up.z0) - c.log_gamma
+    v, converged = friction_at(log_height, c, quick and bool(_table(options)))
+    status = case.status | held | flag(Status.NOT_CONVERGED, ~(converged & is_physical(v, c)))
+    return Layer(top * jnp.exp(-c.log_gamma), status, v, top=top)
 
 
 def _profile(step: Step, layer: Layer, **options: Any) -> Profile:
-    c, a1, rate, nearest, air, _ = close(step, **options)
+    c, a1, rate, nearest, air, *_ = close(step, **options)
     delta_i, v, z01 = layer.delta_i, layer.friction_ratio, step.up.z0
-    profile = three_layers(step, delta_i * jnp.exp(c.log_gamma), v, c, air)
+    top = delta_i * jnp.exp(c.log_gamma) if layer.top is None else layer.top
+    profile = three_layers(step, top, v, c, air)
 
     log_height = jnp.log(delta_i / z01)
     laws = stratified.laws(log_height, c, air) if air else (log_height, log_height - c.strength)
@@ -175,7 +193,7 @@ COUPLED = Description(
     _profile,
     defaults=vars(DEFAULT),
     optional=("beta", "a1", "inv_obukhov1", "inv_obukhov2", "z_top"),
-    settings=("solver", "own_closure"),
+    settings=("solver", "own_closure", "quick"),
     ranges=RANGES,
     presets=[*(table["constants"] for table in TABLES), _PAPERS_FORM],
     at_depth=_at_depth,

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxibl.core.arrays import stored
 from jaxibl.core.roots import Residuals, Unknowns, implicit_root, newton_step, tolerance
 from jaxibl.model import guesses
 from jaxibl.model.equations import Coefficients, mismatch, residuals
@@ -41,6 +42,13 @@ def from_table(table: Any, fetch: Array, c: Coefficients) -> tuple[Unknowns, Arr
     v = jnp.where(c.strength == 0, 1, v)  # exactly, rather than to 1e-13
     converged = (jnp.abs(change) < tolerance(v.dtype)) & is_physical(v, c)
     return (jnp.where(converged, v, 1), jnp.where(converged, aspect, 1)), converged
+
+
+def from_table_alone(table: Any, fetch: Array, c: Coefficients) -> tuple[Unknowns, Array]:
+    """A preset's guess as it stands. Its 0.1 % in δi is far less in the wind behind many edges."""
+    aspect = stored(guesses.tabulated(table, fetch, c.strength))
+    v = guesses.friction_for(aspect, jnp.log(fetch / aspect), c)
+    return (v, aspect), aspect > 0
 
 
 def _correction(aspect: Array, log_height: Array, c: Coefficients) -> Array:
@@ -77,9 +85,13 @@ Search = Callable[[Array, Coefficients], tuple[Unknowns, Array]]
 SEARCHES = {"newton": newton, "jaxopt": bisection}
 
 
-def friction_at(log_height: Array, c: Coefficients) -> tuple[Array, Array]:
-    """The v that meets the first equation at a given ln(δi/z01), and where it converged."""
-    (v,), converged = implicit_root(_first_equation, _find_friction, log_height, c)
+def friction_at(log_height: Array, c: Coefficients, quick: bool = False) -> tuple[Array, Array]:
+    """The v that meets the first equation at a given ln(δi/z01), and where it converged.
+
+    The `quick` search takes one Newton step in place of four, which suits the presets' constants.
+    """
+    search = _step_from_guess if quick else _find_friction
+    (v,), converged = implicit_root(_first_equation, search, log_height, c)
     return v, converged
 
 
@@ -94,6 +106,11 @@ def _find_friction(log_height: Array, c: Coefficients) -> tuple[Unknowns, Array]
     (v,) = newton_step(_first_equation, (before,), log_height, c)
     converged = jnp.abs(v - before) < tolerance(v.dtype) * v  # also false unless v is positive
     return (jnp.where(converged, v, 1),), converged
+
+
+def _step_from_guess(log_height: Array, c: Coefficients) -> tuple[Unknowns, Array]:
+    (v,) = newton_step(_first_equation, (guesses.guess_friction(log_height, c),), log_height, c)
+    return (jnp.where(v > 0, v, 1),), v > 0
 
 
 def is_physical(v: Array, c: Coefficients) -> Array:

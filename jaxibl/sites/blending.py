@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable
 from typing import Any, Literal
 
+from jaxibl.core.batches import numpy_for
+
 Blending = Literal["drag", "log"]
 
 _LOWEST = 30.0  # m: more than e times the highest z0, so that ln(h/z0) is at least 1
@@ -31,7 +33,7 @@ def drag(log_z0: Any, cell: float) -> Any:
 
 def log_z0_of(drag: Any, cell: float) -> Any:
     """The ln z0 that has this `drag`."""
-    return math.log(blending_height(cell)) - drag**-0.5
+    return math.log(blending_height(cell)) - 1 / numpy_for(drag).sqrt(drag)
 
 
 def blended(mean: Callable[[Any], Any], log_z0: Any, cell: float, blending: Blending) -> Any:

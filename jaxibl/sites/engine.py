@@ -19,7 +19,7 @@ from jaxibl.sites.upwind import Canopy, Ground, Resolution, Rose, Wedges
 
 Fields = dict[str, Array]
 
-_CELLS_IN_A_BATCH = 48_000  # the cells of all the roses that a CPU works on at once
+_CELLS_IN_A_BATCH = 72_000  # the cells of all the roses that a CPU works on at once
 
 # Reverse mode stores one array for each height and two for the root, in every batch. Above this
 # total, each batch is recomputed instead.

@@ -6,6 +6,7 @@ The fading of distant changes and the drag law follow the European Wind Atlas (T
 
 import contextlib
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxibl.core.arrays import along_ground, running_sum, stored
+from jaxibl.core.cleaning import clean_model
 from jaxibl.core.interface import NotPredictedError, StepModel
-from jaxibl.core.status import NO_VALUE, Status, flag
+from jaxibl.core.status import Status, flag
 from jaxibl.core.surface import adjustment_length, displacement_behind_edges, geostrophic_u_star
+from jaxibl.edges import Edges, solve_edges
 from jaxibl.sites import rotor
 from jaxibl.sites.upwind import Canopy, Rose
-from jaxibl.transects import Transect, profile_by_edge, transect
 
 AT_HEIGHT = ("speed", "rotor_speed", "shear", "friction_velocity", "eddy_viscosity", "displacement")
 BY_PLACE = ("local_z0", "far_z0", "land_share", "land_z0", "surface_stress", "equilibrium_height")
@@ -54,13 +57,15 @@ class Physics(NamedTuple):
 class _WedgeFlow(NamedTuple):
     """The air above each place, wedge by wedge."""
 
-    flow: Transect
+    edges: Edges
+    u_star: Array  # at the far end
     log_z0: Array  # faded
     displacement: Array
     unsettled: Array  # the part of the displacement that comes from changes close by
     canopy: Canopy | None  # with the axes of the wedges; None if the ground has no displacement
-    edge_status: Array  # of each change, from the far end
+    edge_status: Array  # of each change
     valid: Array  # by sector
+    failure: Array  # by sector, the bits of `NO_VALUE` that any step has
 
     def lift(self, z: Array) -> Array:
         """The displacement of each wedge's profile at the height z[..., place, sector].
@@ -76,8 +81,10 @@ class _WedgeFlow(NamedTuple):
         spare = (_MOST_LIFT - _FREE_LIFT) * room
         return self.displacement - excess + spare * jnp.tanh(excess / spare)
 
-    def speed(self, z: Array) -> Array:
-        return self.flow.velocity(z[..., None] - self.lift(z)).mean(axis=-1)
+    def profile(self, name: str, z: Array) -> tuple[Array, Array]:
+        """Return a profile's mean over each sector at z above the lift, and each edge's factor."""
+        values, factors = self.edges.profile(name, jnp.maximum(z, 0))
+        return (self.u_star * values).mean(axis=-1), factors
 
 
 @partial(jax.jit, static_argnames=("nodes", "only"))
@@ -131,25 +138,38 @@ def _wedge_flow(
 ) -> _WedgeFlow:
     blows = (geostrophic > 0) & (geostrophic < jnp.inf)
     geostrophic = jnp.where(blows, geostrophic, _STAND_IN)[..., None]
-    log_z0 = fade(rose.distance, rose.log_z0, physics.decay, physics.reach)
-    z0, model = jnp.exp(log_z0[..., ::-1]), physics.model
-    u_star = geostrophic_u_star(
-        geostrophic, z0[..., 0], physics.latitude, model.coefficients["kappa"]
-    )
-    flow = transect(0.0, edges=-rose.distance[..., ::-1], z0=z0, u_star1=u_star, model=model)
-    status = flow._steps.status
+    usable = jnp.isfinite(rose.log_z0.sum(axis=-1, keepdims=True))
+    faded = partial(fade, decay=physics.decay, reach=physics.reach)
+    log_z0 = stored(along_ground(faded, rose.distance, jnp.where(usable, rose.log_z0, 0)))
+    model, valid = clean_model(_for_many_edges(physics.model, log_z0.dtype), log_z0.dtype)
+    far_z0, kappa = jnp.exp(log_z0[..., -1]), model.coefficients["kappa"]
+    u_star = geostrophic_u_star(geostrophic, far_z0, physics.latitude, kappa)
+    edges = solve_edges(rose.distance, log_z0, model)
+
+    status = edges.status
     if rose.too_close is not None:
-        status |= flag(Status.TOO_CLOSE, rose.distance[..., ::-1] < rose.too_close)
+        status |= flag(Status.TOO_CLOSE, rose.distance < rose.too_close)
+    valid &= covered[:, None] & blows & (usable[..., 0] & jnp.isfinite(u_star)).all(axis=-1)
+    failure = jnp.bitwise_or.reduce(edges.failure, axis=-1)
     under = None if rose.d is None else Canopy(*(d[:, None, None] for d in canopy))
-    return _WedgeFlow(flow, log_z0, *_displacement(rose), under, status, covered[:, None] & blows)
+    return _WedgeFlow(edges, u_star, log_z0, *_displacement(rose), under, status, valid, failure)
+
+
+def _for_many_edges(model: StepModel, dtype: Any) -> StepModel:
+    """In float32, let the model stop its search early, if it can."""
+    if dtype == jnp.float32 and "quick" in model.description.settings:
+        return replace(model, settings=(*model.settings, ("quick", True)))
+    return model
 
 
 def fade(distance: Array, log_z0: Array, decay: ArrayLike, reach: ArrayLike) -> Array:
     """Weight each change in ln z0 by exp(−r/decay), tapered to 0 over the ray's far half."""
     taper = jnp.sin(jnp.pi * jnp.clip(1 - distance / reach, 0, 0.5)) ** 2
-    changes = jnp.diff(log_z0, axis=-1) * (jnp.exp(-distance / decay) * taper)
-    nearer = jnp.tri(log_z0.shape[-1], changes.shape[-1], -1, changes.dtype)
-    return log_z0[..., :1] + jnp.matmul(changes, nearer.T, precision="highest")  # beats `cumsum`
+    changes = jnp.diff(log_z0, axis=-1) * stored(jnp.exp(-distance / decay) * taper)
+    own = log_z0[..., :1]
+    faded = own + running_sum(changes)
+    # A point that stands on an edge has the ground ahead of it.
+    return jnp.concatenate([jnp.where(distance[..., :1] == 0, faded[..., :1], own), faded], axis=-1)
 
 
 def _weighted(distance: Array, values: Array, length: ArrayLike) -> Array:
@@ -181,14 +201,13 @@ def _surroundings(rose: Rose, local: Array, land: Array, air: _WedgeFlow) -> dic
 
 
 def _surface_stress(air: _WedgeFlow) -> Array:
-    u_star = air.flow.u_star2
-    known = air.valid & jnp.isfinite(u_star).all(axis=-1)
-    return jnp.where(known, (jnp.where(known[..., None], u_star, 0) ** 2).mean(axis=-1), jnp.nan)
+    stress = ((air.u_star * air.edges.friction_ratio()) ** 2).mean(axis=-1)
+    return jnp.where(air.valid & (air.failure == 0), stress, jnp.nan)
 
 
 def _equilibrium_height(rose: Rose, local: Array, air: _WedgeFlow, reach: float) -> Array:
     """The top of the lowest equilibrium layer that grows from other ground in each sector."""
-    depth = air.flow._steps.delta_e[..., ::-1]
+    depth = air.edges.delta_e
     other = jnp.abs(rose.log_z0[..., 1:] - local) > math.log(_OTHER_GROUND)
     other &= rose.distance < reach
     known = air.valid & ~jnp.isnan(depth).any(axis=(-2, -1))
@@ -200,27 +219,30 @@ def _at_height(
     air: _WedgeFlow, height: Array, diameter: Array, nodes: int, only: frozenset[str]
 ) -> dict[str, Array]:
     """The fields at one height above each place, with the axes (place, sector)."""
-    floor = (air.flow.local_z0 + (0 if air.canopy is None else air.canopy.own)).max(axis=-1)
+    floor = (air.edges.local_z0 + (0 if air.canopy is None else air.canopy.own)).max(axis=-1)
     clear = rotor.lowest_height(height, diameter) > floor
     valid = air.valid & clear & jnp.isfinite(height) & (diameter >= 0)
     height = jnp.where(valid, height, _STAND_IN)
     z = rotor.heights(height, jnp.where(valid, diameter, 0), nodes)
     lift = air.lift(height)
     above = height[..., None] - lift
-    speeds, factors = profile_by_edge(air.flow, above, "velocity")
-    speed = speeds.mean(axis=-1)
-    known = valid & jnp.isfinite(speed)  # rather than by the status, which is costly if unused
+    speed, factors = air.profile("velocity", above)
+    known = valid & (air.failure == 0)
 
     def usable(values: Array) -> Array:
         return jnp.where(known, values, 1)
 
-    fields = {"speed": usable(speed), "displacement": jnp.broadcast_to(lift, speeds.shape).mean(-1)}
+    fields = {
+        "speed": usable(speed),
+        "displacement": jnp.broadcast_to(lift, above.shape[:-1] + air.u_star.shape[-1:]).mean(-1),
+    }
     for name in sorted(only & {"friction_velocity", "eddy_viscosity"}):
         with contextlib.suppress(NotPredictedError):
-            fields[name] = getattr(air.flow, name)(above).mean(axis=-1)
+            fields[name] = air.profile(name, above)[0]
     if only & OVER_ROTOR:
         hub = nodes // 2
-        others = usable(air.speed(jnp.concatenate([z[:hub], z[hub + 1 :]])))
+        off_hub = jnp.concatenate([z[:hub], z[hub + 1 :]])
+        others = usable(air.profile("velocity", off_hub[..., None] - air.lift(off_hub))[0])
         u = jnp.concatenate([others[:hub], fields["speed"][None], others[hub:]])
         fields["shear"] = rotor.shear_exponent(z, u)
         fields["rotor_speed"] = jnp.where(diameter > 0, rotor.equivalent_speed(u), u[hub])
@@ -236,15 +258,15 @@ def _status(air: _WedgeFlow, z: Array, lift: Array, factors: Array) -> Array:
     below a turbine. So a caution counts only if the steps that carry it move the wind by 1 %.
     """
     air, z, lift, factors = lax.stop_gradient((air, z, lift, factors))
-    log_law = jnp.maximum(jnp.log(z)[..., None] - air.log_z0[..., ::-1], 0.1)
+    log_law = jnp.maximum(jnp.log(z)[..., None] - air.log_z0, 0.1)
     # Above its internal boundary layer, an edge's factor only swaps one log law for the other.
-    with_edge, without_edge = factors * log_law[..., 1:], log_law[..., :-1]
+    with_edge, without_edge = factors * log_law[..., :-1], log_law[..., 1:]
     effect = 2 * (with_edge - without_edge) / (with_edge + without_edge)
-    status = jnp.bitwise_or.reduce(air.flow.status, axis=-1) & NO_VALUE
+    status = air.failure
     for caution in _CAUTIONS:
         moved = jnp.abs(jnp.where(air.edge_status & int(caution) != 0, effect, 0).sum(axis=-1))
         if caution is Status.NEAR_FIELD:
             held_back = air.displacement - lift
-            moved += (jnp.abs(air.unsettled) + held_back) / (z * log_law[..., -1])
+            moved += (jnp.abs(air.unsettled) + held_back) / (z * log_law[..., 0])
         status |= flag(caution, moved.mean(axis=-1) > _NOTABLE)
     return status

@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxibl.core.arrays import stored
 from jaxibl.sites.blending import Blending, blended
 from jaxibl.sites.upwind import Canopy, Resolution, Rose, upwind
 
@@ -202,17 +203,21 @@ class Pyramid:
         ends, (along, across) = _ring_ends(resolution), _samples(resolution)
         radii = np.insert(ends[:-1] + np.diff(ends) * along[:, None], 0, _UNDERFOOT, axis=-1)
         turn = resolution.angle * (across[:, None, None, None] - 0.5)
-        east, north = upwind(direction[..., None] + jnp.asarray(turn, x.dtype))
+        east, north = stored(upwind(direction[..., None] + jnp.asarray(turn, x.dtype)))
         r = jnp.asarray(radii[:, None, None, None], x.dtype)
         x, y = x[:, None, None] + r * east, y[:, None, None] + r * north
         start, frame = self._copy_at(x, y, resolution)
 
+        i, j, up, across = _cell_of(frame, x, y)
+        south = start + i * frame.columns + j
+        south, north, up, across = stored((south, south + frame.columns, up, across))
+
         def read(flat: Array) -> Array:
-            def cell(row: Array, column: Array) -> Array:
-                index = start + row * frame.columns + column
+            def cell(index: Array) -> Array:
                 return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-            return _mean(_bilinear(cell, frame, x, y).reshape(-1, *x.shape[2:]))
+            rows = (_linear(cell(row), cell(row + 1), across) for row in (south, north))
+            return _mean(_linear(*rows, up).reshape(-1, *x.shape[2:]))
 
         log_z0, d = read(self.log_z0), None if self.d is None else read(self.d)[..., 1:]
         return Rose(
@@ -225,7 +230,7 @@ class Pyramid:
         Blurring turns an edge into several weak changes, which the model does not flag. So the
         edge is looked for in the map's own cells.
         """
-        east, north = upwind(direction[..., None])
+        east, north = stored(upwind(direction[..., None]))
         r = jnp.asarray(_SHARP_RADII, x.dtype)
         x, y = x[:, None, None] + r * east, y[:, None, None] + r * north
         start, frame = self._copy_at(x, y, resolution, slice(1))
@@ -305,9 +310,11 @@ def _blurred(raster: Array) -> Array:
     """Half as many cells around the same middle, with a rim that holds only the border."""
     down, across = (_SPLINES[count % 2] for count in raster.shape)
     rim = [(len(down) - 1,) * 2, (len(across) - 1,) * 2]
-    kernel = jnp.asarray(np.outer(down, across), raster.dtype)
     padded = jnp.pad(raster, rim, mode="edge")
-    return jax.lax.conv(padded[None, None], kernel[None, None], (2, 2), "VALID", "highest")[0, 0]
+    rows, columns = np.subtract(padded.shape, (len(down) - 1, len(across) - 1))
+    # Sums of slices take a tenth of the time of a convolution.
+    halved = stored(sum(w * padded[i : i + rows : 2] for i, w in enumerate(down.tolist())))
+    return stored(sum(w * halved[:, j : j + columns : 2] for j, w in enumerate(across.tolist())))
 
 
 def _linear(first: Array, second: Array, share: Array) -> Array:
@@ -327,8 +334,14 @@ def _bilinear(
     between: Callable[[Array, Array, Array], Array] = _linear,
 ) -> Array:
     """Interpolate between the values that `cell(row, column)` gives."""
+    i, j, up, across = _cell_of(frame, x, y)
+    south, north = (between(cell(k, j), cell(k, j + 1), across) for k in (i, i + 1))
+    return between(south, north, up)
+
+
+def _cell_of(frame: Frame, x: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+    """The row and column of the centre to the south-west, and how far beyond it a position lies."""
     row, column = frame.place(x, y)
     i = jnp.clip(row.astype(jnp.int32), 0, frame.rows - 2)
     j = jnp.clip(column.astype(jnp.int32), 0, frame.columns - 2)
-    south, north = (between(cell(k, j), cell(k, j + 1), column - j) for k in (i, i + 1))
-    return between(south, north, row - i)
+    return i, j, row - i, column - j
