@@ -19,7 +19,6 @@ All of this is bare: the lengths and the model must be valid, and results are in
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -91,19 +90,22 @@ def solve_edges(distance: Array, log_z0: Array, model: StepModel) -> Edges:
 
     The ground must not change at a distance of 0.
     """
-    logs = stored(along_ground(_roughness_of_steps, distance, log_z0))
-    ahead, behind, between, upwind = stored(tuple(map(jnp.exp, logs)))
+    *logs, log_z02 = stored(along_ground(_roughness_of_steps, distance, log_z0))
+    *lengths, z02 = stored([jnp.exp(log) for log in (*logs, log_z02)])
+    ahead, behind, upwind = (
+        {"x": distance, "z01": z01, "z02": z02, "strength": log_z02 - log_z01}
+        for z01, log_z01 in zip(lengths, logs, strict=True)
+    )
     model = with_new_axis(model)
-    solve = partial(solve_step, model, distance, z02=between)
+    solve = partial(solve_step, model)
     if model.description.at_depth:
-        blended = solve(upwind)
+        blended = solve(**upwind)
         depth, status = stored((blended.depth, blended.layer.status))
-        contrast = _contrast(distance, log_z0)
-        solve = partial(_at_depth, model, distance, between, depth, status, contrast)
-    pair = [_with_stored_root(solve(z01)) for z01 in (ahead, behind)]
+        solve = partial(_at_depth, model, depth, status, _contrast(distance, log_z0))
+    pair = [_with_stored_root(solve(**step)) for step in (ahead, behind)]
     # With one rank, the arrays stay aligned when `vmap` adds an axis.
     aligned = jax.tree.map(partial(lax.broadcast_to_rank, rank=log_z0.ndim), pair)
-    return Edges(*aligned, behind[..., 0])
+    return Edges(*aligned, behind["z01"][..., 0])
 
 
 def _with_stored_root(flow: Flow) -> Flow:
@@ -112,8 +114,8 @@ def _with_stored_root(flow: Flow) -> Flow:
 
 
 def _roughness_of_steps(distance: Array, log_z0: Array) -> tuple[Array, ...]:
-    """The logarithms of each edge's a_(j+1), a_j, s_j and e_j."""
-    means = mean_behind(distance, log_z0), _mean_ahead(distance, log_z0)
+    """The logarithms of each edge's a_(j+1), a_j, e_j and s_j."""
+    means = _mean_ahead(distance, log_z0), mean_behind(distance, log_z0)
     return log_z0[..., 1:], log_z0[..., :-1], *means
 
 
@@ -135,24 +137,24 @@ def _contrast(distance: Array, log_z0: Array) -> Array:
 
 
 def _at_depth(
-    model: StepModel, x: Array, z02: Array, depth: Array, status: Any, contrast: Array, z01: Array
+    model: StepModel, depth: Array, status: Array, contrast: Array, **step: Array
 ) -> Flow:
-    """The steps from `z01`, with the `depth` and the flags of the blended one.
+    """The `step` with the `depth` and the flags of the blended one.
 
     A given β bends the profile even without a step. So it fades out of steps that are weak beside
     the ground's `contrast`, and no step is the log law. A lone edge is never weak beside itself.
     """
     has_closure = model.closure is not None
-    model = model.closed(z01, z02)
+    model = model.closed(step["z01"], step["z02"])
     if "beta" in model.coefficients and "beta" in model.description.optional:
         full = jnp.clip(contrast, _NO_CHANGE**2, _FULL_BULGE**2)
-        share = jnp.minimum(jnp.log(z02 / z01) ** 2 / full, 1)
+        share = jnp.minimum(step["strength"] ** 2 / full, 1)
         faded = {"beta": share * model.coefficients["beta"]}
         model = replace(model, coefficients=model.coefficients | faded)
     if has_closure:
-        model, valid = clean_model(model, x.dtype)
+        model, valid = clean_model(model, depth.dtype)
         status |= flag(Status.INVALID, ~valid)
-    flow = solve_step(model, x, z01, z02, depth)
+    flow = solve_step(model, depth=depth, **step)
     return replace(flow, layer=flow.layer._replace(status=flow.layer.status | status))
 
 

@@ -80,7 +80,12 @@ class Flow:
 
 
 def solve_step(
-    model: StepModel, x: Array, z01: Array, z02: Array, depth: Array | None = None
+    model: StepModel,
+    x: Array,
+    z01: Array,
+    z02: Array,
+    depth: Array | None = None,
+    strength: Array | None = None,
 ) -> Flow:
     """The flow at the fetch x ≥ 0; with a `depth`, the one whose wind changes up to there.
 
@@ -91,6 +96,8 @@ def solve_step(
     if model.closure is not None:
         model, valid = clean_model(model.closed(z01, z02), x.dtype)
     model, step, valid = within_domain(model, {"x": x, "z01": z01, "z02": z02}, valid)
+    if model.description.defined is None:  # Otherwise some of the lengths may have been replaced.
+        step = step._replace(known_strength=strength)
     arguments = model, step, valid, depth
     solve = solve_layer if model.is_opaque else in_blocks(solve_layer, *arguments)
     return Flow.of(replace(model, settings=()), step, solve(*arguments))

@@ -36,10 +36,13 @@ class Step(NamedTuple):
     up: Surface
     down: Surface
     kappa: Array
+    known_strength: Any = None  # from a caller who has the logarithms already
 
     @property
     def strength(self) -> Array:
         """M = ln(z02/z01), positive from smooth to rough."""
+        if self.known_strength is not None:
+            return self.known_strength
         return -jnp.log(self.up.z0 / self.down.z0)
 
     @property

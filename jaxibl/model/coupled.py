@@ -77,7 +77,7 @@ def close(
     p = {name: value for name, value in constants.items() if name not in unused}
     z01, ratio, strength = step.up.z0, step.up.z0 / step.down.z0, step.strength
     uses_closure = own_closure or beta is None or a1 is None
-    status = flag(Status.EXTRAPOLATED, _beyond_fit(ratio, p) & uses_closure)
+    status = flag(Status.EXTRAPOLATED, _beyond_fit(strength, p) & uses_closure)
 
     beta = beta_closure(strength, p) if beta is None else beta
     a1 = a1_closure(ratio, strength, p) if a1 is None else a1
@@ -98,11 +98,12 @@ def close(
     return Case(c, a1, a1 * c_kappa, nearest, air, status, grows)
 
 
-def _beyond_fit(ratio: Array, p: Constants) -> Array:
+def _beyond_fit(strength: Array, p: Constants) -> Array:
     """Where a step is outside the closures' range. Equal roughness lengths are no step."""
 
     def outside(least: ArrayLike, greatest: ArrayLike) -> Array:
-        return (ratio < least / _SAME_RATIO) | (ratio > greatest * _SAME_RATIO)
+        lowest, highest = jnp.log(least / _SAME_RATIO), jnp.log(greatest * _SAME_RATIO)
+        return (-strength < lowest) | (-strength > highest)
 
     return outside(p["least_fitted_m"], p["greatest_fitted_m"]) & outside(1.0, 1.0)
 

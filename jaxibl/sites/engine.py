@@ -15,6 +15,7 @@ from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, num
 from jaxibl.sites.flow import BY_PLACE, FEW_LEVELS, OVER_ROTOR, Physics, sector_winds
 from jaxibl.sites.north import NorthGradient
 from jaxibl.sites.points import Points
+from jaxibl.sites.raster import Raster
 from jaxibl.sites.upwind import Canopy, Ground, Resolution, Rose, Wedges
 
 Fields = dict[str, Array]
@@ -132,9 +133,20 @@ def _batch(plan: ProgramShape, rows: Points, shared: SharedInputs, wedges: Wedge
     )
 
 
-@partial(jax.jit, static_argnames="resolution")
 def _prepared(ground: Ground, resolution: Resolution) -> Wedges:
-    return ground.prepared(resolution)
+    """What the roses of all points share. A map keeps it, since it takes as long as 500 points."""
+    if not isinstance(ground, Raster):
+        return ground.prepared(resolution)
+    if is_traced(ground):
+        return _pyramid(ground, resolution)
+    key = resolution, jnp.result_type(float)
+    if key not in ground.pyramids:
+        with jax.core.eval_context():  # even under `jit`, which must not keep a tracer here
+            ground.pyramids[key] = _pyramid(ground, resolution)
+    return ground.pyramids[key]
+
+
+_pyramid = jax.jit(Raster.prepared, static_argnums=1)
 
 
 @partial(jax.jit, static_argnames="resolution")

@@ -8,7 +8,7 @@ costs the same on any map, and changes smoothly as the point moves over speckled
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -106,6 +106,11 @@ class Raster:
     tiles: tuple[Cells, ...]
     classes: dict[Any, Array]  # each code's z0; an index counts the codes in ascending order
     blending: Blending = field(default="drag", metadata=_STATIC)
+
+    @cached_property
+    def pyramids(self) -> dict[Any, "Pyramid"]:
+        """A place to keep the results of `prepared`."""
+        return {}
 
     def _log_z0(self, tile: Cells, where: Any = ...) -> Array:
         values = tile.values[where]
