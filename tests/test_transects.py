@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxibl import DEFAULT, TUNED, Site, Status, baselines, solve, transect
-from jaxibl.transects import _FORGETTING
 
 INF = np.inf
 X = np.array([-50.0, 0.0, 2.0, 90.0, 450.0, 700.0, 1500.0, 30_000.0])
@@ -88,7 +87,7 @@ def test_two_edges_follow_the_formula_written_out():
 
     z = Z[2:, 0]
     behind = FOREST ** (500 / 700) * GRASS ** (200 / 700)
-    ahead = FOREST * (SEA / FOREST) ** ((200 / 700) ** _FORGETTING)
+    ahead = FOREST * (SEA / FOREST) ** ((200 / 700) ** 0.5)
     first = single(700, SEA, SEA, behind) / single(700, SEA, FOREST, behind)
     actual = flow([0, 500, INF], [SEA, FOREST, GRASS, GRASS], model="two_layer").velocity(Z)
     assert_allclose(actual[2:, 5], first * single(200, ahead, FOREST, GRASS), rtol=1e-9)

@@ -141,7 +141,7 @@ def _prepared(ground: Ground, resolution: Resolution) -> Wedges:
         return _pyramid(ground, resolution)
     key = resolution, jnp.result_type(float)
     if key not in ground.pyramids:
-        with jax.core.eval_context():  # even under `jit`, which must not keep a tracer here
+        with jax.ensure_compile_time_eval():  # even under `jit`, which must not keep a tracer here
             ground.pyramids[key] = _pyramid(ground, resolution)
     return ground.pyramids[key]
 
