@@ -48,7 +48,7 @@ def _near_wall(xi: Array | float, v: Array, p: Array) -> Array:
     """∫₀^ξ friction²/(s + p) ds."""
     e = 1 - v
     r = v - e * p
-    return r * r * jnp.log(1 + xi / p) + e * xi * (2 * r + e * (p + xi / 2))
+    return r * r * jnp.log((p + xi) / p) + e * xi * (2 * r + e * (p + xi / 2))
 
 
 @jax.custom_jvp
