@@ -36,10 +36,13 @@ class Step(NamedTuple):
     up: Surface
     down: Surface
     kappa: Array
+    known_strength: Any = None  # from a caller who has the logarithms already
 
     @property
     def strength(self) -> Array:
         """M = ln(z02/z01), positive from smooth to rough."""
+        if self.known_strength is not None:
+            return self.known_strength
         return -jnp.log(self.up.z0 / self.down.z0)
 
     @property
@@ -59,6 +62,7 @@ class Layer(NamedTuple):
     status: Array
     friction_ratio: Any = None  # u*2/u*1
     details: Mapping[str, Array] = {}  # whatever else the profile needs
+    top: Any = None  # the depth up to which the wind changes, if it is known and is not δi
 
 
 def clear_of_roughness(height: Array, z0: Array) -> tuple[Array, Array]:
