@@ -1,8 +1,8 @@
 """The wind behind any number of roughness changes, for transects and sites. This is ours.
 
-Edge j lies r_j upwind of the point, between the roughness a_j behind it and a_(j+1) ahead of it. With
-s = a_0 under the point, ln s_j the mean of ln z0 between edge j and the point, and U(Δ; a → b) the
-single-step profile for u*1 = 1 whose wind changes up to the depth Δ,
+Edge j lies r_j upwind of the point, between the roughness a_j behind it and a_(j+1) ahead of it.
+With s = a_0 under the point, ln s_j the mean of ln z0 between edge j and the point, and
+U(Δ; a → b) the single-step profile for u*1 = 1 whose wind changes up to the depth Δ,
 
     u(z) = (u*1/κ) ln(z/s) · Π_j U(Δ_j; a_(j+1) → s_j) / U(Δ_j; a_j → s_j)
 
@@ -104,8 +104,8 @@ def solve_edges(distance: Array, log_z0: Array, model: StepModel) -> Edges:
         solve = partial(_at_depth, model, depth, status, _contrast(distance, log_z0))
     pair = [_with_stored_root(solve(**step)) for step in (ahead, behind)]
     # With one rank, the arrays stay aligned when `vmap` adds an axis.
-    aligned = jax.tree.map(partial(lax.broadcast_to_rank, rank=log_z0.ndim), pair)
-    return Edges(*aligned, behind["z01"][..., 0])
+    with_edge, without_edge = jax.tree.map(partial(lax.broadcast_to_rank, rank=log_z0.ndim), pair)
+    return Edges(with_edge, without_edge, behind["z01"][..., 0])
 
 
 def _with_stored_root(flow: Flow) -> Flow:

@@ -102,7 +102,7 @@ def other_names() -> Iterator[str]:
     """An entry for each public name that the first page lacks, and for what calls only return."""
     page = (ROOT / "docs/reference/api.md").read_text("utf-8")
     leading = {f"jaxibl.{name}" for name in re.findall(r"(?m)^- `([\w.]+)`$", page)}
-    public = []
+    public: list[Any] = []
     for module in public_modules(jaxibl):
         members = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
         members = {name: each for name, each in members.items() if not inspect.ismodule(each)}

@@ -144,7 +144,7 @@ def _layer(step: Step, solver: str = "newton", quick: bool = False, **options: A
 
 
 def _table(options: dict[str, Any]) -> Any:
-    """The polynomial that guesses the root, if the constants are a preset's and β is its closure's."""
+    """The polynomial that guesses the root, if a preset gives the constants and β."""
     preset = None if "beta" in options else options.get("preset")
     return next((table for table in TABLES if table["constants"] == preset), None)
 

@@ -213,16 +213,16 @@ class Pyramid:
         x, y = x[:, None, None] + r * east, y[:, None, None] + r * north
         start, frame = self._copy_at(x, y, resolution)
 
-        i, j, up, across = _cell_of(frame, x, y)
+        i, j, up, right = _cell_of(frame, x, y)
         south = start + i * frame.columns + j
-        south, north, up, across = stored((south, south + frame.columns, up, across))
+        south, north, up, right = stored((south, south + frame.columns, up, right))
 
         def read(flat: Array) -> Array:
             def cell(index: Array) -> Array:
                 return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-            rows = (_linear(cell(row), cell(row + 1), across) for row in (south, north))
-            return _mean(_linear(*rows, up).reshape(-1, *x.shape[2:]))
+            below, above = (_linear(cell(row), cell(row + 1), right) for row in (south, north))
+            return _mean(_linear(below, above, up).reshape(-1, *x.shape[2:]))
 
         log_z0, d = read(self.log_z0), None if self.d is None else read(self.d)[..., 1:]
         return Rose(
@@ -317,7 +317,7 @@ def _blurred(raster: Array) -> Array:
     rim = [(len(down) - 1,) * 2, (len(across) - 1,) * 2]
     padded = jnp.pad(raster, rim, mode="edge")
     rows, columns = np.subtract(padded.shape, (len(down) - 1, len(across) - 1))
-    # Sums of slices take a tenth of the time of a convolution.
+    # On a CPU, sums of slices are several times quicker than a convolution.
     halved = stored(sum(w * padded[i : i + rows : 2] for i, w in enumerate(down.tolist())))
     return stored(sum(w * halved[:, j : j + columns : 2] for j, w in enumerate(across.tolist())))
 

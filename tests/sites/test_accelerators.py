@@ -66,7 +66,7 @@ def test_a_site_gives_the_same_winds_in_an_accelerators_batches(monkeypatch):
 
     def speedups():
         calls = []
-        x, mast = np.linspace(0, 5000, 600), (1000, 0, 10)
+        x, mast = np.linspace(0, 5000, 900), (1000, 0, 10)
         result = site.speedups(x, 0, 100, mast=mast, progress=lambda *at: calls.append(at))
         return result.speedup, len(calls)
 
