@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jaxibl.core.batches import in_batches
 from jaxibl.core.roots import ROOT
 
-BLOCK = 32768
-FEWEST = 16 * BLOCK  # Fewer elements gain too little for the longer tracing.
+BLOCK = 65536
+FEWEST = 8 * BLOCK  # Fewer elements gain too little for the longer tracing.
 
 
 def in_blocks(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
