@@ -32,7 +32,7 @@ _LAST_STEP = 0.2  # in ln ze: the largest that counts as converged; it leaves an
 _NOTABLE = {Status.TOO_CLOSE: 0.5, Status.EXTRAPOLATED: 0.1}  # the share of the drag that flags
 _ALIKE = 0.2  # in ln z0: a patch this close to the log mean starts to lose its own length
 _SHORTEST = 250.0  # times its z0: about the length at which a rough patch drags the most
-_SHORT = 60.0  # times its z0: about the length up to which a whole patch is too close to its edge
+_SHORT = 80.0  # times its z0: up to this length, most of a patch is too close to its edge
 _TRACE = 1e-4  # of the area
 
 
