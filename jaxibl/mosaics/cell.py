@@ -29,10 +29,9 @@ from jaxibl.mosaics.patches import Patches, cell_axes, clean_patches
 
 _STRESS_NODES, _WIND_NODES = 2, 8
 _LAST_STEP = 0.2  # in ln ze: the largest that counts as converged; it leaves an error of 0.01
-_NOTABLE = {Status.TOO_CLOSE: 0.5, Status.EXTRAPOLATED: 0.1}  # the share of the drag that flags
 _ALIKE = 0.2  # in ln z0: a patch this close to the log mean starts to lose its own length
 _SHORTEST = 250.0  # times its z0: about the length at which a rough patch drags the most
-_SHORT = 80.0  # times its z0: up to this length, most of a patch is too close to its edge
+_NEAREST = 60.0  # times the greater z0: about x_c, within which a point is too close to its edge
 _TRACE = 1e-4  # of the area
 
 
@@ -45,8 +44,8 @@ class Cell(Result):
         z0: The cell's roughness length.
         stress_ratio: Each patch's mean surface stress over the cell's, along the last axis.
             It is 1 for padding that has no roughness or no length.
-        status: The bits of `Status`. `TOO_CLOSE` means that over half of the drag is on patches
-            too short for the model, `EXTRAPOLATED` that over a tenth is beyond its closures, and
+        status: The bits of `Status`. `TOO_CLOSE` means that over half of the drag lies too close
+            to an edge for the model, `EXTRAPOLATED` that over a tenth is beyond its closures, and
             `LOG_MEAN` that `z0` is held at the log mean.
     """
 
@@ -131,17 +130,17 @@ def _effective_roughness(given: dict[str, Any], model: StepModel) -> Cell:
     left_over = jnp.where(excess > 0, jnp.minimum(_imbalance(stress, patches) / slope, excess), 0)
     z0 *= jnp.exp(-jax.lax.stop_gradient(left_over))
 
-    short = length < _SHORT * jnp.maximum(patches.z0, z0[..., None])
-    flags = flow.layer.status | flag(Status.TOO_CLOSE, short)
+    nearest = _NEAREST * jnp.maximum(patches.z0, z0[..., None])
+    too_close = patches.mean(stress * jnp.minimum(nearest / length, 1)) / mean
 
     def share_of_drag(bits: int) -> Array:
-        return patches.mean(jnp.where(flags & bits > 0, by_node, 0).sum(axis=0)) / mean
+        return patches.mean(jnp.where(flow.layer.status & bits > 0, by_node, 0).sum(axis=0)) / mean
 
     converged &= share_of_drag(Status.NOT_CONVERGED) == 0
     status = flag(Status.NOT_CONVERGED, ~converged)
     status |= flag(Status.LOG_MEAN, converged & (root < patches.log_mean - 0.01))
-    for caution, share in _NOTABLE.items():
-        status |= flag(caution, share_of_drag(caution) > share)
+    status |= flag(Status.TOO_CLOSE, too_close > 0.5)
+    status |= flag(Status.EXTRAPOLATED, share_of_drag(Status.EXTRAPOLATED) > 0.1)
     valid &= share_of_drag(Status.INVALID) == 0
     known, stress = valid & converged, jnp.where(patches.real, stress / mean[..., None], 1)
     return Cell(
