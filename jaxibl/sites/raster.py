@@ -315,11 +315,9 @@ def _blurred(raster: Array) -> Array:
     """Half as many cells around the same middle, with a rim that holds only the border."""
     down, across = (_SPLINES[count % 2] for count in raster.shape)
     rim = [(len(down) - 1,) * 2, (len(across) - 1,) * 2]
+    kernel = jnp.asarray(np.outer(down, across), raster.dtype)
     padded = jnp.pad(raster, rim, mode="edge")
-    rows, columns = np.subtract(padded.shape, (len(down) - 1, len(across) - 1))
-    # On a CPU, sums of slices are several times quicker than a convolution.
-    halved = stored(sum(w * padded[i : i + rows : 2] for i, w in enumerate(down.tolist())))
-    return stored(sum(w * halved[:, j : j + columns : 2] for j, w in enumerate(across.tolist())))
+    return jax.lax.conv(padded[None, None], kernel[None, None], (2, 2), "VALID", "highest")[0, 0]
 
 
 def _linear(first: Array, second: Array, share: Array) -> Array:
