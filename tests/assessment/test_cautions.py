@@ -103,6 +103,9 @@ def test_a_maps_contours_give_the_relief_and_the_report_starts_with_it(tmp_path)
     )
     result = assess(tmp_path / "hill.map")
     assert list(result.turbines.warnings) == ["", "relief"]
+    by_site = assess(jaxibl.read_site(tmp_path / "hill.map")).turbines
+    assert by_site.air_density.tolist() == result.turbines.air_density.tolist()
+    assert by_site.air_density[0] < by_site.air_density[1] < 1.225  # The first stands higher.
     result.write(tmp_path / "out", title="Hill <farm>")
     page = (tmp_path / "out/report.html").read_text("utf-8").split("<body>")[1]
     parts = "Hill &lt;farm&gt;", "150 m below", "GWh", "B&nbsp;<sup"
