@@ -437,16 +437,20 @@ class Site:
         return x, y
 
 
-jax.tree_util.register_dataclass(
-    Site,
-    data_fields=[
-        each.name
-        for each in dataclasses.fields(Site)
-        if each.name not in _STATIC + _OUTSIDE_THE_TREE
-    ],
-    meta_fields=_STATIC,
-    drop_fields=_OUTSIDE_THE_TREE,
-)
+_TRACED = [f.name for f in dataclasses.fields(Site) if f.name not in _STATIC + _OUTSIDE_THE_TREE]
+
+
+def _flatten(site: Site) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+    children = [(jax.tree_util.GetAttrKey(name), getattr(site, name)) for name in _TRACED]
+    return children, tuple(getattr(site, name) for name in _STATIC)
+
+
+def _unflatten(static: tuple[Any, ...], children: Any) -> Site:
+    return Site(**dict(zip([*_STATIC, *_TRACED], [*static, *children], strict=True)))
+
+
+# In JAX 0.8, `register_dataclass` cannot leave fields out of the tree.
+jax.tree_util.register_pytree_with_keys(Site, _flatten, _unflatten)
 
 
 @jax.jit
