@@ -67,7 +67,7 @@ def test_whole_years_have_equal_weights_with_a_leap_day_too():
 
 @pytest.mark.parametrize(("days", "weighted"), [(10, True), (9, False)])
 def test_a_month_needs_ten_days_with_a_direction(days, weighted):
-    lost = (YEAR.time >= np.datetime64("2030-03-01") + days) & (
+    lost = (YEAR.time >= np.datetime64("2030-03-01") + np.timedelta64(days, "D")) & (
         YEAR.time < np.datetime64("2030-04")
     )
     mast = mast_of(np.s_[:], YEAR._replace(direction=np.where(lost, np.nan, YEAR.direction)))

@@ -97,7 +97,8 @@ def _month(time: Times) -> NDArray[np.int64]:
 def _month_lengths(time: Times) -> Floats:
     """In seconds. February has its mean length in these years, so whole years need no factor."""
     years = np.unique(time[~np.isnat(time) & (_month(time) == 1)].astype("datetime64[Y]"))
-    days = ((years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")).astype(float)
+    following = years + np.timedelta64(1, "Y")
+    days = (following.astype("datetime64[D]") - years.astype("datetime64[D]")).astype(float)
     february = days.mean() - 337 if years.size else 28
     return _DAY * np.array([31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
