@@ -1,9 +1,6 @@
 """Sites from files: maps of z0 or of land cover, and tables of roughness by sector."""
 
-import codecs
-import dataclasses
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +14,15 @@ from jaxibl.maps.land_cover import (
     roughness_columns,
     with_tree_height,
 )
+from jaxibl.maps.opening import open_map
 from jaxibl.maps.positions import Position, parse_position
-from jaxibl.maps.projections import GIVE_CRS, Georeference, label
-from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile, joined, open_gdal, read_surfer_text
+from jaxibl.maps.projections import GIVE_CRS, Georeference
+from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile
 from jaxibl.maps.tiling import Lattice, MapOnPlane, nest
 from jaxibl.maps.turbines import POSITION_NAMES, positions
 from jaxibl.notes import note, warn
 from jaxibl.sites import Site
-from jaxibl.sites.build import WATER_Z0, looks_like_degrees
+from jaxibl.sites.build import WATER_Z0
 from jaxibl.tables.headings import DIRECTION_NAMES
 from jaxibl.tables.options import TableOptions, table_options, take_keywords
 from jaxibl.tables.table import read_table
@@ -106,13 +104,8 @@ def read_map(
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
     checked = Site.from_uniform(WATER_Z0, **known)  # Refuse bad settings before reading the map.
-    path, *others = map(Path, [path] if isinstance(path, str | Path) else path)
-    if others and any(each.suffix.lower() == ".map" for each in (path, *others)):
-        raise InputError("a WAsP .map has no border, so it is no tile; join the lines in one file")
-    with ExitStack() as opened:
-        files = [opened.enter_context(_open(p, variable, bool(table))) for p in (path, *others)]
-        files = [dataclasses.replace(file, crs=_projection(file, given)) for file in files]
-        raster = joined(files) if others else files[0]
+    with open_map(path, given, variable, bool(table)) as raster:
+        path = raster.path
         frame = _frame(raster, given or raster.crs, places)
         view = MapOnPlane(raster, frame.plane)
         lattices = _lattices(view, _located(view, frame, places), checked.reach, extent, margin)
@@ -139,55 +132,6 @@ def read_map(
         x, y, elevation = raster.contours
         relief = Relief(*projections.transform(raster.crs, frame.plane, x, y), elevation)
     return site.replace(class_names=names, relief=relief), frame
-
-
-def _open(path: Path, variable: str | None, of_classes: bool) -> AbstractContextManager[MapFile]:
-    """Choose the reader by how the file starts."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(64).removeprefix(codecs.BOM_UTF8).lstrip()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if start.startswith(b"CDF") or (start.startswith(b"\x89HDF") and path.suffix != ".kea"):
-        from jaxibl.maps.netcdf_maps import open_netcdf
-
-        return open_netcdf(path, variable, of_classes)
-    if variable is not None:
-        raise InputError(Option("variable"), f" is for netCDF, which {path} is not")
-    if start.upper().startswith(b"DSAA"):
-        return nullcontext(read_surfer_text(path))
-    if path.suffix.lower() == ".map" and not start.startswith(b"RUU CROSS"):  # that is PCRaster
-        from jaxibl.maps.wasp_maps import read_wasp_map
-
-        return nullcontext(read_wasp_map(path))
-    return open_gdal(path)
-
-
-def _projection(raster: MapFile, given: CRS | None) -> CRS | None:
-    """The map's own projection if it fits the coordinates, and else the user's."""
-    path, own = raster.path, raster.crs
-    west, south, east, north = raster.bounds
-    x, y = (west + east) / 2, (south + north) / 2
-    rows, columns = raster.shape
-    axes = np.linspace(west, east, columns + 1), np.linspace(south, north, rows + 1)
-    if looks_like_degrees(*axes) and not (own and own.is_geographic):
-        if given and given.is_geographic:
-            return given
-        raise InputError(
-            f"{path} seems to be in degrees; if it is, give ", Option("crs", "EPSG:4326")
-        )
-    if own and projections.is_on_earth(own, x, y):
-        if given and given != own:
-            note(f"{path} is in {label(own)}, and is reprojected to {label(given)}")
-        return own
-    crs = given or own
-    if crs is None or projections.is_on_earth(crs, x, y):
-        return crs
-    if prefixed := not given and projections.with_zone_prefix(crs, x):
-        warn(f"{path}: its eastings are taken to start with the number of the UTM zone")
-        return prefixed
-    problem = f"{path} lies around {Position(x, y)}, which is nowhere in {label(crs)}"
-    raise InputError(f"{problem}; give its true projection with ", _CRS)
 
 
 def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -> Georeference:
