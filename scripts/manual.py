@@ -1,73 +1,89 @@
-"""The MkDocs hooks that make the manual's site from pages that also read well in the repository.
+"""Build the manual's site from pages that also read well in the repository.
 
-They make the README the home page, fill in the two references, give a page to each file that the
-manual links to outside docs/, and typeset the equations.
+    python -m scripts.manual build --strict   # writes build/site, and fails on a broken link
+    python -m scripts.manual serve
+
+The arguments are Zensical's. Zensical reads only one folder, so the pages are first copied to
+build/pages. There the README is the home page, the references are filled in, and each file that the
+manual links to outside docs/ has a page. `serve` shows these copies, so restart it after an edit.
 """
 
 import html
 import inspect
 import posixpath
 import re
+import shutil
+import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import griffe
+import markdown
 import typer
 from latex2mathml.converter import convert
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.files import File, Files
-from mkdocs.structure.pages import Page
 
 import jaxibl
 from jaxibl.cli import app
 
 ROOT = Path(__file__).parents[1]
+PAGES = ROOT / "build/pages"
 LINK = re.compile(r"(?<=\]\()(?!http)[^)#\s]+")
+LISTED_NAME = re.compile(r"(?m)^- `([\w.]+)`$")
 
 
-def on_files(files: Files, config: MkDocsConfig) -> Files:
-    """Add the README, and the other files of the repository that the pages link to."""
-    pages = ["README.md", *(f"docs/{file.src_uri}" for file in files.documentation_pages())]
-    linked = {
-        resolve(page, link)
-        for page in pages
-        for link in LINK.findall((ROOT / page).read_text("utf-8"))
-    }
-    for path in sorted({"README.md", *linked}):
+def gather_pages(folder: Path) -> None:
+    """Replace the folder's contents with the site's pages and figures."""
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(ROOT / "docs", folder)
+    pages = ["README.md", *(p.relative_to(ROOT).as_posix() for p in ROOT.glob("docs/**/*.md"))]
+    linked = {resolve(page, link) for page in pages for link in LINK.findall(read(page))}
+    for page in pages:
+        (folder / site_path(page)).write_text(site_page(page), "utf-8")
+    for path in linked - {"README.md"}:
         if not path.startswith("docs/"):
-            files.append(File.generated(config, site_path(path), content=as_page(path)))
-    return files
+            target = folder / site_path(path)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_text(source_page(path), "utf-8")
 
 
-def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
-    """Point the links at the site's own pages, and fill in the references."""
-    here = page.file.src_uri
-    if not here.startswith("source/"):
-        origin = "README.md" if here == "index.md" else f"docs/{here}"
-        folder = posixpath.dirname(here) or "."
-        markdown = LINK.sub(
-            lambda link: posixpath.relpath(site_path(resolve(origin, link[0])), folder), markdown
-        )
-    if here == "reference/api.md":
-        markdown = re.sub(r"(?m)^- `([\w.]+)`$", r"::: jaxibl.\1\n", markdown)
-    if here == "reference/other-names.md":
-        markdown = "\n\n".join([markdown, *other_names()])
-    if here == "reference/commands.md":
-        markdown = "\n\n".join([markdown, *command_reference()])
-    return re.sub(r"(?ms)^```math\n(.*?)^```", r"$$\n\1$$", markdown)
+def site_page(page: str) -> str:
+    """A page whose links lead to the site's own pages, with its reference filled in."""
+    folder = posixpath.dirname(site_path(page)) or "."
+    text = LINK.sub(
+        lambda link: posixpath.relpath(site_path(resolve(page, link[0])), folder), read(page)
+    )
+    text = re.sub(r"(?m)^> The \[built manual\].*\n", "", text)  # for readers of the repository
+    if page == "docs/reference/api.md":
+        text = LISTED_NAME.sub(r"::: jaxibl.\1\n    options: {toc_label: \1}\n", text)
+    if page == "docs/reference/other-names.md":
+        text = "\n\n".join([text, *other_names()])
+    if page == "docs/reference/commands.md":
+        text = "\n\n".join([text, *command_reference()])
+    return re.sub(r"(?ms)^```math\n(.*?)^```", r"$$\n\1$$", text)
 
 
-def on_page_content(content: str, **_: Any) -> str:
+class MathML(markdown.Extension):
     """Turn LaTeX into MathML, which browsers typeset without a script."""
 
-    def typeset(match: re.Match[str]) -> str:
-        display = "block" if match[1] == "[" else "inline"
-        latex = re.sub(r"\\ln(?= )", r"\\ln\\,", html.unescape(match[2]))  # It would get no space.
-        return convert(latex, display=display)
+    def extendMarkdown(self, md: markdown.Markdown) -> None:
+        md.postprocessors.register(Typesetter(md), "mathml", 0)
 
-    return re.sub(r'(?s)(?<=class="arithmatex">)\\([(\[])(.*?)\\[)\]](?=</)', typeset, content)
+
+class Typesetter(markdown.postprocessors.Postprocessor):
+    """Convert the LaTeX that Arithmatex has marked in a page's HTML."""
+
+    def run(self, text: str) -> str:
+        return re.sub(r'(?s)(?<=class="arithmatex">)\\([(\[])(.*?)\\[)\]](?=</)', typeset, text)
+
+
+def typeset(match: re.Match[str]) -> str:
+    display = "block" if match[1] == "[" else "inline"
+    latex = html.unescape(match[2])
+    latex = re.sub(r"\\ln(?= |\\frac)", r"\\ln\\,", latex)  # MathML would leave no space after it.
+    return convert(latex, display=display)
 
 
 class FenceDoctests(griffe.Extension):
@@ -77,6 +93,10 @@ class FenceDoctests(griffe.Extension):
         if obj.docstring:
             doctest = r"(?m)^( *)>>> .*(?:\n.+)*"
             obj.docstring.value = re.sub(doctest, r"\1```pycon\n\g<0>\n\1```", obj.docstring.value)
+
+
+def read(path: str) -> str:
+    return (ROOT / path).read_text("utf-8")
 
 
 def resolve(page: str, link: str) -> str:
@@ -91,17 +111,15 @@ def site_path(path: str) -> str:
     return path.removeprefix("docs/") if path.startswith("docs/") else f"source/{path}.md"
 
 
-def as_page(path: str) -> str:
+def source_page(path: str) -> str:
     """A file of the repository as Markdown."""
-    file = ROOT / path
-    text = file.read_text("utf-8")
-    return text if file.suffix == ".md" else f"# {path}\n\n````{file.suffix[1:]}\n{text}````\n"
+    text, suffix = read(path), Path(path).suffix
+    return text if suffix == ".md" else f"# {path}\n\n````{suffix[1:]}\n{text}````\n"
 
 
 def other_names() -> Iterator[str]:
     """An entry for each public name that the first page lacks, and for what calls only return."""
-    page = (ROOT / "docs/reference/api.md").read_text("utf-8")
-    leading = {f"jaxibl.{name}" for name in re.findall(r"(?m)^- `([\w.]+)`$", page)}
+    leading = {f"jaxibl.{name}" for name in LISTED_NAME.findall(read("docs/reference/api.md"))}
     public: list[Any] = []
     for module in public_modules(jaxibl):
         members = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
@@ -152,3 +170,8 @@ def plain(text: str) -> str:
     """Help text as Markdown that shows it as written, with the options set as code."""
     escaped = re.sub(r"[\\*\[\]$]", r"\\\g<0>", html.escape(text, quote=False))
     return re.sub(r"--[a-z][\w-]*", r"`\g<0>`", escaped)
+
+
+if __name__ == "__main__":
+    gather_pages(PAGES)
+    sys.exit(subprocess.call([sys.executable, "-m", "zensical", *sys.argv[1:]], cwd=ROOT))

@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 from map_files import geotiff
 from typer.testing import CliRunner
 
+import jaxibl
 from jaxibl.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -94,3 +96,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings
             ]
+
+
+def test_the_sites_navigation_lists_every_page():
+    parts = tomllib.loads((ROOT / "zensical.toml").read_text("utf-8"))["project"]["nav"]
+    entries = [entry for part in parts for pages in part.values() for entry in pages]
+    listed = {f"docs/{page}" for entry in entries for page in entry.values()}
+    assert listed == {"docs/index.md", *map(name, PAGES[1:])}
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {jaxibl.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
