@@ -11,6 +11,7 @@ from jaxibl.errors import worded
 
 _log = logging.getLogger("jaxibl")
 _collectors: ContextVar[tuple[list["Note"], ...]] = ContextVar("collectors", default=())
+_muted: ContextVar[bool] = ContextVar("muted", default=False)
 
 
 class Level(IntEnum):
@@ -55,7 +56,7 @@ def warn(*parts: object, topic: str = "input") -> None:
 
 def tell(notes: Iterable[Note]) -> None:
     """Log the notes, and add them to whatever is `collecting`."""
-    for each in notes:
+    for each in () if _muted.get() else notes:
         _log.log(each.level, "%s", each.text, extra={"note": each})
         for collected in _collectors.get():
             if each not in collected:
@@ -71,3 +72,13 @@ def collecting() -> Iterator[list[Note]]:
         yield collected
     finally:
         _collectors.reset(token)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Tell nothing inside, as when a file is read again whose notes have been told."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)

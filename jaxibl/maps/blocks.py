@@ -37,21 +37,21 @@ def in_blocks(
     >>> in_blocks(block, {"y": (1, 1), "x": (2, 1)}, {"sum": Layer(int)})["sum"].values.tolist()
     [[0, 1, 2], [1, 2, 3]]
     """
-    record = np.dtype(
-        [(name, dtype, (*sizes.values(),)) for name, (dtype, sizes) in layers.items()]
-    )
+    fields = [(name, dtype, tuple(sizes.values())) for name, (dtype, sizes) in layers.items()]
+    record = np.dtype(fields)
     records = dask.array.map_blocks(
-        partial(_records, function, record),
+        partial(_records, record),
+        dask.delayed(function, traverse=False),  # A cluster sends it to each worker only once.
         chunks=tuple(chunks.values()),
         meta=np.empty((0, 0), record),
-        name=f"jaxibl-{uuid.uuid4().hex}",  # Dask would hash the function, but not its files.
+        name=f"jaxibl-{uuid.uuid4().hex}",
     )
     return xarray.Dataset(
         {name: ((*chunks, *layer.sizes), records[name]) for name, layer in layers.items()}
     )
 
 
-def _records(function: BlockFunction, record: np.dtype, block_info: Any = None) -> NDArray[Any]:
+def _records(record: np.dtype, function: BlockFunction, block_info: Any = None) -> NDArray[Any]:
     """A block with all its variables in one array, so that Dask computes them together."""
     place = block_info[None]
     records = np.empty(place["chunk-shape"], record)

@@ -30,20 +30,7 @@ def z0_tiles(
     if not unit and size == 1:
         widest = view.strips(lattices[-1]._replace(samples=1))
         _refuse_codes_given_as_z0(raster, np.concatenate([strip[0, :, :, 0] for strip in widest]))
-    tiles, has_water = [], False
-    for lattice in lattices:
-        z0, d = [], []
-        for strip in view.strips(lattice):
-            values = strip[0] * size
-            _check_z0(raster, values)
-            has_water |= bool((values == 0).any())
-            log_z0 = np.log(np.where(values == 0, WATER_Z0, values))
-            z0.append(np.exp(blended(_mean, log_z0, lattice.cell, blending)))
-            d += [_displacement(raster, layer, np.isnan(values)) for layer in strip[1:]]
-        tiles.append(Tile(np.concatenate(z0), *lattice.centres(), _joined_displacements(d)))
-    if has_water:
-        note(f"{raster.path}: cells with z0 = 0 are taken as water, {WATER_Z0} m")
-    return tiles
+    return [_z0_tile(view, lattice, size, blending) for lattice in lattices]
 
 
 def class_tiles(
@@ -51,33 +38,16 @@ def class_tiles(
 ) -> tuple[list[Tile], dict[int, Any]]:
     """Each cell's code, or the share of each class in it, and the z0 of the classes that occur."""
     raster, table = view.raster, np.array(sorted(classes.z0), float)
-    class_d = np.array([*(classes.d.get(int(code), 0.0) for code in table), np.nan])
+    class_d = _class_displacements(classes)
     if len(raster.units) > 1 and classes.trees:
         raise InputError(_TREE_HEIGHT, f" cannot be used: {raster.path} holds displacement heights")
     if len(raster.units) > 1 and np.nansum(class_d):
         warn(f"{raster.path} holds displacement heights, so the classes' are not used")
-    no_data = classes.no_data if classes.sea is None else (*classes.no_data, 0)
-    read, filled = [], False
-    for lattice in lattices:
-        index, d = [], []
-        for strip in view.strips(lattice):
-            codes = strip[0]
-            if raster.nodata in classes.z0 and (blank := np.isnan(codes)).any():
-                codes, filled = np.where(blank, raster.nodata, codes), True
-            codes = np.where(np.isin(codes, no_data), np.nan, codes)
-            index.append(_class_indices(raster, codes, table))
-            if len(strip) > 1:
-                d.append(_displacement(raster, strip[1], np.isnan(codes)))
-            elif np.nansum(class_d):
-                d.append(_mean(class_d[index[-1]]))
-        cells = np.concatenate(index)
-        if lattice is not lattices[-1] and (cells == table.size).all():
-            continue  # A coarser lattice knows the nearest cell.
-        if classes.sea is not None:
-            _fill_open_sea(cells, int(np.searchsorted(table, classes.sea)), table.size)
-        read.append((lattice, cells, _joined_displacements(d)))
-    if filled:
-        note(f"{raster.path}: its no-data, {raster.nodata:g}, is taken as that class")
+    read = [
+        (lattice, *found)
+        for lattice in lattices
+        if (found := _class_samples(view, lattice, classes, coarsest=lattice is lattices[-1]))
+    ]
     used = np.unique(np.concatenate([np.unique(cells) for _, cells, _ in read]))
     if not (used := used[used < table.size]).size:
         raise InputError(f"{raster.path} holds nothing but no-data here")
@@ -89,6 +59,78 @@ def class_tiles(
         for at, cells, d in read
     ]
     return tiles, {int(code): classes.z0[int(code)] for code in table[used]}
+
+
+def roughness_tile(
+    view: MapOnPlane,
+    lattice: Lattice,
+    classes: Classes | None,
+    unit: str | None,
+    blending: Blending,
+    coarsest: bool,
+) -> Tile | None:
+    """The blended z0 of each cell, of a map of either kind that has already been checked.
+
+    Of land cover, a lattice that is all no-data gives None, unless it is the `coarsest`.
+    """
+    if classes is None:
+        return _z0_tile(view, lattice, _unit_size(view.raster, 0, unit), blending)
+    if not (found := _class_samples(view, lattice, classes, coarsest)):
+        return None
+    index, d = found
+    table = np.log([*(float(classes.z0[code]) for code in sorted(classes.z0)), np.nan])
+    log_z0 = blended(lambda a: _mean(np.float32(a)[index]), table, lattice.cell, blending)
+    return Tile(np.exp(log_z0), *lattice.centres(), d)
+
+
+def _z0_tile(view: MapOnPlane, lattice: Lattice, unit_size: float, blending: Blending) -> Tile:
+    raster, z0, d, has_water = view.raster, [], [], False
+    for strip in view.strips(lattice):
+        values = strip[0] * unit_size
+        _check_z0(raster, values)
+        has_water |= bool((values == 0).any())
+        log_z0 = np.log(np.where(values == 0, WATER_Z0, values))
+        z0.append(np.exp(blended(_mean, log_z0, lattice.cell, blending)))
+        d += [_displacement(raster, layer, np.isnan(values)) for layer in strip[1:]]
+    if has_water:
+        note(f"{raster.path}: cells with z0 = 0 are taken as water, {WATER_Z0} m")
+    return Tile(np.concatenate(z0), *lattice.centres(), _joined_displacements(d))
+
+
+def _class_samples(
+    view: MapOnPlane, lattice: Lattice, classes: Classes, coarsest: bool
+) -> tuple[Any, Floats | None] | None:
+    """Return index[row, column, sample] into the sorted codes, and each cell's displacement.
+
+    A lattice that is all no-data gives None if a coarser one knows the nearest cell.
+    """
+    raster, table = view.raster, np.array(sorted(classes.z0), float)
+    class_d = _class_displacements(classes)
+    no_data = classes.no_data if classes.sea is None else (*classes.no_data, 0)
+    index, d, filled = [], [], False
+    for strip in view.strips(lattice):
+        codes = strip[0]
+        if raster.nodata in classes.z0 and (blank := np.isnan(codes)).any():
+            codes, filled = np.where(blank, raster.nodata, codes), True
+        codes = np.where(np.isin(codes, no_data), np.nan, codes)
+        index.append(_class_indices(raster, codes, table))
+        if len(strip) > 1:
+            d.append(_displacement(raster, strip[1], np.isnan(codes)))
+        elif np.nansum(class_d):
+            d.append(_mean(class_d[index[-1]]))
+    if filled:
+        note(f"{raster.path}: its no-data, {raster.nodata:g}, is taken as that class")
+    cells = np.concatenate(index)
+    if not coarsest and (cells == table.size).all():
+        return None
+    if classes.sea is not None:
+        _fill_open_sea(cells, int(np.searchsorted(table, classes.sea)), table.size)
+    return cells, _joined_displacements(d)
+
+
+def _class_displacements(classes: Classes) -> Floats:
+    """In the order of the codes, and then NaN for no-data."""
+    return np.array([*(classes.d.get(code, 0.0) for code in sorted(classes.z0)), np.nan])
 
 
 def _fill_open_sea(index: Any, water: int, no_data: int) -> None:
