@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import xarray
 from pyproj import CRS
 from pyproj.exceptions import ProjError
+from xarray.backends.locks import HDF5_LOCK
 
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.projections import WGS84
@@ -35,29 +36,57 @@ _AXIS_NAMES = {
 
 @contextmanager
 def open_netcdf(path: Path, variable: str | None, of_classes: bool) -> Iterator[MapFile]:
-    """The map in `variable`, or else in the one variable that can be z0 or land cover."""
+    """The map in `variable`, or else in the one variable that can be z0 or land cover.
+
+    The netCDF library crashes if two threads call it at once, and xarray does not hold its lock
+    while it opens a file. So that lock is held here for every call, which excludes xarray's too.
+    """
+    opened = ExitStack()
+    try:
+        with HDF5_LOCK:
+            raster = _from_dataset(path, opened.enter_context(_dataset(path)), variable, of_classes)
+        yield raster
+    finally:
+        with HDF5_LOCK:
+            opened.close()
+
+
+def _dataset(path: Path) -> xarray.Dataset:
     with path.open("rb") as file:
         classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
     try:
-        dataset = xarray.open_dataset(
-            path, engine="scipy" if classic else None, decode_times=False, decode_timedelta=False
+        return xarray.open_dataset(
+            path,
+            engine="scipy" if classic else "netcdf4",
+            lock=False,
+            decode_times=False,
+            decode_timedelta=False,
         )
     except (OSError, ValueError, TypeError, LookupError) as error:
         raise InputError(f"cannot read {path} as netCDF: {error}") from None
-    with dataset:
-        layers = _layers(path, dataset, variable, _COVER_NAMES if of_classes else Z0_NAMES)
-        x, y = (_coordinate(path, layers[0], axis) for axis in "XY")
-        layers = [_flat(path, layer, (y.dims[0], x.dims[0])) for layer in layers]
-        crs = _crs(path, dataset, layers[0], x)
-        yield MapFile(
-            path,
-            crs,
-            grid_of_centres(_centres(path, x, crs), _centres(path, y, crs)),
-            layers[0].shape,
-            by_windows(lambda *window: np.stack([_valid(layer[window]) for layer in layers])),
-            tuple(str(layer.attrs.get("units", "")) for layer in layers),
-            layers[0].encoding.get("_FillValue"),
-        )
+
+
+def _from_dataset(path: Path, dataset: Any, variable: str | None, of_classes: bool) -> MapFile:
+    layers = _layers(path, dataset, variable, _COVER_NAMES if of_classes else Z0_NAMES)
+    x, y = (_coordinate(path, layers[0], axis) for axis in "XY")
+    layers = [_flat(path, layer, (y.dims[0], x.dims[0])) for layer in layers]
+    crs = _crs(path, dataset, layers[0], x)
+
+    def read(rows: slice, columns: slice, layers: list[Any] = layers) -> Floats:
+        with HDF5_LOCK:
+            parts = [layer.variable[rows, columns].load() for layer in layers]
+        return np.stack([_valid(part) for part in parts])
+
+    return MapFile(
+        path,
+        crs,
+        grid_of_centres(_centres(path, x, crs), _centres(path, y, crs)),
+        layers[0].shape,
+        by_windows(read),
+        lambda rows, columns: read(rows, columns, layers[:1])[0],
+        units=tuple(str(layer.attrs.get("units", "")) for layer in layers),
+        nodata=layers[0].encoding.get("_FillValue"),
+    )
 
 
 def _is(array: Any, names: tuple[str, ...]) -> bool:

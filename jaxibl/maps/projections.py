@@ -46,6 +46,16 @@ def transform(source: CRS | None, target: CRS | None, x: Any, y: Any) -> tuple[A
     return _transformer(source, target).transform(x, y)
 
 
+def same(first: CRS | None, second: CRS | None, x: float, y: float) -> bool:
+    """Whether two projections mean the same around (x, y), whatever their names and axes' order."""
+    if first is None or second is None or first == second:
+        return first == second
+    step, tolerance = (0.1, 1e-7) if first.is_geographic else (10_000.0, 0.01)
+    x = (x + 180) % 360 - 180 if first.is_geographic else x
+    points = np.array([[x], [y]]) - np.copysign(step, [[x], [y]]) * np.eye(2, 3)
+    return np.allclose(transform(first, second, *points), points, rtol=0, atol=tolerance)
+
+
 def place(at: Position, given: CRS | None, target: CRS | None) -> tuple[float, float]:
     """A position in the projection `target`, if east and north are in `given`."""
     unit = 1.0

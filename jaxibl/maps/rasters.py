@@ -1,12 +1,13 @@
 """The cells of a map file, read only where they are asked for."""
 
 import html
-import math
+import os
 import re
+import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,10 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 from rasterio import Affine
-from rasterio.enums import ColorInterp
+from rasterio.enums import ColorInterp, MaskFlags
 
 from jaxibl.errors import InputError, quoted
-from jaxibl.notes import note, warn
+from jaxibl.notes import note
 from jaxibl.tables.records import read_text
 
 Floats = NDArray[np.float64]
@@ -34,30 +35,32 @@ D_NAMES = (
 
 _NO_DATA_FROM = 1e36  # Surfer, netCDF and ArcGIS mark no-data with numbers beyond this
 _WINDOW_CELLS = 4_000_000  # read at a time
-_GDAL_CACHE = 128 << 20  # bytes
+_GDAL_CACHE = max(os.cpu_count() or 1, 2) * 64 << 20  # bytes, which all threads share
+_WARNING_FILTERS = threading.Lock()  # They belong to the whole process.
 
 
 @dataclass(frozen=True)
-class MapFile:
-    """A map with one layer of z0 or land cover, and perhaps a second of displacement height.
+class Layout:
+    """Where the cells of a map lie, and what its file says about their values.
 
     Attributes:
         grid: From (column, row), counted from a corner, to the map's coordinates.
         shape: The rows and columns.
-        cells: Gives values[layer, ...] at arrays of rows and columns, with NaN for no-data.
         units: Each layer's, as the file writes it; empty if it does not.
         nodata: The number that marks no-data in the file.
-        contours: The x, y and elevation of each vertex of its height contours, if it has any.
     """
 
     path: Path
     crs: CRS | None
     grid: Affine
     shape: tuple[int, int]
-    cells: Callable[[NDArray[np.intp], NDArray[np.intp]], Floats]
+    _: KW_ONLY
     units: tuple[str, ...] = ("",)
     nodata: float | None = None
-    contours: Floats | None = None
+
+    @property
+    def middle(self) -> tuple[float, float]:
+        return self.position(*np.divide(self.shape, 2))
 
     @property
     def bounds(self) -> Box:
@@ -73,10 +76,46 @@ class MapFile:
     def index(self, x: Any, y: Any) -> tuple[Any, Any]:
         """The inverse of `position`. Longitudes are taken on the map's side of the date line."""
         if self.crs and self.crs.is_geographic:
-            middle = np.mean(self.bounds[::2])
+            middle = self.middle[0]
             x = (x - middle + 180) % 360 - 180 + middle
         a, b, c, d, e, f = (~self.grid)[:6]
         return d * x + e * y + f, a * x + b * y + c
+
+
+@dataclass(frozen=True)
+class MapFile(Layout):
+    """An open map with one layer of z0 or land cover, and perhaps a second of displacement height.
+
+    Attributes:
+        cells: Gives values[layer, ...] at arrays of rows and columns, with NaN for no-data.
+        stored: Gives a `window`, if the format has a quicker way to it than `cells`.
+        contours: The x, y and elevation of each vertex of its height contours, if it has any.
+    """
+
+    cells: Callable[[NDArray[np.intp], NDArray[np.intp]], Floats]
+    stored: Callable[[slice, slice], NDArray[Any]] | None = None
+    contours: Floats | None = None
+
+    def window(self, rows: slice, columns: slice) -> NDArray[Any]:
+        """Part of the first layer, as quickly as it can be read. `numbers` interprets it.
+
+        Slices with a step give about those cells, perhaps from the file's overviews.
+        """
+        if self.stored:
+            return self.stored(rows, columns)
+        row, column = np.mgrid[rows, columns]
+        return self.cells(row, column)[0]
+
+    def numbers(self, stored: NDArray[Any]) -> Floats:
+        """Values from a `window` as floats, with NaN for no-data."""
+        known = (
+            np.abs(stored) < _NO_DATA_FROM if stored.dtype.kind == "f" else stored != self.nodata
+        )
+        return np.where(known, stored.astype(float), np.nan)
+
+    def overview(self, side: int = 256) -> Floats:
+        """The first layer at evenly spread cells, of which `side` at most lie along each axis."""
+        return self.numbers(self.window(*(slice(0, n, -(-n // side)) for n in self.shape)))
 
     def sample(self, row: Floats, column: Floats) -> Floats:
         """values[layer, ...] at a lattice of rows and columns. The border continues outwards."""
@@ -103,42 +142,6 @@ def by_windows(read: Callable[[slice, slice], Any]) -> Callable[[Any, Any], Floa
     return cells
 
 
-def joined(tiles: list[MapFile]) -> MapFile:
-    """One map from its tiles, on the grid of the finest. Where they overlap, the finest holds."""
-    tiles = sorted(tiles, key=lambda tile: round(math.log(abs(tile.grid.determinant)), 2))
-    first = tiles[0]
-    for tile in tiles[1:]:
-        if (tile.crs, tile.units) != (first.crs, first.units):
-            differ = "their projections, bands or units differ"
-            raise InputError(f"{first.path} and {tile.path} are no tiles of one map: {differ}")
-    marks = {tile.nodata for tile in tiles} - {None}
-    first = replace(first, nodata=marks.pop() if len(marks) == 1 else None)
-    corners = np.hstack([first.index(*np.reshape(tile.bounds, (2, 2)).T) for tile in tiles])
-    start, end = np.floor(corners.min(1) + 0.01), np.ceil(corners.max(1) - 0.01)
-
-    whole = True
-
-    def cells(rows: Any, columns: Any) -> Floats:
-        nonlocal whole
-        x, y = first.position(rows + start[0] + 0.5, columns + start[1] + 0.5)
-        values, covered = np.full((len(first.units), *x.shape), np.nan), np.zeros(x.shape, bool)
-        for tile in tiles:
-            row, column = tile.index(x, y)
-            inside = (row >= 0) & (row < tile.shape[0]) & (column >= 0) & (column < tile.shape[1])
-            if (wanted := inside & np.isnan(values[0])).any():
-                part = np.ix_(wanted.any(1), wanted.any(0))
-                values[:, wanted] = tile.sample(row[part], column[part])[:, wanted[part]]
-            covered |= inside
-        if whole and not (whole := bool(covered.all())):
-            warn(f"{first.path}: its tiles leave a gap, which is no-data")
-        return values
-
-    a, b, _, d, e, _ = first.grid[:6]
-    c, f = first.position(*start)
-    rows, columns = map(int, end - start)
-    return replace(first, grid=Affine(a, b, c, d, e, f), shape=(rows, columns), cells=cells)
-
-
 def grid_of_centres(x: Floats, y: Floats) -> Affine:
     """The `grid` of cells with these evenly spaced centres."""
     dx, dy = ((centres[-1] - centres[0]) / (centres.size - 1) for centres in (x, y))
@@ -150,16 +153,27 @@ def is_named(text: Any, names: tuple[str, ...]) -> bool:
     return re.sub(r"[ -]+", "_", re.split(r"[(\[]", str(text))[0].strip().lower()) in names
 
 
+def limited_cache() -> AbstractContextManager[Any]:
+    """A context in which GDAL keeps only some of the blocks that it has decompressed."""
+    return rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE)
+
+
 @contextmanager
 def open_gdal(path: Path) -> Iterator[MapFile]:
     """A GeoTIFF, or any other raster that GDAL reads."""
+    with _WARNING_FILTERS, warnings.catch_warnings(), _explaining_gdal(path):
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        dataset = rasterio.open(path.resolve())
     try:
-        with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-                dataset = rasterio.open(path.resolve())
-            with dataset:
-                yield _from_dataset(path, dataset)
+        yield _from_dataset(path, dataset)
+    finally:
+        dataset.close()
+
+
+@contextmanager
+def _explaining_gdal(path: Path) -> Iterator[None]:
+    try:
+        yield
     except rasterio.errors.RasterioError as error:
         raise InputError(
             f"cannot read {path} as a raster, such as a GeoTIFF, a Surfer grid or netCDF; "
@@ -171,20 +185,34 @@ def _from_dataset(path: Path, dataset: Any) -> MapFile:
     bands = _bands(path, dataset)
     if dataset.transform.is_identity or dataset.transform.is_degenerate:
         raise InputError(f"{path} is not georeferenced: it does not say where its cells lie")
-    stored = by_windows(
-        lambda rows, columns: dataset.read(
-            bands, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True
-        )
-    )
     scale, offset = np.array([dataset.scales, dataset.offsets])[:, np.array(bands) - 1, None, None]
+    plain_integers = (
+        np.dtype(dataset.dtypes[bands[0] - 1]).kind in "iu"
+        and (scale[0].item(), offset[0].item()) == (1, 0)
+        and dataset.mask_flag_enums[bands[0] - 1] in ([MaskFlags.nodata], [MaskFlags.all_valid])
+    )
+
+    def read(rows: slice, columns: slice, bands: list[int] = bands, masked: bool = True) -> Any:
+        window = (rows.start, rows.stop), (columns.start, columns.stop)
+        shape = tuple(len(range(s.start, s.stop, s.step or 1)) for s in (rows, columns))
+        with _explaining_gdal(path):
+            return dataset.read(bands, window=window, out_shape=shape, masked=masked)
+
+    def stored(rows: slice, columns: slice) -> NDArray[Any]:
+        if plain_integers:
+            return read(rows, columns, bands[:1], masked=False)[0]
+        return read(rows, columns, bands[:1])[0].astype(float).filled(np.nan) * scale[0] + offset[0]
+
+    unscaled = by_windows(read)
     return MapFile(
         path,
         _projection_from_text(path, dataset.crs.to_wkt()) if dataset.crs else crs_beside(path),
         dataset.transform,
         dataset.shape,
-        lambda rows, columns: stored(rows, columns) * scale + offset,
-        tuple(dataset.units[band - 1] or dataset.tags(band).get("units", "") for band in bands),
-        dataset.nodata,
+        lambda rows, columns: unscaled(rows, columns) * scale + offset,
+        stored,
+        units=tuple(dataset.units[i - 1] or dataset.tags(i).get("units", "") for i in bands),
+        nodata=dataset.nodata,
     )
 
 
@@ -210,10 +238,15 @@ def _bands(path: Path, dataset: Any) -> list[int]:
     return bands
 
 
-def crs_beside(path: Path) -> CRS | None:
-    """The projection that GIS programs keep beside a map, in a .prj or .aux.xml file."""
+def files_beside(path: Path) -> list[Path]:
+    """The .prj and .aux.xml files in which GIS programs keep a map's projection."""
     beside = path.with_suffix(".prj"), path.with_suffix(".PRJ"), Path(f"{path}.aux.xml")
-    for file in filter(Path.is_file, beside):
+    return [file for file in beside if file.is_file()]
+
+
+def crs_beside(path: Path) -> CRS | None:
+    """The projection in the `files_beside` a map."""
+    for file in files_beside(path):
         text = read_text(file).strip()
         if file.suffix != ".xml":
             return _projection_from_text(file, text)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.land_cover import Classes
-from jaxibl.maps.rasters import Floats, MapFile
+from jaxibl.maps.rasters import Floats, Layout
 from jaxibl.maps.tiling import Lattice, MapOnPlane
 from jaxibl.notes import note, warn
 from jaxibl.sites import Tile
@@ -26,10 +26,10 @@ def z0_tiles(
 ) -> list[Tile]:
     """The blended z0 of each cell. `unit` replaces the file's, and vouches for it."""
     raster = view.raster
-    size = _unit_size(raster, 0, unit)
+    size = unit_size(raster, 0, unit)
     if not unit and size == 1:
         widest = view.strips(lattices[-1]._replace(samples=1))
-        _refuse_codes_given_as_z0(raster, np.concatenate([strip[0, :, :, 0] for strip in widest]))
+        refuse_codes_given_as_z0(raster, np.concatenate([strip[0, :, :, 0] for strip in widest]))
     return [_z0_tile(view, lattice, size, blending) for lattice in lattices]
 
 
@@ -74,7 +74,7 @@ def roughness_tile(
     Of land cover, a lattice that is all no-data gives None, unless it is the `coarsest`.
     """
     if classes is None:
-        return _z0_tile(view, lattice, _unit_size(view.raster, 0, unit), blending)
+        return _z0_tile(view, lattice, unit_size(view.raster, 0, unit), blending)
     if not (found := _class_samples(view, lattice, classes, coarsest)):
         return None
     index, d = found
@@ -87,7 +87,7 @@ def _z0_tile(view: MapOnPlane, lattice: Lattice, unit_size: float, blending: Ble
     raster, z0, d, has_water = view.raster, [], [], False
     for strip in view.strips(lattice):
         values = strip[0] * unit_size
-        _check_z0(raster, values)
+        check_z0(raster, values)
         has_water |= bool((values == 0).any())
         log_z0 = np.log(np.where(values == 0, WATER_Z0, values))
         z0.append(np.exp(blended(_mean, log_z0, lattice.cell, blending)))
@@ -113,7 +113,7 @@ def _class_samples(
         if raster.nodata in classes.z0 and (blank := np.isnan(codes)).any():
             codes, filled = np.where(blank, raster.nodata, codes), True
         codes = np.where(np.isin(codes, no_data), np.nan, codes)
-        index.append(_class_indices(raster, codes, table))
+        index.append(class_indices(raster, codes, table))
         if len(strip) > 1:
             d.append(_displacement(raster, strip[1], np.isnan(codes)))
         elif np.nansum(class_d):
@@ -148,7 +148,7 @@ def _fill_open_sea(index: Any, water: int, no_data: int) -> None:
     index[blank] = water
 
 
-def _class_indices(raster: MapFile, codes: Floats, table: Floats) -> Any:
+def class_indices(raster: Layout, codes: Floats, table: Floats) -> Any:
     """Each code's place in the table; for no-data, one past its end."""
     index = np.searchsorted(table, codes)
     missing = np.unique(codes[(np.r_[table, np.nan][index] != codes) & ~np.isnan(codes)])
@@ -177,7 +177,8 @@ def _joined_displacements(strips: list[Floats]) -> Floats | None:
     return np.nan_to_num(np.concatenate(strips)) if strips else None
 
 
-def _unit_size(raster: MapFile, layer: int, given: str | None = None) -> float:
+def unit_size(raster: Layout, layer: int, given: str | None = None) -> float:
+    """The metres in a layer's unit, or in the `given` one."""
     unit = given or raster.units[layer].strip()
     if (size := 1.0 if unit.lower() in _NO_UNIT else metres_in(unit)) is None:
         problem = f"{raster.path}: {quoted(unit)} is no unit of length, such as m, cm, mm or ft"
@@ -187,8 +188,8 @@ def _unit_size(raster: MapFile, layer: int, given: str | None = None) -> float:
     return size
 
 
-def _displacement(raster: MapFile, layer: Floats, no_ground: Any) -> Floats:
-    d = layer * _unit_size(raster, 1)
+def _displacement(raster: Layout, layer: Floats, no_ground: Any) -> Floats:
+    d = layer * unit_size(raster, 1)
     if (bad := d[(d < 0) | (d > HIGHEST_D)]).size:
         raise InputError(
             f"{raster.path}: a displacement height is from 0 to {HIGHEST_D:g} m, but its second "
@@ -199,13 +200,14 @@ def _displacement(raster: MapFile, layer: Floats, no_ground: Any) -> Floats:
     return _mean(np.where(no_ground, np.nan, np.nan_to_num(d)))
 
 
-def _check_z0(raster: MapFile, z0: Floats) -> None:
+def check_z0(raster: Layout, z0: Floats) -> None:
+    """Refuse values that are no roughness lengths in metres."""
     if (bad := z0[(z0 < 0) | (z0 > HIGHEST_Z0)]).size:
         problem = f"z0 cannot be {bad[0]:g} m. If that marks no-data, declare it as such"
         raise InputError(f"{raster.path}: {problem}", *_ADVICE)
 
 
-def _refuse_codes_given_as_z0(raster: MapFile, values: Floats) -> None:
+def refuse_codes_given_as_z0(raster: Layout, values: Floats) -> None:
     """Refuse what looks like codes or a mask, even if resampling has blurred their borders.
 
     Blurring leaves whole numbers wherever the map is even, while real roughness has even patches

@@ -61,7 +61,7 @@ def read_wasp_map(path: Path) -> MapFile:
     vertices = [np.c_[line, np.full(len(line), z)] for line, z in levels if np.isfinite(z)]
     contours = np.concatenate(vertices).T if vertices else None
     grid = Affine(_CELL, 0, west, 0, _CELL, south)
-    return MapFile(path, crs, grid, (rows, columns), cells, ("m",), contours=contours)
+    return MapFile(path, crs, grid, (rows, columns), cells, units=("m",), contours=contours)
 
 
 class _RoughnessLines:
