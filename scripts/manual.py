@@ -16,6 +16,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -118,17 +119,21 @@ def source_page(path: str) -> str:
 
 
 def other_names() -> Iterator[str]:
-    """An entry for each public name that the first page lacks, and for what calls only return."""
-    leading = {f"jaxibl.{name}" for name in LISTED_NAME.findall(read("docs/reference/api.md"))}
-    public: list[Any] = []
+    """One entry for each public object that the first page lacks, and for what calls return."""
+    leading = LISTED_NAME.findall(read("docs/reference/api.md"))
+    public = [attrgetter(name)(jaxibl) for name in leading]
     for module in public_modules(jaxibl):
-        members = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
-        members = {name: each for name, each in members.items() if not inspect.ismodule(each)}
+        shown = set(map(id, public))  # Some objects are public in two modules.
+        members = {
+            name: member
+            for name in sorted(module.__all__, key=str.lower)
+            if id(member := getattr(module, name)) not in shown and not inspect.ismodule(member)
+        }
         public += members.values()
-        if paths := [path for n in members if (path := f"{module.__name__}.{n}") not in leading]:
+        if members:
             yield f"## {module.__name__}"
             yield inspect.getdoc(module) or ""
-            yield from (f"::: {path}" for path in paths)
+            yield from (f"::: {module.__name__}.{name}" for name in members)
     results = {cls for member in public for cls in returned_classes(member)}
     yield "## Other results"
     for cls in sorted(results - set(filter(inspect.isclass, public)), key=lambda c: c.__name__):
