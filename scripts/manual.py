@@ -87,13 +87,23 @@ def typeset(match: re.Match[str]) -> str:
     return convert(latex, display=display)
 
 
-class FenceDoctests(griffe.Extension):
-    """Show the docstrings' examples as code. To Markdown, `>>>` starts a quotation."""
+class AdaptDocstrings(griffe.Extension):
+    """Mend the two forms in our docstrings that the reference would misread."""
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring:
-            doctest = r"(?m)^( *)>>> .*(?:\n.+)*"
-            obj.docstring.value = re.sub(doctest, r"\1```pycon\n\g<0>\n\1```", obj.docstring.value)
+            obj.docstring.value = join_names(fence_doctests(obj.docstring.value))
+
+
+def fence_doctests(text: str) -> str:
+    """Mark the examples as code. To Markdown, `>>>` starts a quotation."""
+    return re.sub(r"(?m)^( *)>>> .*(?:\n.+)*", r"\1```pycon\n\g<0>\n\1```", text)
+
+
+def join_names(text: str) -> str:
+    """Keep "x, y: ..." as one name. What follows a plain space would be taken for its type."""
+    names = r"(?m)^ +\w+(?:, \w+)+:"
+    return re.sub(names, lambda found: found[0].replace(", ", ",\N{NO-BREAK SPACE}"), text)
 
 
 def read(path: str) -> str:
