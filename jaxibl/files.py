@@ -5,6 +5,7 @@ import shutil
 import signal
 import tempfile
 import threading
+import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -79,7 +80,12 @@ def atomic_folder(path: str | Path) -> Iterator[Path]:
         scratch = stack.enter_context(_scratch(target if target.is_dir() else target.parent, path))
         temporary = scratch / "new"
         temporary.mkdir()
-        yield temporary
+        try:
+            yield temporary
+        except InputError as error:  # The user knows a file by its place in their own folder.
+            paths = str(temporary), str(path)
+            parts = (part.replace(*paths) if isinstance(part, str) else part for part in error.args)
+            raise InputError(*parts) from None
         # A link may lead to another disk, so each file is first brought next to its place.
         moves, beside = [], {}
         for new, place in list(_moves(temporary, target)):
@@ -87,6 +93,18 @@ def atomic_folder(path: str | Path) -> Iterator[Path]:
                 beside[place.parent] = stack.enter_context(_scratch(place.parent, path))
             moves.append((Path(shutil.move(new, beside[place.parent] / place.name)), place))
         _move_in(moves)
+
+
+def remove_leftovers(path: str | Path) -> None:
+    """Remove the hidden folders that a process left when it was killed while writing `path`."""
+    target, hidden = Path(os.path.realpath(path)), f"{_prefix(path)}*"
+    for left in [*target.parent.glob(hidden), *target.glob(hidden), *target.glob(f"*/{hidden}")]:
+        shutil.rmtree(left, ignore_errors=True)
+
+
+def _prefix(path: str | Path) -> str:
+    """How the hidden folders for one path begin, unlike those of other runs beside it."""
+    return f".jaxibl-{zlib.crc32(os.fsencode(os.path.realpath(path))):08x}-"
 
 
 def _moves(new: Path, target: Path) -> Iterator[tuple[Path, Path]]:
@@ -132,7 +150,7 @@ def _scratch(parent: Path, path: str | Path) -> Iterator[Path]:
     for each in ours:
         signal.signal(each, _terminate)
     try:
-        with tempfile.TemporaryDirectory(prefix=".jaxibl-", dir=parent) as folder:
+        with tempfile.TemporaryDirectory(prefix=_prefix(path), dir=parent) as folder:
             yield Path(folder)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from jaxibl.errors import InputError, Option
-from jaxibl.files import atomic_folder, check_folder
+from jaxibl.files import atomic_folder, atomic_write, check_folder, remove_leftovers
 from jaxibl.notes import note
 
 CHECKSUMS = "jaxibl.sha256"
@@ -66,15 +66,24 @@ def results_folder(
 ) -> Iterator[Path]:
     """Give a temporary folder, whose files all appear in `folder` if they may."""
     check_folder(folder)
+    remove_leftovers(folder)
+    remove_leftovers(folder / CHECKSUMS)
     with atomic_folder(folder) as temporary:
         yield temporary
         files = sorted(filter(Path.is_file, temporary.rglob("*")))
         new = {file.relative_to(temporary).as_posix(): _checksum(file) for file in files}
         old = check_results(folder, list(new), inputs, overwrite)
-        lines = [f"{checksum}  {name}\n" for name, checksum in (old | new).items()]
-        (temporary / CHECKSUMS).write_text("".join(lines), "utf-8")
+        # Both versions are listed while the files move, so that a kill leaves none unknown.
+        place = folder if folder.is_dir() else temporary
+        _write_checksums(place, [*old.items(), *new.items()])
+    _write_checksums(folder, (old | new).items())
     if stale := [name for name in old if name not in new]:
         note(f"{folder} still holds {_listed(stale)}, which this run did not make")
+
+
+def _write_checksums(folder: Path, files: Iterable[tuple[str, str]]) -> None:
+    with atomic_write(folder / CHECKSUMS) as temporary:
+        temporary.write_text("".join(f"{checksum}  {name}\n" for name, checksum in files), "utf-8")
 
 
 def _our_files(folder: Path) -> dict[str, str]:

@@ -17,7 +17,7 @@ from jaxibl.calibration.profiles import (
     u_star_from_stress,
 )
 from jaxibl.errors import InputError, Option, quoted, refusing
-from jaxibl.notes import note, tell
+from jaxibl.notes import note, tell, warn
 from jaxibl.tables.headings import Kind
 from jaxibl.tables.options import Keywords
 from jaxibl.tables.table import Column, Source, Table, read_table
@@ -39,6 +39,10 @@ _NAMES = {
     "delta0": ("delta0", "delta99", "del99"),
 }
 _PER_STATION = ("u_star", "viscosity", "delta0")
+
+# Readings may be of one station if their x differ by less than this share of x, or of the top
+# height. δi changes by under 0.5 % over such a distance.
+_DRIFT_OF_X, _DRIFT_OF_TOP = 0.005, 0.001
 
 
 def read_profiles(
@@ -119,8 +123,27 @@ def _read_table(
     cases = {}
     for case in dict.fromkeys(names.tolist()):
         rows = names == case
+        x[rows] = _stations(x[rows], values["z"][rows], table.source)
         cases[case] = [_profile(table, values, rows & (x == at)) for at in np.unique(x[rows])]
     return table.source, cases
+
+
+def _stations(x: Floats, z: Floats, source: str) -> Floats:
+    """Return the x of each reading's station, since a traverse may log its own x for each."""
+    places, stations = np.unique(x), x.copy()
+    drift = np.maximum(_DRIFT_OF_X * np.abs(places), _DRIFT_OF_TOP * np.nanmax(np.r_[0, z]))
+    for run in np.split(np.arange(places.size), np.flatnonzero(np.diff(places) > drift[1:]) + 1):
+        low, high = places[run[[0, -1]]]
+        rows = (x >= low) & (x <= high)
+        if np.unique(x[rows], return_counts=True)[1].max() >= np.unique(z[rows]).size:
+            continue  # One x has all the heights, as on a simulation's fine grid.
+        readings = f"{source}: the readings from x = {low:g} to {high:g}"
+        if high - low > 4 * drift[run].max():
+            warn(f"{readings} form no distinct stations; if they are of one, round x")
+        else:
+            stations[rows] = at = 0 if low <= 0 <= high else np.median(x[rows])
+            note(f"{readings} are taken as one station, at x = {at:g}")
+    return stations
 
 
 def _case_names(table: Table) -> np.ndarray:
@@ -136,6 +159,10 @@ def _read_values(table: Table, density: float | None) -> dict[str, Floats]:
     x = table.column(*_NAMES["x"]).numbers("position")
     heights, winds = table.column(*_NAMES["z"]), table.column(*_NAMES["u"])
     z, u = heights.numbers("length", gaps=True), winds.numbers("speed", gaps=True)
+    across = [len(set(column.text())) for column in table.named("y")]
+    if not z.any() or (np.unique(z).size == 1 and max(across, default=0) > np.unique(x).size):
+        problem = f"all heights are {z[0]:g}; if another column holds them, name it with "
+        raise heights.error(None, problem, Option("column", "y" if across else "HEADING", "z"))
     heights.require(np.isnan(u) | (z >= 0), "a wind needs its height above the ground")
     winds.require(~(u < 0), "must not be negative")
     u[(z == 0) | (u == 0)] = np.nan  # the wall itself, or a sensor at rest

@@ -22,16 +22,21 @@ class TableFlags:
         _Texts,
         option(
             "NAME=HEADING",
-            "Which column of a table holds NAME; #3 is the third. This option and the next five "
+            "Which column of a table holds NAME; #3 is the third. This option and the next six "
             "may be repeated, and may start with FILE: to hold for one file only.",
         ),
     ] = None
     unit: Annotated[_Texts, option("NAME=UNIT", "The unit of a column, such as speed=mph.")] = None
-    sheet: Annotated[_Texts, option("NAME", "Which sheet of a workbook to read.")] = None
+    sheet: Annotated[
+        _Texts, option("NAME", "Which sheet of a workbook, or GIS layer, to read.")
+    ] = None
     block: Annotated[
         _Texts, option("FIRST-LAST", "Which lines of a file to read, header included.")
     ] = None
     decimal: Annotated[_Texts, option(".|,", "The decimal mark in a number such as 1,500.")] = None
+    dates: Annotated[
+        _Texts, option("dmy|mdy|ymd", "The order of day, month and year in a date like 01/02/24.")
+    ] = None
     gap: Annotated[
         _Texts, option("VALUE|none", "A cell that marks a gap; with none, 9999 is a number.")
     ] = None

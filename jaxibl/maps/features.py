@@ -7,17 +7,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxibl.errors import InputError
+from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.projections import WGS84, parse_crs, transform
-from jaxibl.notes import note
-from jaxibl.tables.headings import name_key
+from jaxibl.notes import note, warn
+from jaxibl.tables.headings import LABEL, name_key
 from jaxibl.tables.records import read_text
 
-_POINTS = (b"\1\1\0\0\0", b"\1\4\0\0\0\1\0\0\0")  # How a point starts in WKB, and a set of one.
+_POINT, _MULTIPOINT = b"\1\1\0\0\0", b"\1\4\0\0\0"  # how each starts in WKB
 
 
-def read_features(path: Path, positions: Collection[str]) -> pd.DataFrame:
-    """The attributes of the points in all layers. Their places replace any `positions` there."""
+def read_features(path: Path, positions: Collection[str], chosen: list[Option]) -> pd.DataFrame:
+    """Return the attributes of the points, in the layers that are `chosen` if there are several.
+
+    Their places replace any attributes that are named like `positions`.
+    """
     try:
         import pyogrio
     except ImportError:
@@ -33,21 +36,46 @@ def read_features(path: Path, positions: Collection[str]) -> pd.DataFrame:
     count = sum(len(layer[2]) for layer in layers if layer[2] is not None)
     if path.suffix.lower().endswith("json") and read_text(path).count('"geometry"') > count:
         raise InputError(f'{path}: some features cannot be read; each needs "type": "Feature"')
-    frames, stale = [], set(map(name_key, positions))
-    for about, _, shapes, fields in (layer for layer in layers if layer[2] is not None):
-        rows = [row for row, shape in enumerate(shapes) if shape and shape.startswith(_POINTS)]
-        if len(rows) < len(shapes):
-            note(f"{path}: {len(shapes) - len(rows)} feature(s) are no points, and are left out")
-        if rows:
-            x, y = np.transpose([struct.unpack("<2d", shapes[row][-16:]) for row in rows])
+    frames, stale = {}, set(map(name_key, positions))
+    for layer, (about, _, shapes, fields) in zip(names, layers, strict=True):
+        points = [_points(shape or b"") for shape in (() if shapes is None else shapes)]
+        if others := points.count([]):
+            note(f"{path}: {others} feature(s) are no points, and are left out")
+        if rows := [row for row, own in enumerate(points) for _ in own]:
+            x, y = np.transpose([point for own in points for point in own])
             at = transform(parse_crs(about["crs"]), WGS84, x, y)
             named = zip(about["fields"], fields, strict=True)
             columns = {name: cells[rows] for name, cells in named if name_key(name) not in stale}
+            if len(set(rows)) < len(rows):  # A feature's name does not tell its points apart.
+                columns = {
+                    n: cells for n, cells in columns.items() if not LABEL.fullmatch(name_key(n))
+                }
             axes = ("longitude", "latitude") if about["crs"] else ("x", "y")
-            frames.append(pd.DataFrame(columns | dict(zip(axes, at, strict=True))))
+            frames[layer] = pd.DataFrame(columns | dict(zip(axes, at, strict=True)))
     if not frames:
         raise InputError(f"{path} holds no points")
-    frame = pd.concat(frames, ignore_index=True)
+    frame = pd.concat([frames[n] for n in _layers(path, list(frames), chosen)], ignore_index=True)
     frame = frame.loc[:, (frame.notna() & (frame != "")).any()]  # KML has many empty fields.
     frame.attrs["source"] = str(path)
     return frame
+
+
+def _points(shape: bytes) -> list[tuple[float, ...]]:
+    """The x and y of a point, or of each point in a set. Any other shape has none."""
+    if not shape.startswith((_POINT, _MULTIPOINT)):
+        return []
+    return list(struct.iter_unpack("<5x2d", shape if shape.startswith(_POINT) else shape[9:]))
+
+
+def _layers(path: Path, names: list[str], chosen: list[Option]) -> list[str]:
+    """The layers to read. Several may be alternatives, but KML's are only its folders."""
+    for choice in chosen:
+        wanted = [choice.value] if choice.value in names else choice.value.split(",")
+        if set(wanted) <= set(names) and choice.take():
+            return wanted
+    if names[1:]:
+        problem = f"{path} has points in the layers {' and '.join(map(quoted, names))}"
+        if not path.suffix.lower().startswith(".km"):
+            raise InputError(problem, "; choose one or several with ", Option("sheet", "NAME,..."))
+        warn(problem, ", which are read as one layout; choose with ", Option("sheet", "NAME,..."))
+    return names

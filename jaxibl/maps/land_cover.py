@@ -103,8 +103,9 @@ def load_classes(source: Mapping[int, Any] | str | Path, **keywords: Unpack[Keyw
 
 def _table_rows(path: Path, keywords: Keywords) -> Rows:
     table = read_table(path, (*_CODE_NAMES, *Z0_NAMES, *D_NAMES), **keywords)
-    worded = [n for n in _CODE_NAMES[1:] if any(map(_holds_words, table.named(n)))]
-    column = table.column(*(name for name in _CODE_NAMES if name not in worded))
+    worded = [n for n in _CODE_NAMES if any(map(_holds_words, table.named(n)))]
+    others = [name for name in _CODE_NAMES if name not in worded]
+    column = table.find(*others, role="class") or table.column("class")
     codes = column.numbers()
     column.require(codes == np.round(codes), "needs the whole number that the map uses")
     column.require(is_first(codes.tolist()), "repeats an earlier class")

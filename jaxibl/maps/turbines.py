@@ -13,7 +13,7 @@ from jaxibl.maps.positions import Position, parse_angle
 from jaxibl.maps.rasters import Floats
 from jaxibl.notes import note, warn
 from jaxibl.tables.headings import Heading
-from jaxibl.tables.options import Keywords
+from jaxibl.tables.options import Keywords, open_account
 from jaxibl.tables.table import Column, Source, Table, read_table
 
 _NAME_NAMES = ("name", "turbine", "id", "label", "wtg", "turbine_id", "index")
@@ -22,7 +22,9 @@ _Y_NAMES = ("y", "north", "northing", "south_north", "utm_y", "y_utm")
 _LATITUDE_NAMES = ("latitude", "lat")
 _LONGITUDE_NAMES = ("longitude", "lon", "long", "lng")
 _HEIGHT_NAMES = ("height", "hub_height", "hh", "h")  # not z, which is often the ground's elevation
-_DIAMETER_NAMES = ("diameter", "rotor_diameter", "d", "rotor_diam")  # A shapefile cuts names short.
+_DIAMETER_NAMES = ("diameter", "rotor_diameter", "d")
+_LIKE_HEIGHT = r"^(?!.*(elev|alt|s\.?l\b|diam|wind|speed)).*(hub|nabenh|(?<![a-z])hh(?![a-z:]))"
+_LIKE_DIAMETER = r"rotor.*d(iam|urchm)|diam.*rotor|rotor.?d(ia)?\b"
 _ELEVATION_NAMES = ("elevation", "ground_elevation", "base_elevation", "elev", "altitude", "z")
 _ABOVE_SEA = re.compile(r"(?i)a\.?(m\.?)?s\.?l\.?|msl")
 _TYPE_NAMES = ("turbine_type", "wtg_type", "turbine_model", "type", "model")
@@ -73,18 +75,22 @@ def read_turbines(
             `elevation`, `type`, and `curve`, the name of a power curve's file beside it.
         prefer_degrees: Of a table with both kinds of position, take latitude and longitude.
         height: The hub height in metres, for a layout that has none.
-        **keywords: Those of every table, such as `column={"height": "HH"}`.
+        **keywords: Those of every table, such as `column={"height": "HH"}`. In a GIS file,
+            `sheet` names the layer.
     """
     file = Path(path if isinstance(path, str | Path) else "frame")
     if file.suffix.lower() in _GIS_SUFFIXES:
         from jaxibl.maps.features import read_features
 
-        path = read_features(file, POSITION_NAMES)
+        layers = open_account(str(file), file.name, keywords).chosen("sheet")
+        path = read_features(file, POSITION_NAMES, layers)
+        if any(choice.used for choice in layers):
+            keywords.pop("sheet", None)
     expect = (*_NAME_NAMES, *POSITION_NAMES, *_HEIGHT_NAMES, *_DIAMETER_NAMES)
     table = read_table(path, expect, **keywords)
     places = positions(table, prefer_degrees)
     x, y = np.array(places).T[:2]
-    if column := table.find(*_HEIGHT_NAMES):
+    if column := table.find(*_HEIGHT_NAMES, *table.like(_LIKE_HEIGHT)):
         hubs = column.numbers("length")
         column.require(hubs > 0, "is a height above the ground, so it must be positive")
     elif height is None:
@@ -150,6 +156,10 @@ def _names(table: Table) -> list[str]:
     names = column.text()
     column.require([bool(name) for name in names], "needs a name")
     column.require(is_first(names), "repeats an earlier name")
+    if 0 < len(marked := [name for name in names if name.startswith("#")]) < len(names):
+        warn(
+            f"{table.source}: {quoted(marked[0])} is read as a point; if it is a comment, delete it"
+        )
     return names
 
 
@@ -168,7 +178,7 @@ def _elevations(table: Table, height: Floats) -> Floats | None:
 
 
 def _diameters(table: Table, height: Floats) -> Floats | None:
-    column = table.find(*_DIAMETER_NAMES)
+    column = table.find(*_DIAMETER_NAMES, *table.like(_LIKE_DIAMETER))
     if column is None:
         return None
     diameter = np.nan_to_num(column.numbers("length", gaps=True))

@@ -19,6 +19,8 @@ _VALUE = re.compile(r"(?!1$|1/|0[.,]0*1 )\(?[+-]?\.?\d")  # Not the units 1, 1/s
 _TOTALS = "(grand)?totals?|sum|summe|gesamt|mean|average|m(in|ax)imum"
 _STATISTICS = f"{_TOTALS}|avg|median|min|max|count|stde?v?"  # These could be names too.
 _PROSE = re.compile(r"[^\W\d]\s*[:=]|[^\W\d]+ [^\W\d]+ ")
+_RULE = re.compile(r"[-=_+|\s]*[-=_]{4}[-=_+|\s]*")  # a line that is drawn across the table
+_NUMBERED = re.compile(r"#\s*\d")  # Among names, this starts one, and no comment.
 _NOTICES = {
     "total": "line {1} is a total, and is left out",
     "commented out": "left out {0} row(s) of numbers that start with #, the first on line {1}",
@@ -85,7 +87,8 @@ def data_records(layout: Layout, expect: list[str], account: Account) -> Iterato
             account.prose.append(" ".join(cells)[:300])
     for what in filter(account.left_out.get, _NOTICES):
         notice = _NOTICES[what].format(len(account.left_out[what]), account.left_out[what][0])
-        say = warn if what == "above the header" else note
+        named = what == "commented out" and LABEL.fullmatch(name_key(layout.headings[0].name))
+        say = warn if what == "above the header" or named else note
         say(f"{account.source}: {notice}")
 
 
@@ -103,6 +106,11 @@ def _sorted_lines(layout: Layout, expect: list[str], file: str) -> Iterator[tupl
     def is_total(cells: list[str]) -> bool:
         label = name_key(next(filter(str.strip, cells))).rstrip(":")
         return bool(re.fullmatch(_TOTALS if labelled else _STATISTICS, label))
+
+    def is_comment(first: str, cells: list[str]) -> bool:
+        if labelled and _NUMBERED.match(first) and (len(cells) >= named or first[1:].isdecimal()):
+            return False
+        return _is_comment(first) or bool(_RULE.fullmatch("".join(cells)[:300]))
 
     def fits(cells: list[str]) -> bool:
         return _filled_width(cells) <= width and (len(cells) in widths or separator == SHEET)
@@ -151,7 +159,7 @@ def _sorted_lines(layout: Layout, expect: list[str], file: str) -> Iterator[tupl
             below = Option("block", f"{(last or top) + 1}-", file=file)
             problem = "other names or units start here; give all rows one header, or choose "
             raise InputError(f"{source}, line {line}: {problem}", above, " or ", below)
-        elif _is_comment(first) and not (labelled and first[1:].isdecimal()):
+        elif is_comment(first, cells):
             yield "commented out" if numbers and len(cells) >= named else "comment", (line, cells)
         else:
             # A separator at the end of every row is harmless; one more in a single row is not.
@@ -204,7 +212,7 @@ def _is_units(cells: list[str]) -> bool:
 
 def _is_comment(first_cell: str) -> bool:
     """A cell such as #N/A or #DIV/0! is a spreadsheet's error, not a comment."""
-    return first_cell.startswith("#") and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", first_cell)
+    return first_cell.startswith(("#", "%")) and not re.fullmatch("#N/A|#[A-Z/0]+[!?]", first_cell)
 
 
 def _filled_width(cells: list[str]) -> int:

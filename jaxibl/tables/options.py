@@ -8,7 +8,11 @@ from typing import Any, Self, TypedDict, cast
 
 from jaxibl.errors import InputError, Option, quoted
 
-_FORMS = {"block": (r"\d{1,9}-\d{0,9}", "FIRST-LAST"), "decimal": ("[.,]", "a point or a comma")}
+_FORMS = {
+    "block": (r"\d{1,9}-\d{0,9}", "FIRST-LAST"),
+    "decimal": ("[.,]", "a point or a comma"),
+    "dates": ("dmy|mdy|ymd", "dmy, mdy or ymd"),
+}
 
 
 class Keywords(TypedDict, total=False):
@@ -19,6 +23,7 @@ class Keywords(TypedDict, total=False):
     sheet: str
     block: str
     decimal: str
+    dates: str
     gap: list[float | str] | float | str
     tables: "TableOptions"
 

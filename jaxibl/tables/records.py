@@ -30,6 +30,7 @@ Record = tuple[int, list[str]]  # A row's first line, counted from 1, and its ce
 
 _BLOCK = re.compile(r".{1,65536}[^\n]*\n?", re.DOTALL)  # Whole lines, some at a time.
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_TECPLOT = re.compile(r'(?im)^[ \t]*variables[ \t]*=(.*(?:\n[ \t]*".*)*)')  # its columns' names
 
 
 class Reading(NamedTuple):
@@ -48,7 +49,7 @@ def readings(path: str | Path, account: Account) -> list[Reading]:
     if content.startswith(b"PK\x03\x04"):
         ways = _sheets(content, source)
     else:
-        text = decode(content, source)
+        text = _from_tecplot(decode(content, source), source)
         ways = [Reading(source, mark, partial(_split, text, mark, source)) for mark in "\t;,| "]
     for c in account.chosen("sheet"):
         ways = [way for way in ways if way.sheet.lower() == c.value.lower() and c.take()] or ways
@@ -56,6 +57,18 @@ def readings(path: str | Path, account: Account) -> list[Reading]:
         first, last = (int(end or MAX_LINES) for end in choice.take().split("-"))
         ways = [w._replace(records=partial(_between, w.records, first, last)) for w in ways]
     return ways
+
+
+def _from_tecplot(text: str, source: str) -> str:
+    """Tecplot's zones as one table, with each row on its own line. Other text stays as it is."""
+    if not (_TECPLOT.search(start := cleaned(text[:9999])) and re.search(r"(?im)^\s*zone", start)):
+        return text
+    titles, names, zones = _TECPLOT.split(cleaned(text), maxsplit=1)
+    if re.search(r"(?i)\b(f|datapacking|zonetype)\s*=\s*(block|fe)", zones):
+        raise InputError(f"{source} has Tecplot's blocks or elements; save ordered zones as POINT")
+    header = " ".join(f'"{a or b}"' for a, b in re.findall(r'"([^"]*)"|([^\s,]+)', names))
+    rows = re.sub(r"(?im)^[ \t]*(zone|\w*auxdata|\w+ *=).*", "", zones).replace(",", " ")
+    return titles + header + "\n" * names.count("\n") + rows
 
 
 def _between(records: Callable[[], Iterator[Record]], first: int, last: int) -> Iterator[Record]:

@@ -257,6 +257,10 @@ class Table:
         matches = [c for c in self.columns if key in (*map(name_key, c.heading[:2]), f"#{c.place}")]
         return [c for c in matches if c.heading.text == name != c.heading.name] or matches
 
+    def like(self, pattern: str) -> list[str]:
+        """The headings in which a pattern is found, whatever their case, as names for `find`."""
+        return [c.heading.text for c in self.columns if re.search(pattern, c.heading.text, re.I)]
+
     def column(self, *names: str, role: str = "", ranked: bool = False) -> Column:
         """Like `find`, but a missing column is an `InputError` that lists those present."""
         if column := self.find(*names, role=role, ranked=ranked):

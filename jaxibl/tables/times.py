@@ -10,32 +10,72 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
+from jaxibl.errors import InputError, Option
+
+Times = NDArray[np.datetime64]
+
 _READ = 0.9  # the share of the stamps that a format must fit
 _PACKED = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _SHORT_DATE = re.compile(r"\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\1(?=\d\d(\s|$))")  # up to its year
+_DAY_FIRST = re.compile(r"\d\d?(\.\d\d?\.|\W[A-Za-z]{3})")  # by custom: 1.3.24 and 01-Mar-24
+_DAY = 86400  # s
+_UNEVEN = 1.15  # A step may be this much longer than the usual one, as months are.
 
 
-def parse_times(columns: Sequence[Sequence[str]]) -> NDArray[np.datetime64] | None:
+def parse_times(columns: Sequence[Sequence[str]], order: str = "") -> Times | None:
     """The times in one column, or split over several from the year down; None if they are not.
 
-    Columns that follow a whole time, such as the end of the period, are left out. Where day and
-    month could be swapped, the reading with the shorter period is taken, or else day first.
+    `order` is "dmy", "mdy" or "ymd". It is needed if the stamps themselves leave a doubt.
 
-    >>> print(parse_times([["01/02/2024 00:00", "02/02/2024 00:00"]]))
-    ['2024-02-01T00:00:00' '2024-02-02T00:00:00']
+    >>> print(parse_times([["01/02/2024 12:00", "01/02/2024 18:00", "02/02/2024 00:00"]]))
+    ['2024-02-01T12:00:00' '2024-02-01T18:00:00' '2024-02-02T00:00:00']
+    """
+    return only_reading(possible_times(columns, order), "the time")
+
+
+def only_reading(possible: list[Times], source: str) -> Times | None:
+    """Return the one reading among the `possible_times`, or refuse to choose between several."""
+    if possible[1:]:
+        row = np.argmax((possible[0] != possible[1]) & ~np.isnat(possible[0]))
+        days = " or ".join(dict.fromkeys(str(t[row].astype("datetime64[D]")) for t in possible))
+        problem = f"{source}: a date may be {days}; give the order of day, month and year with "
+        raise InputError(problem, Option("dates", "dmy"), ", mdy or ymd")
+    return possible[0] if possible else None
+
+
+def possible_times(columns: Sequence[Sequence[str]], order: str = "") -> list[Times]:
+    """Return the distinct readings that fit the most stamps, and have the fewest breaks.
+
+    Columns that follow a whole time, such as the end of the period, are left out. But one that
+    tells far more records apart is taken instead, as a forecast's valid time beside its start.
     """
     parts = [pd.Series(column, dtype=object) for column in columns]
     parts = [p.str.removesuffix(".0") if p.iloc[0].endswith(".0") else p for p in parts]
+    parts = [p.str.replace("_", " ") if "_" in p.iloc[0] else p for p in parts]  # as WRF writes
     if len(parts) == 2 and re.match(r"\d\d?:", parts[0].iloc[0]):  # The clock stands first.
         parts.reverse()
     for count in range(len(parts), 0, -1):
-        read = [times for times in _readings(parts[:count]) if times.notna().mean() >= _READ]
-        if found := [times.dt.tz_localize(None).to_numpy("datetime64[s]") for times in read]:
-            return min(found, key=lambda t: (np.isnat(t).sum(), np.nanmax(t) - np.nanmin(t)))
-    return None
+        read = [times for times in _readings(parts[:count], order) if times.notna().mean() >= _READ]
+        if not (found := [times.dt.tz_localize(None).to_numpy("datetime64[s]") for times in read]):
+            continue
+        later = (p for p in parts[count:] if p.nunique() > 1.5 * read[0].nunique())
+        if finer := next(filter(None, (possible_times([p], order) for p in later)), None):
+            return finer
+        faults = [(np.isnat(times).sum(), _breaks(times)) for times in found]
+        best = {t.tobytes(): t for t, own in zip(found, faults, strict=True) if own == min(faults)}
+        return list(best.values())[: 1 if _DAY_FIRST.match(parts[0].iloc[0]) else None]
+    return []
 
 
-def _readings(columns: list[Any]) -> Iterator[Any]:
+def _breaks(times: Times) -> int:
+    """How many steps exceed both a day and the usual step, in the file's order and in time's."""
+    seconds = times[~np.isnat(times)].astype(np.int64)
+    steps = np.diff(np.unique(seconds))
+    longest = max(_DAY, _UNEVEN * np.median(steps)) if steps.size else _DAY
+    return np.count_nonzero(np.abs(np.r_[np.diff(seconds), steps]) > longest)
+
+
+def _readings(columns: list[Any], order: str) -> Iterator[Any]:
     rows = zip(*(column.iloc[:: len(column) // 100 + 1] for column in columns), strict=True)
     by_length = sorted(rows, key=lambda row: len("".join(row)))
     samples = by_length[len(by_length) // 2]  # An empty or damaged stamp has another length.
@@ -47,7 +87,7 @@ def _readings(columns: list[Any]) -> Iterator[Any]:
     text, sample = columns[0], " ".join(samples)
     for column in columns[1:]:
         text = text + " " + column
-    for form in _formats(sample.replace(" 24:", " 00:")):
+    for form in _formats(sample.replace(" 24:", " 00:"), order):
         times = _to_times(text, form)
         midnight = text[times.isna()].str.extract(r"(.*[ T])24(:00.*)").dropna()  # ends its day
         if len(midnight):
@@ -57,7 +97,7 @@ def _readings(columns: list[Any]) -> Iterator[Any]:
         yield times
 
 
-def _formats(sample: str) -> list[str]:
+def _formats(sample: str, order: str) -> list[str]:
     """The formats that a stamp may have. A year of two digits may stand last or first."""
     if sample[:4].isdecimal() and sample[4:5] == "-":
         return ["ISO8601"]
@@ -67,7 +107,13 @@ def _formats(sample: str) -> list[str]:
         stamps, year = [(whole, True), (whole, False), ("20" + sample, False)], "%y"
     with warnings.catch_warnings(action="ignore"):  # That `dayfirst` cannot apply.
         forms = [guess_datetime_format(stamp, dayfirst=first) for stamp, first in stamps]
-    return [form.replace("%Y", year) for form in dict.fromkeys(forms) if form and "%d" in form]
+    orders = [order] if order and not sample[:4].isdecimal() else ["dmy", "mdy", "ymd"]
+    return [form.replace("%Y", year) for form in dict.fromkeys(forms) if _order(form) in orders]
+
+
+def _order(form: str | None) -> str:
+    """The order of day, month and year in a format, such as "dmy"."""
+    return "".join(re.findall("%([dmbBY])", form or "")).lower().replace("b", "m")
 
 
 def _from_counts(column: Any, sample: str) -> Iterator[Any]:

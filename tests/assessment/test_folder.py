@@ -1,7 +1,12 @@
+import hashlib
+import subprocess
+import sys
+
 import pytest
 
 from jaxibl.assessment.folder import results_folder
 from jaxibl.errors import InputError
+from jaxibl.files import atomic_write
 
 NAMES = ["report.html", "turbines.csv", "sectors.csv", "series.csv", "tab/A.tab"]
 
@@ -46,3 +51,42 @@ def test_reruns_replace_what_any_earlier_run_wrote(tmp_path, caplog):
     write(tmp_path, NAMES, "again")
     assert {(tmp_path / name).read_text() for name in NAMES} == {"again"}
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+KILLED = """
+import os, sys
+from pathlib import Path
+from jaxibl.assessment.folder import results_folder
+
+folder, left, rename = Path(sys.argv[1]), iter(range(int(sys.argv[2]))), Path.replace
+Path.replace = lambda *paths: os._exit(9) if next(left, None) is None else rename(*paths)
+with results_folder(folder, (), False) as temporary:
+    (temporary / "tab").mkdir()
+    for name in sys.argv[3:]:
+        (temporary / name).write_text("killed")
+"""
+
+
+@pytest.mark.parametrize(("earlier", "renames"), [(0, 1), (0, 2), *((1, n) for n in (0, 1, 3, 6))])
+def test_the_run_after_a_kill_recovers_by_itself(tmp_path, earlier, renames):
+    out = tmp_path / "out"
+    if earlier:
+        write(out, NAMES)
+    assert subprocess.run([sys.executable, "-c", KILLED, out, str(renames), *NAMES]).returncode == 9
+    write(out, NAMES, "again")
+    assert {(out / name).read_text() for name in NAMES} == {"again"}
+    assert not list(tmp_path.rglob(".*"))
+    checksum = hashlib.sha256(b"again").hexdigest()
+    listed = (out / "jaxibl.sha256").read_text().splitlines()
+    assert sorted(listed) == sorted(f"{checksum}  {name}" for name in NAMES)
+
+
+def test_a_full_disk_is_reported_with_the_users_path(tmp_path):
+    with (
+        pytest.raises(InputError) as refusal,
+        results_folder(tmp_path / "out", (), False) as temporary,
+        atomic_write(temporary / "turbines.csv"),
+    ):
+        raise OSError(28, "No space left on device")
+    path = tmp_path / "out" / "turbines.csv"
+    assert str(refusal.value) == f"cannot write {path}: No space left on device"

@@ -20,6 +20,7 @@ from jaxibl.maps.reading import read_map
 from jaxibl.maps.turbines import read_turbines
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "assess"
+CASES = INPUTS.with_name("cases")
 COVER = {0: 0.0002, 1: 0.03, 2: 0.8}
 
 
@@ -186,6 +187,60 @@ def test_gis_files_without_a_layout(content, words):
     pytest.importorskip("pyogrio")
     with pytest.raises(InputError, match=words):
         read_turbines(text(Path("farm.geojson"), content))
+
+
+def test_a_set_of_points_is_as_many_turbines():
+    pytest.importorskip("pyogrio")
+    content = (CASES / "multipoint.geojson").read_text()
+    named = text(Path("farm.json"), content.replace('"hub_height"', '"name": "Farm", "hub_height"'))
+    for turbines in map(read_turbines, (CASES / "multipoint.geojson", named)):
+        assert_allclose([turbines.x, turbines.height], [[8.9, 8.91, 8.92], [100] * 3])
+        assert turbines.names == ["1", "2", "3"]
+
+
+def test_layers_may_be_alternatives_so_they_are_chosen():
+    raw = pytest.importorskip("pyogrio.raw")
+    path = CASES / "two_layouts.gpkg"
+    for sheet in (None, "option_c"):
+        with pytest.raises(InputError, match=r"'option_a' and 'option_b'.*sheet="):
+            read_turbines(path, sheet=sheet)
+    count = len(raw.read(path, "option_b")[2])
+    assert len(read_turbines(path, sheet="option_b").names) == count
+    for east, layer in enumerate(("built", "planned", "masts")):
+        point = np.array([struct.pack("<BI2d", 1, 1, east, 50)], object)
+        raw.write("farm.gpkg", point, [], [], layer=layer, geometry_type="Point", crs="EPSG:4326")
+    assert_allclose(read_turbines("farm.gpkg", height=80, sheet="built,planned").x, [0, 1])
+
+
+def test_a_tips_height_is_not_taken_for_the_hubs():
+    pytest.importorskip("pyogrio")
+    with pytest.raises(InputError, match="'height:hub'"):
+        read_turbines(CASES / "osm_turbines.geojson")
+    turbines = read_turbines(CASES / "osm_turbines.geojson", column={"height": "height:hub"})
+    assert_allclose([turbines.height, turbines.diameter], [[100, 100], [120, 120]])
+
+
+@pytest.mark.parametrize("hub", ["HubHt", "Nabenhöhe [m]", "t_hh", "Height of hub"])
+def test_a_hub_height_under_any_heading(hub):
+    content = f"x,y,{hub},Hub elevation,Rotor Ø diam.,Height\n0,0,90,140,110,145\n"
+    with pytest.raises(InputError, match="both mean height"):
+        read_turbines(text(Path("farm.csv"), content))
+    turbines = read_turbines(text(Path("farm.csv"), content.replace(",Height\n", ",Tip height\n")))
+    assert_allclose([turbines.height, turbines.diameter], [[90], [110]])
+
+
+def test_numbered_turbines_are_no_comments(caplog):
+    assert read_turbines(CASES / "numbered_turbines.csv").names == ["#1", "#2a", "#2b", "# 3"]
+    assert not caplog.text
+    content = "ID;x;y;height\n# 2 were moved\n#7 east;0;0;90\nT8;500;0;90\n#T9;900;0;90\n"
+    assert read_turbines(text(Path("farm.csv"), content)).names == ["#7 east", "T8"]
+    assert "'#7 east' is read as a point" in caplog.text and "first on line 5" in caplog.text
+
+
+def test_a_class_may_be_the_name_beside_a_code():
+    other = text(Path("classes.csv"), "Class;z0;Grid code\nWater;0;1\nGrass;0,03;2\nForest;0,8;3\n")
+    for classes in map(load_classes, (CASES / "classes_named.csv", other)):
+        assert classes.z0 == {1: 0.0002, 2: 0.03, 3: 0.8} and classes.names[3] == "Forest"
 
 
 def test_each_turbine_may_have_its_own_curve(tmp_path):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from mutations import damaged
@@ -35,6 +37,34 @@ GWC = (
     )
     + "</RveaGeneralisedMeanWindClimate>"
 )
+LISTS = (
+    "<StandardConditions><ReferenceRoughnessLengths>"
+    + "".join(f'<RoughnessLength AerodynamicRoughnessLengthMetres="{z0}"/>' for z0 in Z0)
+    + "</ReferenceRoughnessLengths><ReferenceHeights>"
+    + "".join(f'<Height HeightAglMetres="{height}"/>' for height in HEIGHT)
+    + "</ReferenceHeights></StandardConditions>"
+)
+NUMBERED = re.sub(
+    r'RoughnessLength="(.*?)" ReferenceHeight="(.*?)"',
+    lambda given: (
+        f'ReferenceRoughnessLengthNumber="{Z0.index(float(given[1])) + 1}" '
+        f'ReferenceHeightNumber="{HEIGHT.index(float(given[2])) + 1}"'
+    ),
+    GWC.replace("<Place>", f"{LISTS}<Place>"),
+)
+FORMS = [
+    LIB,
+    LIB.replace("0 5.", "0\n5."),
+    GWC,
+    GWC.replace("RoughnessLength=", "ReferenceRoughnessLength="),
+    NUMBERED,
+    NUMBERED.replace("ReferenceRoughnessLengthNumber", "RoughnessLengthNumber"),
+    re.sub(
+        "<Place>.*",
+        '<RveaAnemometerSiteDetails LatitudeDegrees="56.44" LongitudeDegrees="8.15"/>',
+        GWC,
+    ),
+]
 
 
 @pytest.fixture
@@ -46,7 +76,7 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("text", [LIB, LIB.replace("0 5.", "0\n5."), GWC], ids=range(3))
+@pytest.mark.parametrize("text", FORMS, ids=range(len(FORMS)))
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_each_value_has_its_roughness_height_and_sector(read, text, encoding):
     climate = read(text, encoding)
@@ -64,15 +94,16 @@ def test_each_value_has_its_roughness_height_and_sector(read, text, encoding):
         ("time,speed\n1,2\n", r"no \.lib file"),
         (GWC.replace('Height="10"', 'Height="20"', 1), "same sectors for each"),
         (GWC.replace('"270"', '"260"'), "divide the circle evenly"),
+        (NUMBERED.replace('Number="3"', 'Number="4"'), "its number in StandardConditions"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_bad_file_is_refused(read, text, words):
     with pytest.raises(InputError, match=words):
         read(text)
 
 
-@pytest.mark.parametrize("text", [LIB, GWC], ids=["lib", "gwc"])
+@pytest.mark.parametrize("text", [LIB, GWC, NUMBERED], ids=["lib", "gwc", "numbered"])
 def test_damage_gives_an_error_or_a_whole_climate(read, text):
     for copy in damaged(text, 150):
         try:

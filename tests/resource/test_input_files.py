@@ -76,6 +76,34 @@ def test_a_series_is_the_same_however_it_is_split_over_files(tmp_path, seed):
     assert series.stamps == {"time": list(whole.index.strftime(form))}
 
 
+@pytest.mark.parametrize(
+    ("name", "speed"), [("wrf_times.csv", {10: "U10,V10"}), ("forecast_steps.csv", 100)]
+)
+def test_a_weather_models_times(name, speed):
+    time = read_series(INPUTS.parent / "cases" / name, speed).time
+    assert_array_equal(time, pd.date_range("2021-01-04", periods=240, freq="h"))
+
+
+def test_one_forecast_has_its_valid_times():
+    table = records(48).rename_axis("valid").reset_index()
+    table.insert(0, "init_time", "2023-04-02_12:00:00")
+    assert_array_equal(read_series(table, 80).time, table.valid)
+
+
+def test_one_days_file_needs_the_order_of_its_dates(file):
+    day = records(24)
+    path = file(day.to_csv(date_format="%m/%d/%Y %H:%M"))
+    for source in (path, [path, path]):
+        with pytest.raises(InputError, match=r"table\.csv.*2023-03-04 or 2023-04-03.*dates="):
+            read_series(source, 80)
+    assert_array_equal(read_series(path, 80, dates="mdy").time, day.index)
+
+
+def test_times_that_cannot_be_read_are_pointed_out(file, caplog):
+    assert read_series(file("time,ws,wd\nJan 24,5,10\nFeb 24,6,20\n"), 80).time is None
+    assert "such as 'Jan 24' cannot be read" in caplog.text
+
+
 def test_files_from_two_loggers(file):
     first = file("Date,Time,ws,wd\n28.02.2023,23:00,5,10\n", "a.csv")
     second = file("timestamp,ws,wd\n2023-02-28T22:00,6,20\n", "b.csv")
@@ -152,6 +180,9 @@ def test_a_column_chosen_for_one_file_stays_in_the_others():
         ("speed,Power at rho=1.0 [kW]\n" + ROWS, 1.0),
         ("Power [kW] by density\nv,0.95,1.225\n" + ROWS.replace("\n", ",3000\n"), 0.95),
         ("v,P_1.1 [kW],Ct (1.1 kg/m3)\n" + ROWS.replace("\n", ",0.8\n"), 1.1),
+        ("Luftdichte 1,15 (Bereich 1,0 bis 1,3)\nspeed,power [kW]\n" + ROWS, 1.15),
+        ("Density 1.2, 1.3 MW\nspeed,power [kW]\n" + ROWS, 1.2),
+        ("rho = 1.225 or 1.1\nspeed,power (1.1 kg/m3) [kW]\n" + ROWS, 1.1),
         ("Type 1.5 MW, version 1.1\nspeed,power [kW]\n" + ROWS, 1.225),
     ],
     ids=lambda value: str(value)[:24],
@@ -161,11 +192,61 @@ def test_one_curve_in_its_own_air(file, text, density):
     assert_allclose(curve(WIND), 1e3 * np.interp(WIND, SPEEDS, KILOWATTS, 0, 0))
 
 
-def test_a_curves_thrust_follows_its_speeds(file):
+def test_a_curves_thrust_follows_its_speeds(file, caplog):
     text = "speed,power [kW],Ct\n25,2000,0.1\n12,2000,0.5\n4,100,0.8\n3,0,\n"
     assert read_power_curve(file(text)).thrust.tolist() == [0, 0.8, 0.5, 0.1]
-    for spoilt in (text.replace("0.5", ""), text.replace("0.5", "50"), text.replace("0.5", "x")):
-        assert read_power_curve(file(spoilt)).thrust is None
+    for spoilt in ("50", "x"):
+        caplog.clear()
+        assert read_power_curve(file(text.replace("0.5", spoilt))).thrust is None
+        assert "the thrust is not used" in caplog.text
+    filled = read_power_curve(file(text.replace("0.5", ""))).thrust
+    assert filled[2] == pytest.approx(0.8 - 0.7 * 8 / 21) and "1 gap(s) in the thr" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("Schubbeiwert", "0.6"),
+        ("C_T [%]", "60"),
+        ("Thrust [MN],Cp,Thrust coef.", "0.3,0.4,0.6"),
+        ("Ct_1.1,Ct_1.225", "0.7,0.6"),
+        ("Direction,Ct (1.225 kg/m3)", "1,0.6"),
+    ],
+)
+def test_thrust_under_any_heading(file, headings, cells):
+    text = f"speed,power [kW],{headings}\n" + ROWS.replace("\n", f",{cells}\n")
+    assert_allclose(read_power_curve(file(text)).thrust, 0.6)
+
+
+def test_two_columns_of_thrust_are_not_chosen_between(file, caplog):
+    path = file("speed,power [kW],Ct mode 0,Ct mode 1\n" + ROWS.replace("\n", ",0.8,0.6\n"))
+    assert read_power_curve(path).thrust is None and "column={'ct'" in caplog.text
+    assert_allclose(read_power_curve(path, column={"ct": "Ct mode 1"}).thrust, 0.6)
+
+
+@pytest.mark.parametrize(
+    "title", [None, "Valid for densities of 0.95–1.275 kg/m³", "rho 1120 g/m3"]
+)
+def test_a_title_without_one_density_leaves_the_curve_as_it_stands(file, caplog, title):
+    text = f"{title}\nspeed,power [kW]\n3,35\n8,1520\n25,3600\n"
+    assert (
+        read_power_curve(file(text if title else "../cases/curve_density_range.csv"))(8) == 1.52e6
+    )
+    assert "no single air density" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "../cases/curve_two_densities.csv",
+        "Air density 1,225 / 1,10\nspeed,power [kW]\n" + ROWS,
+        "speed,power [kW],Site density\n3,0,1.1\n8,900,1.225\n25,2000,1.1\n",
+    ],
+    ids=range(3),
+)
+def test_two_densities_for_one_curve_are_asked_about(file, text):
+    with pytest.raises(InputError, match=r"densities 1\.1 and 1\.225"):
+        read_power_curve(file(text))
 
 
 def test_a_step_at_the_cut_in(file):
@@ -239,6 +320,21 @@ def test_weibull_sectors_in_any_order(file, sectors):
     assert_allclose(means, gamma(1.5) * np.arange(5, 9), rtol=1e-3)
     with pytest.raises(InputError, match="divide the circle evenly"):
         read_climate(file(text.replace(f"\n{sectors[1]};30;25,2;2;60", "")))
+
+
+def test_twelve_sectors_under_their_nearest_compass_points():
+    table = pd.read_csv(path := INPUTS / "../cases/weibull_compass.csv")
+    for source in (path, table[::-1].assign(direction=table.direction.str.lower())):
+        means = read_climate(source).climate.mean_speed(by_sector=True)
+        assert_allclose(means, gamma(1.5) * table.A, rtol=1e-3)
+
+
+def test_sectors_between_two_limits():
+    table = pd.read_csv(path := INPUTS / "../cases/weibull_from_to.csv")
+    share = table.frequency / table.frequency.sum()
+    assert_allclose(read_climate(path).climate.frequency, (share + np.roll(share, 1)) / 2)
+    limits = {"Dir. min [°]": (table.pop("from") - 15) % 360, "Dir. max [°]": table.pop("to") - 15}
+    assert_allclose(read_climate(table.assign(**limits)[::-1]).climate.frequency, share)
 
 
 @pytest.mark.parametrize("title", ["<T1 hub=90>, predicted by jaxibl", '<mast id="7"/>', "<a><b>"])

@@ -79,6 +79,8 @@ SAME_TABLE = {
     "title with a lone quote": 'The 12" mast\n' + CLEAN,
     "group names": "Point,,Roughness,\n" + CLEAN,
     "comments": f'# made by "hand\n{HEADER}\n# the coast\n{ROWS}# end\n',
+    "comments after %": f"% the coast\n% {HEADER}\n% ------\n{ROWS}% end\n".replace(",", " "),
+    "rules": f"{HEADER}\n=========\n{ROWS}".replace("T3", "----- -----\nT3").replace(",", " "),
     "row of units": f"{HEADER}\n,m,m,mm\n" + ROWS.replace("0.03", "30"),
     "row of dashes": f"{HEADER}\n,-,-,-\n{ROWS}",
     "suffixed units": "name,x in m,z_01/m,Z02_cm\n" + ROWS.replace("0.03", "3"),

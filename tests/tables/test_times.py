@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxibl.errors import InputError
 from jaxibl.tables.times import parse_times
 
 TIMES = pd.date_range("2024-02-01 22:00", periods=200, freq="h")
@@ -72,3 +73,36 @@ def test_summer_time_with_its_offset_repeats_nothing():
 @pytest.mark.parametrize("cells", [map(str, range(3000)), ["a", "b"], ["", ""], ["10:00", "10:10"]])
 def test_other_columns_are_no_times(cells):
     assert parse_times([list(cells)]) is None
+
+
+@pytest.mark.parametrize(
+    ("step", "count", "form", "order"),
+    [
+        ("10min", 144, "%m/%d/%Y %H:%M", "mdy"),
+        ("10min", 144, "%y-%m-%d %H:%M", "ymd"),
+        ("D", 10, "%d/%m/%Y", "dmy"),
+        ("D", 28, "%y-%m-%d", "ymd"),
+        ("MS", 10, "%d/%m/%Y", "dmy"),
+        ("MS", 10, "%m/%d/%y", "mdy"),
+    ],
+)
+def test_dates_with_two_readings_need_their_order(step, count, form, order):
+    times = pd.date_range("2024-03-01", periods=count, freq=step)
+    with pytest.raises(InputError, match="dates="):
+        parse_times([list(times.strftime(form))])
+    np.testing.assert_array_equal(parse_times([list(times.strftime(form))], order), times)
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%y-%m-%d", "%d-%m-%y", "%y.%m.%d"])
+@pytest.mark.parametrize(("step", "count"), [("MS", 30), ("D", 400), ("6h", 6)])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_the_steps_between_stamps_settle_their_order(form, step, count, direction):
+    times = pd.date_range("2021-03-01", periods=count, freq=step)[::direction]
+    np.testing.assert_array_equal(parse_times([list(times.strftime(f"{form} %H:%M"))]), times)
+
+
+@pytest.mark.parametrize(
+    "stamp", ["1.3.24", "01.03.2024", "01-Mar-24", "2024/03/01", "Mar 1, 2024"]
+)
+def test_custom_settles_some_dates(stamp):
+    assert parse_times([[stamp]]) == np.datetime64("2024-03-01")

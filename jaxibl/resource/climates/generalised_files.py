@@ -5,17 +5,22 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from scipy.constants import zero_Celsius
 
 from jaxibl.errors import InputError, refusing
 from jaxibl.resource import GeneralisedClimate
 from jaxibl.resource.climates.observed_files import split_lines
 from jaxibl.resource.climates.wasp_xml import MAX_BYTES, is_xml, number, parse_xml
-from jaxibl.resource.turbines.air import ZERO_CELSIUS, Atmosphere
+from jaxibl.resource.turbines.air import Atmosphere
 from jaxibl.tables.records import read_text
 
 __all__ = ["read_generalised"]
 
 _WEIBULL = ("CentreAngleDegrees", "SectorFrequency", "WeibullA", "WeibullK")
+_CONDITIONS = (  # a rose's two coordinates, and what each is called in StandardConditions
+    ("RoughnessLength", "AerodynamicRoughnessLengthMetres"),
+    ("Height", "HeightAglMetres"),
+)
 _BAROMETRIC = (
     "ReferencePressure",
     "AltitudeAslForReferencePressure",
@@ -60,7 +65,7 @@ def _read_lib(text: str, source: str) -> GeneralisedClimate:
 def _read_gwc(text: str, source: str) -> GeneralisedClimate:
     root = parse_xml(text, source)
     roses = {
-        (number(rose, "RoughnessLength", source), number(rose, "ReferenceHeight", source)): sorted(
+        tuple(_condition(root, rose, *axis, source) for axis in _CONDITIONS): sorted(
             [number(wind, name, source) for name in _WEIBULL]
             for wind in rose.findall("weibullwind")
         )
@@ -79,10 +84,24 @@ def _read_gwc(text: str, source: str) -> GeneralisedClimate:
         next((number(angle, "Degrees", source) for angle in root.iter(tag)), 0.0)
         for tag in ("latitude", "longitude")
     )
+    if not (north or east) and (site := root.find(".//rveaanemometersitedetails")) is not None:
+        north, east = (number(site, f"{n}Degrees", source, 0.0) for n in ("Latitude", "Longitude"))
     atmosphere = next((_atmosphere(e, source) for e in root.iter("barometricreferencedata")), None)
     with refusing(source):
         title = root.get("description", "")
         return GeneralisedClimate(z0, height, frequency, a, k, north, east, title, atmosphere)
+
+
+def _condition(root: Element, rose: Element, name: str, listed_as: str, source: str) -> float:
+    """A rose's roughness length or height, which it gives itself or by its number in a list."""
+    for own in (name, f"Reference{name}"):
+        if own.lower() in rose.attrib:
+            return number(rose, own, source)
+    place = number(rose, f"Reference{name}Number", source, number(rose, f"{name}Number", source, 0))
+    listed = root.findall(f".//StandardConditions//{name}[@{listed_as}]".lower())
+    if place not in range(1, len(listed) + 1):
+        raise InputError(f"{source}: a rose has no {name}, nor its number in StandardConditions")
+    return number(listed[int(place) - 1], listed_as, source)
 
 
 def _atmosphere(data: Element, source: str) -> Atmosphere:
@@ -95,5 +114,5 @@ def _atmosphere(data: Element, source: str) -> Atmosphere:
             f"{source}: no air has {pressure:g} Pa, {celsius:g} °C and a humidity of {percent:g} %"
         )
     lapse_rate = abs(number(data, "TemperatureLapseRate", source, Atmosphere().lapse_rate))
-    kelvin = celsius + ZERO_CELSIUS
+    kelvin = celsius + zero_Celsius
     return Atmosphere(pressure, pressure_at, kelvin, temperature_at, lapse_rate, percent / 100)

@@ -186,7 +186,7 @@ def _time_parts(columns: list[Column]) -> list[Column]:
         key = name_key(column.heading.name)
         follows = parts and column.place == parts[-1].place + 1
         stamp = TIME.fullmatch(key) and not re.search("zone|max|min|step|offset", key)
-        dated = not parts and _DATE.match(column.first_cells())
+        dated = (not parts or key.startswith("valid")) and _DATE.match(column.first_cells())
         if stamp or dated or _DAY_PARTS.fullmatch(key) or (follows and _SHORT_PARTS.fullmatch(key)):
             parts.append(column)
     return parts

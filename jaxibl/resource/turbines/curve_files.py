@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -16,11 +15,12 @@ from jaxibl.notes import note, warn
 from jaxibl.resource import PowerCurve
 from jaxibl.resource.climates.climate import AIR_DENSITY
 from jaxibl.resource.climates.wasp_xml import MAX_BYTES, number, parse_xml
+from jaxibl.resource.mast.series import Floats
 from jaxibl.resource.turbines.air import DENSITIES, check_density
 from jaxibl.resource.turbines.power import in_air
 from jaxibl.tables.formats import refuse_other_format
 from jaxibl.tables.headings import Heading, units_in
-from jaxibl.tables.numerals import is_number, parse_number
+from jaxibl.tables.numerals import is_number
 from jaxibl.tables.options import Keywords, refuse_keywords
 from jaxibl.tables.records import read_text
 from jaxibl.tables.table import Column, Source, Table, read_table
@@ -29,13 +29,16 @@ __all__ = ["read_power_curve"]
 
 _SPEED_NAMES = ("speed", "wind_speed", "ws", "wind", "v", "u", "velocity")
 _POWER_NAMES = ("power", "power_output", "output", "p", "electrical_power", "active_power")
-_THRUST_NAMES = ("ct", "thrust_coefficient", "thrust_coeff")
+_LIKE_THRUST = r"^(?!.*(force|kraft|(?<![a-z])[km]?n\b)).*(thrust|schub|(?<![a-z])c_?t(?![a-z]))"
+_LIKE_DENSITY = r"^(?!.*(power|\d[.,]\d)).*(dens|dichte|rho|ρ)"
 _THRUST = "ThrustCoEfficient"
 _POWER = re.compile(r"(?i)[\d.,．e+]+\s*(kg|$)|(rho|ρ)\W*\d|p(?![a-z])|.*(power|output)(?!.*coef)")
-_DENSITY = re.compile(  # as in "1.06", "power (1.06 kg/m3)", "P_1.06" or "Air density: 1,06"
-    r"(?i)(?:^|^p(?:ower)?\W*_?|(?:rho|ρ|density)[^\d\n]{0,15}|(?=[\d.,]+\W*kg))"
-    r"(?<![\d.,])([01][.,]\d+|1(?=\W*kg))(?![\d.,]*\s*(?:[km]w|m/s))"
+_SAYS_DENSITY = r"(?:rho|ρ|densit|dichte)[^\d\n]{0,16}"
+_DENSITY = re.compile(  # as in "1.06", "power (1.06 kg/m3)", "P_1.06" or "density: 1,06 or 1,1"
+    rf"(?i)(?:^|^(?:p|power|ct)\W*_?|{_SAYS_DENSITY}|(?=[\d.,]+\W*kg))(?<![\d.,])"
+    r"((?:(?:[ ,;/&]|and|or)*[01][.,]\d++(?![\d.,]*\s*(?:[km]w|m/s)))+|1(?=\W*kg))"
 )
+_RANGE = re.compile(r"\b[01](?:[.,]\d+)? *(?:kg\S* *)?(?:to|bis|[-–—…]|\.\.+) *[01][.,]\d+")
 _LEAST_LOADING = 20.0  # W of rated power per m² of rotor; real turbines have 150 to 600
 _LOWEST_CUT_OUT = 18.0  # m/s
 _STEP = 1e-6  # m/s; the width that a step gets, so that curves with steps can be interpolated
@@ -92,11 +95,8 @@ def _read_columns(path: Source, keywords: Keywords) -> list[PowerCurve]:
         refuse_other_format(path, reads="a .wtg file, or as ")
     table = read_table(path, (*_SPEED_NAMES, *_POWER_NAMES), **keywords)
     speed, curves = table.column(*_SPEED_NAMES).numbers("speed"), []
-    thrust = np.full(len(table), np.nan)
-    with suppress(InputError):  # Only wakes need it, and they say so where it is missing.
-        thrust = table.column(*_THRUST_NAMES).numbers("ratio", gaps=True)
     for density, column in sorted(_power_columns(table).items()):
-        power = column.numbers("power", gaps=True)
+        power, thrust = column.numbers("power", gaps=True), _thrust(table, density)
         known = np.isfinite(power)
         running = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
         column.require(known | (~running & known.any()), "needs a number")
@@ -112,32 +112,58 @@ def _read_columns(path: Source, keywords: Keywords) -> list[PowerCurve]:
     return curves
 
 
+def _thrust(table: Table, density: float) -> Floats:
+    """The thrust coefficients for a density. Only wakes need them, so a doubt stops no run."""
+    alike = table.like(_LIKE_THRUST)
+    own = [heading for heading in alike if density in _densities(heading)]
+    try:
+        if column := table.find("ct", *(own or alike)):
+            return column.numbers("ratio" if "%" in str(column.heading) else None, gaps=True)
+    except InputError as error:
+        warn("the thrust is not used: ", error)
+    return np.full(len(table), np.nan)
+
+
 def _power_columns(table: Table) -> dict[float, Column]:
     """The columns of power by the air density that their headings, or else the titles, state."""
     notes = "\n".join(["", *table.account.prose])
     notes = re.sub(r"\b([01]) (\d+)\b", r"\1.\2", notes)  # A decimal comma has split the title.
-    if air := table.find("air_density", "density", "rho"):
-        notes = f"density {air.text()[0]}"
+    if air := table.find("air_density", *table.like(_LIKE_DENSITY)):
+        notes = "".join(f"\ndensity {cell}" for cell in set(air.text()))
     stated = [
         (density, column)
         for column in table.columns
-        if _POWER.match(column.heading.name) and (density := _density(column.heading.text))
+        if _POWER.match(column.heading.name) and len(own := _densities(column.heading.text)) == 1
+        for density in own
     ]
     named = [table.named(c.value) for c in table.account.chosen("column") if c.name == "power"]
     if not stated or any(named):
         column = table.column(*_POWER_NAMES)
-        return {_density(column.heading.text) or _density(notes) or AIR_DENSITY: column}
+        return {_only_density(column, notes): column}
     if len(dict(stated)) < len(stated):
         problem = f"{table.source} has several curves for one air density; choose with "
         raise InputError(problem, Option("column", "HEADING", "power"))
     return {density: _with_unit(column, notes) for density, column in stated}
 
 
-def _density(text: str) -> float | None:
-    numbers = [text.strip()] if is_number(text) else _DENSITY.findall(text)
-    found = {parse_number(number.replace(",", ".")) for number in numbers}
-    found = {density for density in found if DENSITIES[0] <= density <= DENSITIES[1]}
-    return found.pop() if len(found) == 1 else None
+def _densities(text: str) -> list[float]:
+    """The air densities that a text states. The ends of a range are not among them."""
+    lists = [text] if is_number(text) else _DENSITY.findall(_RANGE.sub("\n", text))
+    numbers = re.findall(r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?", " ".join(lists).replace("．", "."))
+    found = {float(number.replace(",", ".")) for number in numbers}
+    return sorted(density for density in found if DENSITIES[0] <= density <= DENSITIES[1])
+
+
+def _only_density(column: Column, notes: str) -> float:
+    """The density of a table's only curve, from its heading or else from the titles."""
+    found = _densities(column.heading.text) or _densities(notes)
+    fix = "give the curve's own in its heading, as in 'power (1.1 kg/m3) [kW]'"
+    if found[1:]:
+        both = " and ".join(f"{density:g}" for density in found)
+        raise InputError(f"{column.source} states the air densities {both}; keep one, or {fix}")
+    if not found and re.search(rf"(?i){_SAYS_DENSITY}\d", notes):
+        warn(f"{column.source} states no single air density, so {AIR_DENSITY} is taken; {fix}")
+    return found[0] if found else AIR_DENSITY
 
 
 def _with_unit(column: Column, notes: str) -> Column:
@@ -206,9 +232,7 @@ def _curve(points: np.ndarray, source: str, **others: object) -> PowerCurve:
     rising = np.maximum.accumulate(power)[twice] <= 0
     speed[twice] += np.where(rising, -_STEP, _STEP)
     speed, power, thrust = np.array([speed, power, thrust])[:, np.argsort(speed)]
-    thrust = np.where(power > 0, thrust, np.nan_to_num(thrust))
-    if np.all((thrust >= 0) & (thrust < 2)) and thrust.any():
-        others["thrust"] = thrust
+    others["thrust"] = _usable_thrust(speed, power, thrust, source)
     with refusing(source):
         curve = PowerCurve.from_table(speed, power, **others)
         curve.check()
@@ -216,3 +240,17 @@ def _curve(points: np.ndarray, source: str, **others: object) -> PowerCurve:
         warn(f"{source}: the curve ends at {cut_out:g} m/s, which is taken as the cut-out")
     # A .wtg file may name a cut-in below its first point, where the turbine gives nothing.
     return replace(curve, cut_in=max(float(curve.cut_in), float(speed[0])))
+
+
+def _usable_thrust(speed: Floats, power: Floats, thrust: Floats, source: str) -> Floats | None:
+    """Return the thrust coefficients with their gaps filled, or None if they are of no use."""
+    known, running = np.isfinite(thrust), power > 0
+    if not thrust[known & running].any():
+        return None
+    if thrust[known].min() < 0 or thrust[known].max() >= 2 or known[running].mean() <= 0.5:
+        warn(f"{source}: the thrust is not used, as it needs coefficients of 0 to 2 at most speeds")
+        return None
+    if (gaps := speed[running & ~known]).size:
+        warn(f"{source}: {gaps.size} gap(s) in the thrust, from {gaps[0]:g} m/s, are interpolated")
+    between = np.interp(speed, speed[known & running], thrust[known & running])
+    return np.where(running, between, np.nan_to_num(thrust))
