@@ -88,11 +88,19 @@ def typeset(match: re.Match[str]) -> str:
 
 
 class AdaptDocstrings(griffe.Extension):
-    """Mend the two forms in our docstrings that the reference would misread."""
+    """Mend what the reference would misread or miss in our docstrings."""
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring:
             obj.docstring.value = join_names(fence_doctests(obj.docstring.value))
+
+    def on_class_members(self, *, cls: griffe.Class, **_: Any) -> None:
+        """A function makes the properties of `Solution`, so the source shows no docstrings."""
+        if cls.name == "Solution":
+            for name, member in vars(jaxibl.Solution).items():
+                if isinstance(member, property) and not cls[name].docstring:
+                    cls[name].docstring = griffe.Docstring(member.__doc__ or "", parent=cls[name])
+                    cls[name].value, cls[name].labels = None, {"property"}
 
 
 def fence_doctests(text: str) -> str:
