@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from pyproj import CRS
@@ -45,6 +45,25 @@ class MapSource(NamedTuple):
     variable: str | None = None
     classes: Classes | None = None
     unit: str | None = None
+    versions: tuple[tuple[int, int], ...] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        path: Paths,
+        crs: CRS | None,
+        variable: str | None,
+        classes: Classes | None,
+        unit: str | None,
+    ) -> Self:
+        """The source of a map as its files are now."""
+        files = absolute(_files(path))
+        return cls(files, crs, variable, classes, unit, _versions(files))
+
+    def require_unchanged(self) -> None:
+        """Refuse files that no longer hold the map that was read."""
+        if self.versions not in (None, _versions(self.paths)):
+            raise InputError(f"{self.paths[0]} was changed or moved after it was read")
 
 
 def absolute(path: Paths) -> tuple[Path, ...]:

@@ -1,6 +1,7 @@
 """The plane in metres on which a site is computed, and how positions and north get there."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -37,6 +38,13 @@ def label(crs: CRS) -> str:
     """A projection's name for a message."""
     code = crs.to_epsg(100)
     return quoted(crs.name) + (f" (EPSG:{code})" if code else "")
+
+
+def grid_mapping(crs: CRS) -> dict[str, Any]:
+    """A projection's attributes by CF, or only its WKT if CF cannot describe it in full."""
+    with warnings.catch_warnings(record=True, action="always") as lost:
+        attributes = crs.to_cf()
+    return {"crs_wkt": crs.to_wkt()} if lost else attributes
 
 
 def transform(source: CRS | None, target: CRS | None, x: Any, y: Any) -> tuple[Any, Any]:

@@ -23,9 +23,8 @@ _MOST_OPEN = 32  # files at a time
 
 
 class Part(NamedTuple):
-    """The `values` that the tile with this `number` has for the slices `within` a window."""
+    """The `values` that a tile has for the slices `within` a window."""
 
-    number: int
     tile: MapFile
     within: tuple[slice, slice]
     values: NDArray[Any]
@@ -124,7 +123,7 @@ class TileSet(Layout):
                 values = tile.window(*(slice(i.min(), i.max() + 1) for i in (row, column)))
                 if not all((np.diff(i) == 1).all() for i in (row, column)):
                     values = values[row - row.min()][:, column - column.min()]
-                yield Part(number, tile, (down, across), values)
+                yield Part(tile, (down, across), values)
 
     @contextmanager
     def as_one_map(self) -> Iterator[MapFile]:
