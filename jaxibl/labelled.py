@@ -68,6 +68,8 @@ _LABELS = {
     "power_density": ("mean wind power density", "W m-2"),
     "gross_yield": ("energy yield without wakes or losses", "MW h year-1"),
     "frequency": ("share of the time", "1"),
+    "local_z0": ("roughness length under the point", "m"),
+    "grid_north": ("direction of the y axis", "degree"),
     "ti": ("turbulence intensity", "1"),
 }
 

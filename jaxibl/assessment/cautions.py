@@ -1,9 +1,11 @@
 """What puts an assessment in doubt, how much, and at which turbines."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
+import xarray
 from numpy.typing import NDArray
 
 from jaxibl.assessment.study import Study
@@ -12,12 +14,12 @@ from jaxibl.maps.turbines import Turbines
 from jaxibl.notes import Level, Note
 from jaxibl.resource import CarriedWind
 from jaxibl.resource.carried import NeutralFlow, neutral_flow_of
-from jaxibl.resource.resource_maps import ResourceGrid
 
 Mask = NDArray[np.bool_]
 
 FAR = 10_000.0  # m from the mast
 
+_FAR_BETWEEN_CLIMATES = 50_000.0  # m; up to here, a point may be as far from one as the next is
 _STEP = 20.0  # m of elevation between a turbine and the mast, above which it is pointed out
 _HILLS, _NEAR = 50.0, 2000.0  # Ground that varies by the first in m, within the second, is hilly.
 _RULE_OF_THUMB = "as a rule of thumb, 100 m of elevation change the wind by 5 to 10 %"
@@ -29,7 +31,7 @@ def cautions(
     study: Study,
     wind: CarriedWind | None,
     elevation: float | None,
-    grid: ResourceGrid | None = None,
+    grid: xarray.Dataset | None = None,
 ) -> list[Note]:
     """Return the warnings about the ground, the distances and the curves.
 
@@ -40,7 +42,7 @@ def cautions(
         found += _distance(study, turbines)
         found += _forest(study, turbines, wind)
         found += _one_curve(study, turbines)
-    if grid:
+    if grid is not None:
         found += _grid_distance(study, grid)
     return found
 
@@ -92,26 +94,34 @@ def _among_hills(place: str, span: float) -> str:
 
 
 def _distance(study: Study, turbines: Turbines) -> Iterator[Note]:
-    apart = _distance_to_mast(study, turbines)
-    if (far := apart > FAR).any():
+    apart, most = _distance_to_wind(study, turbines.x, turbines.y)
+    if (far := apart > most).any():
         yield _warning("distance", _far_away(study, _named(turbines, far), apart.max()), far)
 
 
-def _grid_distance(study: Study, grid: ResourceGrid) -> Iterator[Note]:
+def _grid_distance(study: Study, grid: xarray.Dataset) -> Iterator[Note]:
     """Warn if most nodes are far, or some lie beyond the corners of the default square."""
-    east, north = np.abs(grid.x - study.position[0]), np.abs(grid.y - study.position[1])
-    near = np.searchsorted(np.sort(east**2), FAR**2 - north**2, "right").sum()
-    farthest = float(np.hypot(east.max(), north.max()))
-    if near < east.size * north.size / 2 or farthest > 1.5 * FAR:
-        text = _far_away(study, "the map of the wind", farthest)
+    x, y = (np.linspace(*axis.values[[0, -1]], min(axis.size, 200)) for axis in (grid.x, grid.y))
+    apart, most = _distance_to_wind(study, *np.meshgrid(x, y))
+    if np.median(apart) > most or apart.max() > 1.5 * most:
+        text = _far_away(study, "the map of the wind", apart.max())
         yield Note(Level.WARNING, (text,), "distance", turbines=())
 
 
+def _distance_to_wind(study: Study, x: Any, y: Any) -> tuple[NDArray[np.float64], float]:
+    """How far points are from the mast or the nearest climate, and from where that is too far."""
+    if study.mast.atlas is not None and (places := study.mast.atlas.places):
+        return places.distance(x, y), float(np.clip(places.spacing, FAR, _FAR_BETWEEN_CLIMATES))
+    return np.hypot(x - study.position[0], y - study.position[1]), FAR
+
+
 def _far_away(study: Study, place: str, distance: float) -> str:
-    origin = "the mast" if study.measured else "the middle of the site"
+    origin, assumed = "the mast" if study.measured else "the middle of the site", "the same"
+    if study.mast.atlas is not None and study.mast.atlas.places:
+        origin, assumed = "the nearest climate", "linear between climates and constant beyond them"
     return (
         f"The distance from {origin} to {place} is up to {distance / 1000:,.0f} km, and the "
-        f"regional wind is taken as the same. Beyond {FAR / 1000:g} km it can differ by several "
+        f"regional wind is taken as {assumed}. Beyond {FAR / 1000:g} km it can differ by several "
         "per cent, and over 100 km by ten or more."
     )
 

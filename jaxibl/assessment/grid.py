@@ -9,8 +9,8 @@ from jaxibl.errors import InputError, Option
 HALF_SIDE = 10_000.0  # m, of the grid unless its extent is given
 _RIM = 500.0  # m, that such a grid reaches beyond each turbine at least
 HIGHEST = 1000.0  # m
-MAX_NODE_SECTORS = 120_000_000  # The map's files then take about 5 GB.
-MAX_COLUMN_SECTORS = 3_000_000  # A strip holds at least one row.
+MAX_NODE_SECTORS = 1_200_000_000  # The map's files then take about 50 GB.
+MAX_COLUMN_SECTORS = 3_000_000  # The files are written in whole rows.
 
 
 @dataclass(frozen=True)

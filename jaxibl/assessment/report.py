@@ -14,6 +14,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -25,7 +26,8 @@ from jaxibl.datasets import path as data_path
 from jaxibl.errors import printable, without_options
 from jaxibl.model.coupled import coupled
 from jaxibl.model.params import PRESETS
-from jaxibl.plots.resource import draw_profile, draw_resource
+from jaxibl.notes import muted
+from jaxibl.plots.resource import draw_profile, draw_resource, thinned
 from jaxibl.plots.site import draw_coast, draw_ground, draw_points
 from jaxibl.plots.style import styled
 from jaxibl.resource import Climate, Mast
@@ -198,22 +200,39 @@ def _panels(result: Any) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     names, x, y = study.turbines[:3] if study.turbines else ([], np.empty(0), np.empty(0))
     places: tuple[Any, Any, Any, Any] = x, y, names, study.position if study.measured else None
 
+    site = study.site if grid is None else _ground_under(grid, study.site)
+
     def resource(axes: Axes) -> None:
-        assert grid
         draw_resource(axes, grid)
-        draw_coast(axes, study.site)
+        draw_coast(axes, site)
         draw_points(axes, *places)
 
-    extent = grid and (grid.x[0], grid.y[0], grid.x[-1], grid.y[-1])
-    yield "ground", lambda axes: draw_ground(axes, study.site, *places, extent=extent)
-    if grid:
+    extent = None if grid is None else _corners(grid)
+    yield "ground", lambda axes: draw_ground(axes, site, *places, extent=extent)
+    if grid is not None:
         yield "resource", resource
     if not study.measured:
         return
-    height, speed = study.profile(
-        max([grid.height if grid else 0, *(study.turbines.height if study.turbines else ())])
-    )
+    hubs = study.turbines.height if study.turbines else ()
+    height, speed = study.profile(max([0 if grid is None else float(grid.height), *hubs]))
     yield "profile", lambda axes: draw_profile(axes, study.mast, height, speed, result.checks)
+
+
+def _corners(grid: xarray.Dataset) -> list[float]:
+    return [float(axis[end]) for end in (0, -1) for axis in (grid.x, grid.y)]
+
+
+def _ground_under(grid: xarray.Dataset, site: Site) -> Site:
+    """The site, unless the grid goes beyond what was read of its map; then the grid's own z0."""
+    z0 = thinned(grid.local_z0)
+    known = np.isfinite(z0.to_numpy())
+    if (
+        not site.bounds
+        or np.isfinite(site.roughness(z0.x.values, z0.y.values[:, None]))[known].all()
+    ):
+        return site
+    with muted():
+        return Site.from_array(z0, x=z0.x, y=z0.y)
 
 
 @styled()

@@ -8,17 +8,20 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+import xarray
 
 from jaxibl.assessment.folder import results_folder, tab_names
 from jaxibl.assessment.speedups import write_records
 from jaxibl.assessment.study import Study
 from jaxibl.assessment.tables import tabulate_checks
+from jaxibl.assessment.wind_map import WindMap
 from jaxibl.errors import InputError
 from jaxibl.maps.projections import WGS84, parse_crs, transform
-from jaxibl.notes import Level, Note
+from jaxibl.notes import Level, Note, collecting
 from jaxibl.resource import CarriedWind, Check, Mast
 from jaxibl.resource.climates.observed_files import Observed, write_tab
-from jaxibl.resource.resource_maps import ResourceGrid, write_geotiff, write_netcdf, write_wrg
+from jaxibl.resource.resource_maps import write_geotiff
+from jaxibl.resource.wrg import write_wrg
 from jaxibl.sites import Site
 from jaxibl.tables.writing import write_table
 
@@ -36,7 +39,8 @@ class Assessment:
         sensitivity: A row for each turbine and input, with those of sensitivity.csv.
         uncertainty: The parts of each turbine's `speed_uncertainty`, which add in squares.
         wind: The wind at the turbines, which `to_pywake` and `to_floris` take.
-        grid: The resource map.
+        grid: The resource map, with the variables of map.nc. It is lazy: Dask computes the part
+            that is used, each time. `grid.load()` computes all of it once, into memory.
         checks: Each of the mast's heights, predicted without it.
     """
 
@@ -46,9 +50,10 @@ class Assessment:
     sensitivity: pd.DataFrame | None = field(default=None, repr=False)
     uncertainty: pd.DataFrame | None = field(default=None, repr=False)
     wind: CarriedWind | None = field(default=None, repr=False)
-    grid: ResourceGrid | None = field(default=None, repr=False)
+    grid: xarray.Dataset | None = field(default=None, repr=False)
     checks: Sequence[Check] = field(default=(), repr=False)
     _left_out: str = field(default="", repr=False)  # what `uncertainty` does not cover
+    _wind_map: WindMap | None = field(default=None, repr=False)
     _study: Study = field(kw_only=True, repr=False)
 
     @property
@@ -72,15 +77,19 @@ class Assessment:
         *,
         title: str = "Wind resource assessment",
         series: bool = False,
+        wrg: bool = True,
         overwrite: bool = False,
         keep: Iterable[str | Path | None] = (),
     ) -> None:
         """Write the command's files and its report. They appear together, or not at all.
 
+        A grid is computed as it is written, in threads or by the active `dask.distributed` client.
+
         Args:
             folder: It is made if it does not exist.
             title: The report's.
             series: Also write each turbine's speed in each of the mast's records.
+            wrg: False leaves map.wrg out.
             overwrite: Also replace files that jaxibl did not write.
             keep: Files that must not be replaced even so. The inputs of `assess` never are.
         """
@@ -98,11 +107,15 @@ class Assessment:
                 self._write_tabs(temporary)
             if self.checks:
                 write_table(tabulate_checks(self.checks), temporary / "check.csv", digits=DIGITS)
-            if self.grid:
-                write_geotiff(temporary / "map.tif", self.grid)
-                write_netcdf(temporary / "map.nc", self.grid)
-                write_wrg(temporary / "map.wrg", self.grid)
-            write_report(self, title, temporary / "report.html", keep)
+            if self._wind_map is None:
+                write_report(self, title, temporary / "report.html", keep)
+                return
+            with collecting() as told, self._wind_map.written(temporary / "map.nc") as grid:
+                write_geotiff(temporary / "map.tif", grid)
+                if wrg:
+                    write_wrg(temporary / "map.wrg", grid)
+                result = with_notes(replace(self, grid=grid), told)
+                write_report(result, title, temporary / "report.html", keep)
 
     def _write_series(self, path: Path) -> None:
         mast, turbines = self._study.mast, self._study.turbines

@@ -13,13 +13,14 @@ from jaxibl.assessment import sources
 from jaxibl.assessment.air import site_air
 from jaxibl.assessment.cautions import cautions
 from jaxibl.assessment.curves import CurveSource, load_curves
-from jaxibl.assessment.grid import HALF_SIDE, Grid, check_grid, holding
+from jaxibl.assessment.grid import Grid, check_grid, holding
 from jaxibl.assessment.result import Assessment, with_notes
 from jaxibl.assessment.sources import WindSource
 from jaxibl.assessment.speedups import TurbineSource
-from jaxibl.assessment.study import Figures, Study
+from jaxibl.assessment.study import Study
 from jaxibl.assessment.tables import tabulate_sectors, tabulate_turbines, warning_topics
 from jaxibl.assessment.wakes import rotor_diameters, wake_loss
+from jaxibl.assessment.wind_map import WindMap
 from jaxibl.calibration.loading import Coefficients
 from jaxibl.core.interface import StepModel
 from jaxibl.core.status import NO_VALUE
@@ -38,7 +39,7 @@ from jaxibl.resource import (
     uncertainty,
 )
 from jaxibl.resource.carried import PerPoint
-from jaxibl.resource.summary import speed_and_yield
+from jaxibl.resource.summary import all_figures, speed_and_yield
 from jaxibl.resource.turbines.air import check_density
 from jaxibl.tables.options import table_options
 
@@ -76,12 +77,13 @@ def assess(
     Args:
         ground: A map's path, the paths of its tiles, one z0, or a `Site`, which is used as given.
         mast: A `resource.Mast`, what `read_series` returns, or climates or their files. A
-            generalised climate (.lib or .gwc) needs no mast.
+            generalised climate (.lib or .gwc) needs no mast. Several of those, or a dataset or
+            netCDF file in windkit's layout, are interpolated to each point.
         turbines: A table of `name`, `x`, `y` (or `latitude`, `longitude`) and `height`.
         curve: A power curve or its file, or one for each `type` (or else `name`) in the layout.
         latitude: In degrees; by default from the projection.
         position: The mast's (x, y), or text such as "56.441N,8.151E"; by default a `Mast`'s own.
-        grid: A resource map to compute.
+        grid: A resource map, which is computed only when it is used or written.
         wakes: Add each turbine's wake loss and net yield, with PyWake.
         hub_height: For a layout that has no heights.
         mast_elevation: The ground's at the mast, which a layout's `elevation` is compared with.
@@ -107,8 +109,6 @@ def assess(
     sectors = _sectors(mast, sectors)
     _check_options(turbines, grid, sectors, wakes, ti, air_density)
     settings |= {"classes": classes, "crs": crs, "latitude": latitude, "tree_height": tree_height}
-    if grid:
-        settings |= {"extent": grid.extent, "margin": 0.0 if grid.extent else HALF_SIDE}
     at = None if position is None else as_position(position)
 
     with jax.enable_x64(False), refusing(), collecting() as told:
@@ -116,11 +116,10 @@ def assess(
         with table_options(settings) as tables:
             points = sources.load_turbines(turbines, at, hub_height, sectors, tables)
             wind = sources.load_wind(mast, climate_height, points, tables)
-            at = at or sources.reference_position(wind, climate_z0, points)
+            name, at = sources.reference_position(at, wind, climate_z0, points, grid)
             types, type_index = load_curves(curve, points, turbine_table, tables)
-            site, placed, points = lay_out(
-                ground, at, points, model=model, params=params, tables=tables, **settings
-            )
+            settings |= {"mast_name": name, "model": model, "params": params}
+            site, placed, points, source = lay_out(ground, at, points, tables=tables, **settings)
 
         # Check the mast, and settle the stability and the air's density.
         checked = sources.checked_mast(wind, site, placed, sectors, climate_z0)
@@ -138,6 +137,7 @@ def assess(
             ti=ti,
             stamps=wind.stamps if isinstance(wind, Series) else {},
             maps=map_files(ground),
+            source=source,
             files=_paths(turbines, classes, params, [each.source for each in types], mast),
         )
 
@@ -186,11 +186,14 @@ def _carry_wind(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
         grid = holding(grid, study.position, turbines.x, turbines.y)
     diameters = rotor_diameters(study) if wakes else None
     checks = cross_check(site, study.mast, study.choice.stability)
-    result = Assessment(grid=study.resource(grid) if grid else None, checks=checks, _study=study)
+    result = Assessment(checks=checks, _study=study)
+    if grid:
+        wind_map = WindMap.of(study, grid)
+        result = replace(result, grid=wind_map.dataset(), _wind_map=wind_map)
     if not turbines:
         return result
     wind = study.wind_at(turbines.x, turbines.y, turbines.height)
-    overall, by_sector = study.figures(wind, None, PerPoint(study.air_density))
+    overall, by_sector = all_figures(wind, None, PerPoint(study.air_density))
     if study.own_curves:  # The uncertainty and the sensitivities share this program for the yield.
         overall["gross_yield"] = wind.map(speed_and_yield, study.own_curves)["gross_yield"]
     overall, by_sector = _in_float64(overall), _in_float64(by_sector)
@@ -214,7 +217,7 @@ def _carry_wind(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     )
 
 
-def _in_float64(figures: Figures) -> Figures:
+def _in_float64(figures: dict[str, Any]) -> dict[str, Any]:
     """A table's columns have pandas' usual type, whatever they were computed in."""
     return {name: np.asarray(a, float) if a.dtype.kind == "f" else a for name, a in figures.items()}
 

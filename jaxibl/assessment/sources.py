@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
 import pandas as pd
+import xarray
+from numpy.typing import NDArray
 
+from jaxibl.assessment.grid import Grid
 from jaxibl.assessment.speedups import TurbineSource
 from jaxibl.errors import InputError, Option, renaming
 from jaxibl.maps.positions import Position
@@ -18,13 +21,15 @@ from jaxibl.maps.turbines import Turbines, read_turbines
 from jaxibl.notes import note, warn
 from jaxibl.resource import GeneralisedClimate, Mast, Series
 from jaxibl.resource.climates.generalised_files import is_generalised, read_generalised
+from jaxibl.resource.climates.gridded import from_dataset
 from jaxibl.resource.climates.observed_files import Observed, read_climates
 from jaxibl.resource.mast.mast import without_turbulence
 from jaxibl.sites import Site
 from jaxibl.tables.options import TableOptions
 
 Wind = Mast | Series | GeneralisedClimate | list[Observed]
-WindSource: TypeAlias = Wind | Observed | pd.DataFrame | str | Path | Sequence[str | Path]
+AtlasSource: TypeAlias = GeneralisedClimate | xarray.Dataset | str | Path
+WindSource: TypeAlias = Wind | Observed | pd.DataFrame | AtlasSource | Sequence[AtlasSource]
 
 MAX_POINT_SECTORS = 60_000
 
@@ -62,30 +67,70 @@ def load_wind(
     """Read any files. A table that states no height is taken at the hubs, if they share one."""
     if isinstance(source, Mast | Series | GeneralisedClimate):
         return source
-    single = isinstance(source, Observed | str | Path | pd.DataFrame)
+    single = isinstance(source, Observed | str | Path | pd.DataFrame | xarray.Dataset)
     items: list = [source] if single else list(source)  # type: ignore[arg-type]
     if all(isinstance(item, Observed) for item in items):
         return items
-    if any(isinstance(item, str | Path) and is_generalised(item) for item in items):
-        if len(items) > 1:
-            raise InputError("a generalised climate holds all heights, so give only that file")
-        return read_generalised(items[0])
+    if any(map(_is_atlas, items)):
+        return _load_atlas(items)
     if height is None and turbines and np.ptp(turbines.height) == 0:
         height = float(turbines.height[0])
     with renaming(height="climate_height"):
         return read_climates(items, height=height, tables=tables)
 
 
-def reference_position(wind: Wind, z0: float | None, turbines: Turbines | None) -> Position:
-    """The mast's own position; for a wind that belongs to no place, the middle turbine's."""
+def _is_atlas(item: object) -> bool:
+    is_file = isinstance(item, str | Path) and is_generalised(item)
+    return is_file or isinstance(item, GeneralisedClimate | xarray.Dataset)
+
+
+def _load_atlas(items: list) -> GeneralisedClimate:
+    if not all(map(_is_atlas, items)):
+        raise InputError("a generalised climate holds all heights, so give no other kind with it")
+
+    def load(item: Any) -> GeneralisedClimate:
+        if isinstance(item, xarray.Dataset):
+            return from_dataset(item)
+        return item if isinstance(item, GeneralisedClimate) else read_generalised(item)
+
+    climates = list(map(load, items))
+    return climates[0] if len(climates) == 1 else GeneralisedClimate.joined(climates)
+
+
+def reference_position(
+    given: Position | None,
+    wind: Wind,
+    z0: float | None,
+    turbines: Turbines | None,
+    grid: Grid | None,
+) -> tuple[str, Position]:
+    """The mast's position, and what messages call it.
+
+    A wind that no mast measured takes the middle turbine, or else the middle of the grid's extent,
+    or else the middle place of an atlas.
+    """
     measured = (wind.z0 if isinstance(wind, Mast | GeneralisedClimate) else z0) is None
+    if given:
+        return "the mast", given
     if not measured and turbines:
-        apart = np.hypot(turbines.x - turbines.x.mean(), turbines.y - turbines.y.mean())
-        return list(turbines.places.values())[np.argmin(apart)]
+        return "the mast", list(turbines.places.values())[_middle(turbines.x, turbines.y)]
     if isinstance(wind, Mast):
-        return Position(float(wind.x), float(wind.y))
-    what = "the mast's place" if measured else "the middle of the site"
-    raise InputError(f"give {what} as ", Option("position", "EAST,NORTH"))
+        return "the mast", Position(float(wind.x), float(wind.y))
+    if not measured and grid and grid.extent:
+        x, y = np.reshape(grid.extent, (2, 2)).mean(axis=0).tolist()
+        return "the middle of the grid", Position(x, y, metres=True)
+    if isinstance(wind, GeneralisedClimate) and wind.is_on_earth:
+        x, y = wind.positions("EPSG:4326")
+        middle = _middle(x, y)
+        return "the climate's place", Position(float(x[middle]), float(y[middle]), degrees=True)
+    if measured:
+        raise InputError("give the mast's place as ", Option("position", "EAST,NORTH"))
+    advice = Option("position", "EAST,NORTH"), ", or the grid's ", Option("extent")
+    raise InputError("give the middle of the site as ", *advice)
+
+
+def _middle(x: NDArray[Any], y: NDArray[Any]) -> int:
+    return int(np.argmin(np.hypot(x - x.mean(), y - y.mean())))
 
 
 def checked_mast(
@@ -100,7 +145,8 @@ def checked_mast(
     elif isinstance(wind, Series):
         mast = Mast.from_series(x, y, wind, sectors=sectors, z0=z0)
     elif isinstance(wind, GeneralisedClimate):
-        _check_position(wind, "the generalised climate", site, position, _OTHER_REGION)
+        if np.size(wind.east) == 1:
+            _check_position(wind, "the generalised climate", site, position, _OTHER_REGION)
         mast = wind.mast(site, x, y, sectors=sectors)
     else:
         for observed in wind:
@@ -141,8 +187,10 @@ def _check_position(
     most: float,
 ) -> None:
     """Warn if a file's own position is far from where its wind is used, and that can be told."""
-    x, y, apart = climate.east, climate.north, 0.0
-    if abs(x) > 360 or abs(y) > 90:
+    x, y, apart = np.ravel(climate.east)[0], np.ravel(climate.north)[0], 0.0
+    if isinstance(climate, GeneralisedClimate) and climate.crs and site.crs:
+        apart = math.dist(np.ravel(climate.positions(site.crs)), position)
+    elif abs(x) > 360 or abs(y) > 90:
         apart = math.dist((x, y), position)
         apart *= apart < _OTHER_PROJECTION
     elif site.crs and x and y:

@@ -1,25 +1,19 @@
-"""The work of an assessment: the wind at the turbines, on a grid, and above the mast."""
+"""The work of an assessment: the wind at the turbines, and above the mast."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.assessment.air import Air
 from jaxibl.assessment.curves import TurbineType, curves_in_air
-from jaxibl.assessment.grid import Grid, grid_box, grid_nodes
-from jaxibl.assessment.scratch import ScratchArrays
-from jaxibl.errors import InputError, Option
+from jaxibl.maps.sheets import MapSource
 from jaxibl.maps.turbines import Turbines
-from jaxibl.notes import note
-from jaxibl.progress import progress_bar
 from jaxibl.resource import (
     CarriedWind,
     Choice,
@@ -28,27 +22,12 @@ from jaxibl.resource import (
     PowerCurve,
     carry,
     sensitivities,
-    summarise,
 )
 from jaxibl.resource.carried import PerPoint
 from jaxibl.resource.climates.climate import AIR_DENSITY
-from jaxibl.resource.resource_maps import ResourceGrid, strips
 from jaxibl.resource.turbines.power import in_air, stacked
 from jaxibl.sites import Site
-from jaxibl.sites.lattice import on_grid
 
-Figures = dict[str, NDArray[Any]]
-
-_BANDS = (
-    "mean_speed",
-    "gross_yield",
-    "power_density",
-    "weibull_a",
-    "weibull_k",
-    "shear",
-    "ti",
-    "status",
-)
 _PROFILE_LEVELS = 32
 
 
@@ -66,6 +45,7 @@ class Study:
     ti: float | None  # The turbulence intensity that is given for wakes.
     stamps: Mapping[str, Sequence[str]]  # The time columns of a series, as they were written.
     maps: Sequence[Path]
+    source: MapSource | None  # What reads the ground again, if it is a map's file.
     files: Sequence[str | Path]  # The other inputs.
 
     @property
@@ -108,36 +88,6 @@ class Study:
         """The mast's wind, carried to points."""
         return carry(self.site, self.mast, x, y, height, stability=self.choice.stability)
 
-    def figures(
-        self, wind: CarriedWind, curve: PowerCurve | None, density: float | PerPoint
-    ) -> tuple[Figures, Figures]:
-        """For all sectors together, and for each."""
-        overall, by_sector = jax.device_get(wind.map(summarise, curve, density))
-        overall["shear"] = np.asarray(wind.shear)
-        if self.mast.bins.intensity is not None:
-            overall["ti"] = np.asarray(wind.turbulence_intensity())
-        overall["status"] = np.bitwise_or.reduce(np.asarray(wind.status), axis=-1)
-        return overall, by_sector
-
-    def resource(self, grid: Grid) -> ResourceGrid:
-        """The figures at a grid's nodes."""
-        east, north = grid_nodes(grid, self.position)
-        width, depth = len(east) * east.step, len(north) * north.step
-        asked = np.ptp(np.reshape(grid_box(grid, self.position), (2, 2)), axis=0)
-        if width * depth > 1.02 * asked.prod():
-            size = f"{width:,} by {depth:,} m"
-            note(f"cells are square and in whole metres, so the grid grows to {size}")
-        x, y = np.array(east, float), np.array(north, float)
-        fields, sectors = self._in_strips(grid, x, y)
-        empty = np.isnan(fields["mean_speed"])
-        why = f"off the map, on no-data, or not above the roughness at {grid.height:g} m"
-        if empty.all():
-            check = Option("extent"), " and ", Option("height")
-            raise InputError(f"every node of the grid is {why}; check ", *check)
-        if empty.any():
-            note(f"{empty.sum():,} of {empty.size:,} nodes stay empty: they are {why}")
-        return ResourceGrid(x, y, grid.height, self.site.crs, fields, sectors, self.site.grid_north)
-
     def profile(self, highest: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Heights up to well above `highest`, and the mean wind at each above the mast."""
         z = self.mast.z
@@ -172,28 +122,7 @@ class Study:
         ]
         return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
-    def _in_strips(self, grid: Grid, x: NDArray, y: NDArray) -> tuple[ScratchArrays, ScratchArrays]:
-        """The figures for all sectors together and for each, of which memory holds one strip."""
-        curve, density = self._curve_and_density(grid.height)
-
-        def figures(east: NDArray, north: NDArray) -> tuple[Figures, Figures]:
-            return self.figures(self.wind_at(east, north, grid.height), curve, density)
-
-        def solve(north: NDArray) -> tuple[Figures, Figures]:
-            if grid.exact:
-                return figures(x, north[:, None])
-            return on_grid(figures, lambda f: f[1]["mean_speed"], self.site, x, north, grid.height)
-
-        fields, sectors = ScratchArrays(), ScratchArrays()
-        with progress_bar("rows of the map") as progress:
-            for rows in strips(x.size, y.size, self.mast.sectors):
-                overall, by_sector = solve(y[rows])
-                fields.append({name: overall[name] for name in _BANDS if name in overall})
-                sectors.append(by_sector)
-                progress(rows.stop, y.size)
-        return fields, sectors
-
-    def _curve_and_density(self, height: float) -> tuple[PowerCurve | None, float]:
+    def curve_and_density(self, height: float) -> tuple[PowerCurve | None, float]:
         """The power curve, if there is just one type, and the air's density at a grid's height."""
         density = self.air.over_site([height])
         if len(self.types) != 1:

@@ -25,6 +25,8 @@ Examples:
       --climate 40m.tab --climate 80m.tab --points turbines.csv --turbine V112.wtg -o out
   jaxibl assess --map z0.tif --mast 447600,6255400 --series mast.csv --direction Dir78 \\
       --speed 40:Spd40 --speed 80:Spd80 --std 80:Std80 --grid 200x200 --height 100 -o out
+  jaxibl assess --map z0.tif --climate north.lib --climate south.lib --grid 1200x1400 \\
+      --extent 0,300000,300000,650000 --height 100 --no-wrg -o out
 
 The folder gets turbines.csv, sectors.csv, sensitivity.csv and tab/ for --points; map.tif, map.nc
 and map.wrg for --grid; check.csv for several heights; and report.html.
@@ -61,6 +63,12 @@ def assess(
     exact_grid: Annotated[
         bool, typer.Option("--exact-grid", help="Solve every node of the grid; interpolate none.")
     ] = False,
+    no_wrg: Annotated[
+        bool, typer.Option("--no-wrg", help="Leave out map.wrg, the largest of the grid's files.")
+    ] = False,
+    scheduler: Annotated[
+        str | None, option("ADDRESS", "Compute the grid on the Dask cluster at this address.")
+    ] = None,
     turbine: Annotated[
         list[str] | None,
         option("[TYPE=]FILE", "A .wtg file, or columns speed, power [kW]; or one for each type."),
@@ -97,6 +105,8 @@ def assess(
         height = 90.0 if grid and height is None else height
     wind.check()
     nodes = _parse_grid(grid, height, extent, exact_grid)
+    if (no_wrg or scheduler) and not nodes:
+        raise InputError("--no-wrg and --scheduler belong to --grid")
     if not (points or nodes):
         raise InputError("give --points FILE or --grid NXxNY, or both")
     position = None if mast is None else parse_mast(mast)[0]
@@ -105,11 +115,13 @@ def assess(
         raise InputError("--write-series needs --series and --points")
     inputs = [*ground.files, *(wind.climate or wind.series or ()), points, *curves.values()]
     names = file_names([] if points else None, bool(nodes), write_series)
+    names = [name for name in names if not (no_wrg and name == "map.wrg")]
     check_results(output, names, inputs, overwrite)
 
     start_jax(device)
     from jaxibl.assessment import run
     from jaxibl.assessment.result import DIGITS, with_notes
+    from jaxibl.maps.cluster import connected
     from jaxibl.tables.writing import write_table
 
     with tables.reading() as table_options:
@@ -136,7 +148,9 @@ def assess(
             **ground.keywords,
         )
     result = with_notes(result, reading_notes)
-    result.write(output, title=title, series=write_series, overwrite=overwrite, keep=inputs)
+    with connected(scheduler):
+        files = {"series": write_series, "wrg": not no_wrg, "overwrite": overwrite}
+        result.write(output, title=title, keep=inputs, **files)
     if result.turbines is not None:
         write_table(result.turbines, digits=DIGITS)
         note("winds are in m/s, yields in MWh a year, and uncertainties and losses in per cent")

@@ -31,7 +31,7 @@ class WindOptions:
         option(
             "FILE",
             "A .tab or .omwc file or a table of Weibull sectors, one for each height; or without "
-            "a mast, a generalised climate (.lib or .gwc).",
+            "a mast, generalised climates: .lib or .gwc files, one for each place, or netCDF.",
         ),
     ] = None
     climate_height: Annotated[float | None, option("M", "For Weibull sectors without one.")] = None

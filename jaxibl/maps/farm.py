@@ -15,6 +15,7 @@ from jaxibl.errors import InputError, Option, refusing, renaming
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import Georeference, parse_crs
 from jaxibl.maps.reading import read_map, read_sectors
+from jaxibl.maps.sheets import MapSource
 from jaxibl.maps.turbines import Turbines
 from jaxibl.model.coupled import COUPLED
 from jaxibl.notes import note, warn
@@ -45,6 +46,15 @@ class RoseFile(NamedTuple):
     path: Path
 
 
+class Farm(NamedTuple):
+    """A site, with the mast's position and the turbines in its metres, and its map's files."""
+
+    site: Site
+    mast: tuple[float, float]
+    turbines: Turbines | None
+    source: MapSource | None
+
+
 GroundSource = Site | float | str | Path | Sequence[str | Path] | StraightEdge | RoseFile
 PlaceSource = Position | str | Sequence[float]
 
@@ -71,8 +81,7 @@ def lay_out(
     mast: Position,
     turbines: Turbines | None,
     *,
-    extent: tuple[float, float, float, float] | None = None,
-    margin: float = 0.0,
+    mast_name: str = "the mast",
     true_north: bool | None = None,
     crs: Any = None,
     model: str | StepModel | None = None,
@@ -80,15 +89,13 @@ def lay_out(
     case: str | None = None,
     tables: TableOptions = TableOptions(),  # noqa: B008
     **settings: Any,
-) -> tuple[Site, tuple[float, float], Turbines | None]:
-    """Return the site, and the mast's position and the turbines in the site's metres.
+) -> Farm:
+    """Read the ground, and place the mast and the turbines on it.
 
-    A map is also read finely within `extent` (west, south, east, north in the site's metres), or
-    else within `margin` of the mast. `settings` are a `Site`'s and those in `_MAP_KEYWORDS`; None
-    leaves the default. Directions count from true north where the projection is known, unless
-    `true_north` is False.
+    `settings` are a `Site`'s and those in `_MAP_KEYWORDS`; None leaves the default. Directions
+    count from true north where the projection is known, unless `true_north` is False.
     """
-    places = {"the mast": mast} | (turbines.places if turbines else {})
+    places = {mast_name: mast} | (turbines.places if turbines else {})
     settings = {name: value for name, value in settings.items() if value is not None}
     if (model, params, case) != (None, None, None):
         settings |= _model_settings(model, params, case)
@@ -97,21 +104,22 @@ def lay_out(
         if files := map_files(ground):
             if of_map.get("unit") and of_map.get("classes"):
                 raise InputError(Option("unit"), " is for a map of z0, and not of land cover")
-            of_map |= {"crs": crs, "true_north": true_north, "extent": extent, "margin": margin}
-            site, frame = read_map(files, places, settings, tables=tables, **of_map)
+            of_map |= {"crs": crs, "true_north": true_north}
+            site, frame, source = read_map(files, places, settings, tables=tables, **of_map)
         elif of_map:
             raise InputError(
                 Option(next(iter(of_map))), " describes a map's file, and the ground is none"
             )
         else:
             site, frame = _without_map(ground, places, crs, true_north, settings, tables)
+            source = None
     x, y = np.array([frame.locate(*place) for place in places.items()], float).T
     if turbines:
         turbines = turbines._replace(x=x[1:], y=y[1:], degrees=False, metres=True)
         diameter = 0 if turbines.diameter is None else turbines.diameter
         site.check(x[1:], y[1:], turbines.height, diameter, list(places)[1:])
     _check_border(site, x, y)
-    return site, (float(x[0]), float(y[0])), turbines
+    return Farm(site, (float(x[0]), float(y[0])), turbines, source)
 
 
 def _model_settings(

@@ -18,6 +18,7 @@ from jaxibl.maps.opening import open_map
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import GIVE_CRS, Georeference
 from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile
+from jaxibl.maps.sheets import MapSource
 from jaxibl.maps.tiling import Lattice, MapOnPlane, nest
 from jaxibl.maps.turbines import POSITION_NAMES, positions
 from jaxibl.notes import note, warn
@@ -90,25 +91,21 @@ def read_map(
     true_north: bool | None = None,
     variable: str | None = None,
     unit: str | None = None,
-    extent: Box | None = None,
-    margin: float = 0.0,
     tables: TableOptions = TableOptions(),  # noqa: B008
-) -> tuple[Site, Georeference]:
-    """Return the site as `read_site` does, and the projections that place positions on it.
-
-    The map is also read finely within `extent`, or else within `margin` of the first place.
-    """
+) -> tuple[Site, Georeference, MapSource]:
+    """Return the site as `read_site` does, its projections, and what reads the map again."""
     table = None if tree_height is None else with_tree_height(classes, tree_height)
     if table is None and classes is not None:
         table = load_classes(classes, tables=tables)
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
     checked = Site.from_uniform(WATER_Z0, **known)  # Refuse bad settings before reading the map.
-    with open_map(path, given, variable, bool(table)) as raster:
+    paths = tuple(map(Path, [path] if isinstance(path, str | Path) else path))
+    with open_map(paths, given, variable, bool(table)) as raster:
         path = raster.path
         frame = _frame(raster, given or raster.crs, places)
         view = MapOnPlane(raster, frame.plane)
-        lattices = _lattices(view, _located(view, frame, places), checked.reach, extent, margin)
+        lattices = _lattices(view, _located(view, frame, places), checked.reach)
         if table is None:
             found, z0 = tiles.z0_tiles(view, lattices, unit, checked.blending), None
         else:
@@ -131,7 +128,8 @@ def read_map(
 
         x, y, elevation = raster.contours
         relief = Relief(*projections.transform(raster.crs, frame.plane, x, y), elevation)
-    return site.replace(class_names=names, relief=relief), frame
+    source = MapSource(paths, given, variable, unit, table, frame.plane)
+    return site.replace(class_names=names, relief=relief), frame, source
 
 
 def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -> Georeference:
@@ -159,19 +157,11 @@ def _located(view: MapOnPlane, frame: Georeference, places: Mapping[str, Positio
     return [(x, y, x, y) for x, y in at.astype(float).tolist()]
 
 
-def _lattices(
-    view: MapOnPlane, places: list[Box], reach: float, extent: Box | None, margin: float
-) -> list[Lattice]:
+def _lattices(view: MapOnPlane, places: list[Box], reach: float) -> list[Lattice]:
     """Return the lattices to read, with a warning where they lose some of the map's detail."""
-    if margin and not extent:
-        x, y = places[0][:2]
-        extent = x - margin, y - margin, x + margin, y + margin
-    lattices = nest(view, places, reach, extent)
-    finest, advice = lattices[0], _GIVE_PLACES
-    if places:
-        advice = "places that lie closer together keep more detail"
-    if extent and (holding := [each for each in lattices if each.holds(view.footprint(extent))]):
-        finest, advice = holding[0], "a smaller grid, or places closer together, keep more detail"
+    lattices = nest(view, places, reach)
+    finest = lattices[0]
+    advice = "places that lie closer together keep more detail" if places else _GIVE_PLACES
     if finest.cell > 1.2 * (cell := view.cell(places[0] if places else finest.box)[0]):
         warn(
             f"{view.raster.path}: so much of it is needed that its cells of {cell:.4g} m are "

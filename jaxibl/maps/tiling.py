@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +13,12 @@ from jaxibl.errors import InputError, Option
 from jaxibl.maps.projections import transform
 from jaxibl.maps.rasters import Box, Floats, MapFile
 
-_MARGIN = 256  # cells of each lattice beyond the places
-_COARSER = 4  # from one lattice to the next
+MARGIN = 256  # cells of each lattice beyond the places
+COARSER = 4  # from one lattice to the next
 _SAMPLES = 4  # at most, along the side of a cell
 _FINEST_SAMPLE = 20.0  # m between the samples of a reprojected map, unless its cells are smaller
 _COARSEST_CELL = 1600.0  # m, for a reprojected map
-_BLOCK = 16  # cells; a lattice holds whole blocks, so that a site blurs any part of a map alike
+BLOCK = 16  # cells; a lattice holds whole blocks, so that a site blurs any part of a map alike
 _MOST_GROUPS = 8  # of places that lie apart, each with its own lattices
 _MOST_CELLS = 9_000_000  # of a lattice with one sample a cell
 _MOST_AVERAGED = 1_000_000  # of a lattice with more, whose cells hold a share for each class
@@ -45,10 +44,6 @@ class Lattice(NamedTuple):
     def cell(self) -> float:
         """The width of a cell in metres."""
         return (self.box[2] - self.box[0]) / self.columns
-
-    def holds(self, box: Box) -> bool:
-        """Whether a box lies within it, give or take a cell."""
-        return _overlap(box, _grown(self.box, self.cell)) == box
 
     @property
     def fits(self) -> bool:
@@ -100,15 +95,42 @@ class MapOnPlane:
         """The metres east and north of the finest cells that suit the map, within a box.
 
         Reprojected cells are 100 m times a power of two. A site halves their number again and
-        again, so its winds then depend little on how a map happens to be sampled.
+        again, so its winds then depend little on how a map happens to be sampled. Of a map in
+        degrees only the rows count, so that its cells are the same at every latitude.
         """
         if self.is_aligned:
             return abs(self.raster.grid.a), abs(self.raster.grid.e)
         x, y = np.mean(box[::2]), np.mean(box[1::2])
         change = np.array(self.index(x + np.array([0, 1, 0]), y + np.array([0, 0, 1])))
-        per_metre = np.hypot(*(change[:, 1:] - change[:, :1]).T).max()
+        rows, columns = np.hypot(*(change[:, 1:] - change[:, :1]).T)
+        in_degrees = self.raster.crs and self.raster.crs.is_geographic
+        per_metre = rows if in_degrees else max(rows, columns)
         side = min(100 / 2.0 ** np.round(np.log2(100 * per_metre)), _COARSEST_CELL)
         return side, side
+
+    def samples(self, cell: tuple[float, float], factor: int) -> int:
+        """How many lie along the side of a cell that is `factor` times the finest."""
+        spacing = cell[0] if self.is_aligned else min(cell[0], _FINEST_SAMPLE)
+        return min(math.ceil(factor * cell[0] / spacing - 1e-6), _SAMPLES)
+
+    def lattice(self, box: Box, cell: tuple[float, float], factor: int) -> Lattice:
+        """The lattice over a box whose cells are `factor` times the finest."""
+        sides = (box[2] - box[0]) / cell[0], (box[3] - box[1]) / cell[1]
+        columns, rows = (max(math.ceil(side / factor - 1e-6), 2) for side in sides)
+        return Lattice(box, columns, rows, self.samples(cell, factor))
+
+    def whole(self, cell: tuple[float, float]) -> Lattice | None:
+        """The finest lattice over all of the map, if that is small enough to be read."""
+        try:
+            lattice = self.lattice(self.footprint(), cell, 1)
+        except InputError:  # The map is too wide for one plane.
+            return None
+        return lattice if lattice.fits else None
+
+    def outline(self) -> "MapOnPlane":
+        """The map without its file: it tells where the cells lie, but not what they hold."""
+        own = self.raster
+        return MapOnPlane(MapFile(own.path, own.crs, own.grid, own.shape, _closed), self.plane)
 
     def strips(self, lattice: Lattice) -> Iterator[Floats]:
         """Yield the map as values[layer, row, column, sample], some rows at a time.
@@ -139,34 +161,27 @@ class MapOnPlane:
         return coordinates
 
 
-def nest(
-    view: MapOnPlane, places: Sequence[Box], reach: float, area: Box | None = None
-) -> list[Lattice]:
+def nest(view: MapOnPlane, places: Sequence[Box], reach: float) -> list[Lattice]:
     """Lattices around the places, finest first, of which the last holds all within `reach`.
 
     A map that fits in one lattice is read whole, as is any map without places. Otherwise the cells
-    and their sizes are fixed by the map, so that one place does not change another's ground. An
-    `area` joins the places in the lattices that can hold it, and so never coarsens theirs.
+    and their sizes are fixed by the map, so that one place does not change another's ground.
     """
     cell = view.cell(places[0] if places else view.footprint())
     factor = 1
-    if not places or _fits_whole(view, cell):
-        while not (whole := _lattice(view, view.footprint(), cell, factor)).fits:
+    if not places or view.whole(cell):
+        while not (whole := view.lattice(view.footprint(), cell, factor)).fits:
             factor *= 2
         return [whole]
-    everything = [*places, area] if area else places
     lattices: list[Lattice] = []
     while True:
         side = factor * max(cell)
-        if _MARGIN * side < reach:
-            around = partial(
-                _lattices_of_one_size, view, cell=cell, factor=factor, margin=_MARGIN * side
-            )
-            found = around(everything) or around(places)
+        if MARGIN * side < reach:
+            found = _lattices_of_one_size(view, places, cell, factor, MARGIN * side)
             lattices += found
-            factor *= _COARSER if found else 2
+            factor *= COARSER if found else 2
         elif last := _lattices_of_one_size(
-            view, [_bounding_box(everything)], cell, factor, reach + 2 * side
+            view, [_bounding_box(places)], cell, factor, reach + 2 * side
         ):
             return lattices + last
         else:
@@ -177,31 +192,13 @@ def _lattices_of_one_size(
     view: MapOnPlane, boxes: Sequence[Box], cell: tuple[float, float], factor: int, margin: float
 ) -> list[Lattice]:
     """A lattice for each group of boxes, or none at all if they would be too many or too large."""
-    grown = [_snapped(view, _grown(box, margin), cell, _BLOCK * factor) for box in boxes]
+    grown = [snapped(view, _grown(box, margin), cell, BLOCK * factor) for box in boxes]
     groups = [_on_the_map(view, box, cell, factor) for box in _merged(grown)]
-    if len(groups) > 1:  # An area may lie beside the map.
-        groups = [box for box in groups if _has_area(_grown(box, -0.75 * factor * max(cell)))]
-    found = [_lattice(view, box, cell, factor) for box in groups]
+    found = [view.lattice(box, cell, factor) for box in groups]
     return found if len(found) <= _MOST_GROUPS and all(each.fits for each in found) else []
 
 
-def _fits_whole(view: MapOnPlane, cell: tuple[float, float]) -> bool:
-    try:
-        return _lattice(view, view.footprint(), cell, 1).fits
-    except InputError:  # The map is too wide for one plane.
-        return False
-
-
-def _lattice(view: MapOnPlane, box: Box, cell: tuple[float, float], factor: int) -> Lattice:
-    """The lattice over a box whose cells are `factor` times the finest."""
-    dx, dy = cell
-    spacing = dx if view.is_aligned else min(dx, _FINEST_SAMPLE)
-    sides = (box[2] - box[0]) / dx, (box[3] - box[1]) / dy
-    columns, rows = (max(math.ceil(side / factor - 1e-6), 2) for side in sides)
-    return Lattice(box, columns, rows, min(math.ceil(factor * dx / spacing - 1e-6), _SAMPLES))
-
-
-def _snapped(view: MapOnPlane, box: Box, cell: tuple[float, float], count: int) -> Box:
+def snapped(view: MapOnPlane, box: Box, cell: tuple[float, float], count: int) -> Box:
     """The box grown to multiples of `count` cells, from the map's corner or the plane's origin."""
     corner = np.array(view.raster.position(0, 0) if view.is_aligned else (0.0, 0.0))
     size = count * np.array(cell)
@@ -212,7 +209,7 @@ def _snapped(view: MapOnPlane, box: Box, cell: tuple[float, float], count: int) 
 
 def _on_the_map(view: MapOnPlane, box: Box, cell: tuple[float, float], factor: int) -> Box:
     """The box without its cells that lie beyond the map."""
-    return _overlap(_snapped(view, view.footprint(box), cell, factor), box)
+    return _overlap(snapped(view, view.footprint(box), cell, factor), box)
 
 
 def _merged(boxes: Sequence[Box]) -> list[Box]:
@@ -224,6 +221,10 @@ def _merged(boxes: Sequence[Box]) -> list[Box]:
             box = _bounding_box([box, *touching])
         apart.append(box)
     return apart
+
+
+def _closed(*_: object) -> Any:
+    raise RuntimeError("an outline of a map has no cells")
 
 
 def _has_area(box: Box) -> bool:

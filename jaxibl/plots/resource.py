@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from jaxibl.plots.style import COLOURS
 from jaxibl.resource import Check, Mast
-from jaxibl.resource.resource_maps import ResourceGrid
 
 _KM = 1000.0
-_PIXELS = 1500  # along a side, at most
+_PIXELS = 800  # along a side, at most
 _WINDS = ListedColormap(
     colormaps["YlGnBu"](np.linspace(0, 0.75, 256))
 )  # Black labels stay legible.
@@ -24,16 +24,23 @@ _PREDICTIONS = {
 }
 
 
-def draw_resource(axes: Axes, grid: ResourceGrid) -> None:
+def thinned(values: xarray.DataArray) -> xarray.DataArray:
+    """Every so many nodes of a map, as many as a picture can show, in memory."""
+    return values.thin({axis: 1 + values.sizes[axis] // _PIXELS for axis in "xy"}).compute()
+
+
+def draw_resource(axes: Axes, grid: xarray.Dataset) -> None:
     """The mean wind at each node, on axes in km."""
-    half = (grid.x[1] - grid.x[0]) / 2
-    extent = np.array([grid.x[0] - half, grid.x[-1] + half, grid.y[0] - half, grid.y[-1] + half])
-    west, east, south, north = extent / _KM
-    speed = grid.fields["mean_speed"]
+    x, y = grid.x.to_numpy(), grid.y.to_numpy()
+    half = (x[1] - x[0]) / 2
+    west, east, south, north = (
+        np.array([x[0] - half, x[-1] + half, y[0] - half, y[-1] + half]) / _KM
+    )
+    speed = thinned(grid.mean_speed).to_numpy()
     middle, span = (np.nanmax(speed) + np.nanmin(speed)) / 2, np.nanmax(speed) - np.nanmin(speed)
     reach = max(span, 0.05) / 2  # A uniform map gets one colour, and not its rounding errors.
     image = axes.imshow(
-        speed[:: 1 + len(grid.y) // _PIXELS, :: 1 + len(grid.x) // _PIXELS],
+        speed,
         _WINDS,
         vmin=middle - reach,
         vmax=middle + reach,
@@ -43,7 +50,7 @@ def draw_resource(axes: Axes, grid: ResourceGrid) -> None:
     axes.set(xlim=(west, east), ylim=(south, north), xlabel="East (km)", ylabel="North (km)")
     axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     bar = axes.inset_axes((1.03, 0, 0.04, 1))
-    axes.figure.colorbar(image, cax=bar, label=f"Mean wind at {grid.height:g} m (m/s)")
+    axes.figure.colorbar(image, cax=bar, label=f"Mean wind at {grid.height.item():g} m (m/s)")
 
 
 def draw_profile(axes: Axes, mast: Mast, height: Any, speed: Any, checks: Sequence[Check]) -> None:

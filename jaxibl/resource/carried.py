@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from jaxibl.resource.climates.climate import Climate
 from jaxibl.resource.mast.bins import Bins
 from jaxibl.resource.mast.mast import Mast
 from jaxibl.resource.mast.series import Floats, speed_rows
-from jaxibl.resource.neutral_flow import MOST_POINTS, NeutralFlow
+from jaxibl.resource.neutral_flow import MOST_POINTS, NeutralFlow, over_site
 from jaxibl.resource.stability.choice import default_stability
 from jaxibl.resource.stability.corrections import MeasuredWind, Stability
 from jaxibl.resource.stability.mast_model import MastModel, model_mast, row
@@ -120,7 +120,8 @@ class CarriedWind:
         mast = self._mast
         size = int(np.prod(mast.bins.climate.lower.shape[1:]))
         if mast.atlas is not None:
-            return self._each(batch, size, mast.atlas, None, *args, own=own)
+            tables = mast.atlas._replace(places=None)  # Other places then need no new program.
+            return self._each(batch, size, jax.device_put(tables), None, *args, own=own)
         size *= min(len(mast.z), 2)
         return self._each(batch, size, mast.bins, self._inv_obukhov, *args, own=own)
 
@@ -174,9 +175,21 @@ def carry(
     x, y, height = xp.broadcast_arrays(*(numpy_for(v).asarray(v, float) for v in (x, y, height)))
     points = [xp.ravel(values) for values in (x, y, height)]
     origin, stabilities, places = model_mast(site, mast, stability, points, progress)
+    if mast.atlas is not None:
+        places = mast.atlas.located(places, *points[:2])
     return CarriedWind(
         x, y, height, mast, origin, places, stabilities, site.grid_north, stability.source
     )
+
+
+def carry_on(wind: CarriedWind, site: Site, x: Floats, y: Floats, height: float) -> CarriedWind:
+    """The same mast's wind at flat x and y of another site, which need not hold the mast."""
+    mast, z = wind._mast, np.full(x.shape, float(height))
+    turbulent = mast.bins.intensity is not None
+    places = over_site(site, x, y, z, np.zeros(x.shape), mast.sectors, turbulent)
+    if mast.atlas is not None:
+        places = mast.atlas.located(places, x, y)
+    return replace(wind, x=x, y=y, height=z, _places=places, grid_north=site.grid_north)
 
 
 def neutral_flow_of(wind: CarriedWind) -> NeutralFlow:

@@ -29,6 +29,7 @@ class NeutralFlow(NamedTuple):
     upwind: Upwind
     local_z0: Array
     status: Array
+    neighbours: Any = None  # among the places of an atlas that has several
 
 
 def over_site(

@@ -1,7 +1,7 @@
 """The figures that an assessment reports of each point, and how they depend on its inputs."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.labels import paired
-from jaxibl.resource.carried import PerPoint, carry
+from jaxibl.resource.carried import CarriedWind, PerPoint, carry
 from jaxibl.resource.climates.climate import AIR_DENSITY, Climate
 from jaxibl.resource.mast.mast import Mast
 from jaxibl.resource.stability.choice import default_stability
@@ -63,6 +63,18 @@ def summarise(
     return figures(False) | speed_and_yield(climate, curve), figures(True) | {
         "frequency": climate.frequency
     }
+
+
+def all_figures(
+    wind: CarriedWind, curve: PowerCurve | None, air_density: float | PerPoint
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those of `summarise` in NumPy, with each point's `shear`, `status` and, if known, `ti`."""
+    overall, by_sector = jax.device_get(wind.map(summarise, curve, air_density))
+    overall["shear"] = np.asarray(wind.shear)
+    if wind._mast.bins.intensity is not None:
+        overall["ti"] = np.asarray(wind.turbulence_intensity())
+    overall["status"] = np.bitwise_or.reduce(np.asarray(wind.status), axis=-1)
+    return overall, by_sector
 
 
 def sensitivities(

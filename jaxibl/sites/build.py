@@ -115,7 +115,9 @@ def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Ra
     for tile, frame, own, mask in zip(tiles, frames, values, known, strict=True):
         ascending = np.s_[:: int(np.sign(frame.dy)), :: int(np.sign(frame.dx))]
         d = None if tile.d is None else on_device(displacement(tile.d)[ascending])
-        frame = frame._replace(x=frame.x - x, y=frame.y - y, dx=abs(frame.dx), dy=abs(frame.dy))
+        # Frames are compiled in, so those that differ only by rounding are made equal.
+        place = np.round([frame.x - x, frame.y - y, abs(frame.dx), abs(frame.dy)], 6).tolist()
+        frame = Frame(*place, frame.columns, frame.rows)
         known_cells = jax.device_put(mask[ascending].astype(np.float16))
         cells.append(Cells(jax.device_put(own[ascending]), d, known_cells, frame))
     return Raster(tuple(cells), table), (x, y)

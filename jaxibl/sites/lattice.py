@@ -15,45 +15,49 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _SPACING = 3.0  # heights between the lattice's nodes, at most
+_LONGEST_STRIDE = 32  # of the grid's nodes, from one of the lattice's to the next
 _TOLERANCE = 0.0015  # the estimated error of a wind, as an RMS over sectors, that is interpolated
 
 
 class Knots:
-    """Every so many nodes of an axis and its last one, and where each node lies between them."""
+    """Every so many nodes of an axis, and where each node lies between them.
 
-    def __init__(self, axis: Floats, spacing: float) -> None:
-        nodes = np.arange(axis.size)
-        step = np.abs(np.diff(axis)).max(initial=1e-9)
-        stride = int(np.clip(spacing / step + 1e-9, 1, max(axis.size // 2, 1)))
-        self.index = np.union1d(nodes[::stride], nodes[-1:])
-        place = np.interp(nodes, self.index, np.arange(self.index.size))
-        self.before, self.after = np.floor(place).astype(int), np.ceil(place).astype(int)
-        self.share = place - self.before
+    Knots are fixed to the ground, and go on beyond both ends. So a node's value does not depend on
+    where its grid ends.
+    """
+
+    def __init__(self, axis: range, spacing: float) -> None:
+        self.stride = int(np.clip(spacing / axis.step + 1e-9, 1, _LONGEST_STRIDE))
+        first, rest = divmod(axis.start, axis.step)
+        whole, part = np.divmod(first + np.arange(len(axis)), self.stride)
+        spare = int(self.stride > 1)  # The error beside a knot is found from its neighbours.
+        numbers = np.arange(whole[0] - spare, whole[-1] + (part[-1] > 0) + spare + 1)
+        self.at = (rest + axis.step * self.stride * numbers).astype(float)
+        self.before, self.share = whole - numbers[0], part / self.stride
+        self.after = self.before + (part > 0)
 
     def between(self, values: Floats) -> Floats:
         """Values at the knots, along the first axis, interpolated to all nodes."""
         before = values[self.before]
-        share = self.share.reshape(-1, *[1] * (values.ndim - 1))
+        share = self.share.reshape(-1, *[1] * (values.ndim - 1)).astype(values.dtype)
         return before + share * (values[self.after] - before)
 
     def error(self, values: Floats) -> Floats:
         """About the largest error of `between` beside each knot, from the change in slope there."""
-        if self.index.size == self.share.size:
-            return np.zeros_like(values)
-        gaps = np.diff(self.index).reshape(-1, *[1] * (values.ndim - 1))
-        bend = np.abs(np.diff(np.diff(values, axis=0) / gaps, axis=0))
-        return np.concatenate([bend[:1], bend, bend[-1:]]) * gaps[0] / 8
+        bend = np.abs(np.diff(values, 2, axis=0))
+        return np.concatenate([bend[:1], bend, bend[-1:]]) / 8
 
 
 def on_grid(
     figures: Callable[[Floats, Floats], Any],
     speed: Callable[[Any], Floats],
     site: Site,
-    x: Floats,
-    y: Floats,
+    x: range,
+    y: range,
     height: float,
+    exact: bool = False,
 ) -> Any:
-    """`figures` at every node of an even grid, with the axes (row, column, ...).
+    """`figures` at every node of a grid with square cells, with the axes (row, column, ...).
 
     The wind at a height changes little over a few times that distance. So the figures are solved
     on a coarser lattice, and interpolated. A node is solved itself if the winds around it bend,
@@ -65,30 +69,32 @@ def on_grid(
             integers are flags.
         speed: Picks the winds[point, sector] from such a pytree.
         site: The ground that `figures` uses.
-        x: The columns' positions.
-        y: The rows' positions.
+        x: The columns' positions, ascending.
+        y: The rows' positions, likewise.
         height: That of all nodes.
+        exact: Solve every node.
     """
-    spacing = np.inf if is_uniform(site._ground) else _SPACING * height
+    spacing = 0 if exact else np.inf if is_uniform(site._ground) else _SPACING * height
     rows, columns = Knots(y, spacing), Knots(x, spacing)
-    east, north = np.meshgrid(x, y)
-    knots = np.ix_(rows.index, columns.index)
-    solved = figures(east[knots].ravel(), north[knots].ravel())
-    solved = jax.tree.map(lambda a: np.reshape(a, (*east[knots].shape, *a.shape[1:])), solved)
+    solved = figures(*(a.ravel() for a in np.meshgrid(columns.at, rows.at)))
+    solved = jax.tree.map(lambda a: a.reshape(rows.at.size, columns.at.size, *a.shape[1:]), solved)
+    if rows.stride == 1:
+        return solved
 
     def interpolated(values: NDArray[Any]) -> NDArray[Any]:
         if values.dtype.kind != "f":
             return values[np.ix_(rows.before, columns.before)]
         return rows.between(columns.between(values.swapaxes(0, 1)).swapaxes(0, 1))
 
+    east, north = np.meshgrid(np.array(x, float), np.array(y, float))
     doubtful = _doubtful(solved, speed(solved), rows, columns)
     doubtful |= ~survey(site._ground, site._origin, east, north, height, 0).usable
-    doubtful[knots] = False
+    doubtful[np.ix_(rows.share == 0, columns.share == 0)] = False
     result = jax.tree.map(interpolated, solved)
     if doubtful.any():
-        exact = jax.tree.leaves(figures(east[doubtful], north[doubtful]))
-        for values, own in zip(jax.tree.leaves(result), exact, strict=True):
-            values[doubtful] = own
+        own = jax.tree.leaves(figures(east[doubtful], north[doubtful]))
+        for values, found in zip(jax.tree.leaves(result), own, strict=True):
+            values[doubtful] = found
     return result
 
 

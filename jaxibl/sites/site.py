@@ -388,6 +388,20 @@ class Site:
         north_gradient = NorthGradient(x - self._origin[0], y - self._origin[1], *slopes)
         return dataclasses.replace(self, grid_north=angle, _north_gradient=north_gradient)
 
+    def _north_at(self, x: Any, y: Any) -> Any:
+        """The direction of the y axis at each position."""
+        gradient = self._north_gradient or NorthGradient(0, 0, 0, 0)
+        return self.grid_north + gradient.at(*self._local(x, y))
+
+    def _with_tiles(self, tiles: Sequence[Tile] | None) -> Self:
+        """The same settings over a map of z0, or over uniform ground, which takes no memory."""
+        other = self.from_uniform(build.WATER_Z0) if tiles is None else self.from_tiles(tiles)
+        if gradient := self._north_gradient:
+            east, north = np.subtract(self._origin, other._origin)
+            gradient = gradient._replace(x=gradient.x + east, y=gradient.y + north)
+        ground: dict[str, Any] = {"_ground": other._ground, "_origin": other._origin}
+        return dataclasses.replace(self, **ground, _north_gradient=gradient, relief=None)
+
     def _winds(
         self,
         points: Points,

@@ -1,6 +1,6 @@
 """A wind atlas's table, and the climate that it gives at a point."""
 
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +14,18 @@ from jaxibl.resource.climates.climate import Climate, weibull_bins
 from jaxibl.resource.neutral_flow import NeutralFlow
 from jaxibl.resource.stability.corrections import USUAL_HEIGHT, wind_at_100, with_height
 
+if TYPE_CHECKING:
+    from jaxibl.resource.climates.places import Places
+
+_TABLES = ("frequency", "ratio", "k")
+
 
 class Atlas(NamedTuple):
     """Weibull distributions over uniform ground, for ascending roughness lengths and heights.
 
-    The tables' axes are (roughness, height, sector, part). A sector has a part from each of the
-    file's sectors that overlaps it. A is not linear in ln z0, so the table holds its `ratio` to
-    the neutral wind over the same ground.
+    The tables' axes are (place, roughness, height, sector, part). A sector has a part from each of
+    the file's sectors that overlaps it. A is not linear in ln z0, so the table holds its `ratio` to
+    the neutral wind over the same ground. `places` is None if there is only one.
     """
 
     z0: Any
@@ -28,11 +33,17 @@ class Atlas(NamedTuple):
     frequency: Any
     ratio: Any
     k: Any
+    places: "Places | None" = None
 
     def select(self, heights: Any) -> Self:
         """The table at some of its heights."""
         kept = np.searchsorted(self.height, heights)
-        return type(self)(self.z0, self.height[kept], *(table[:, kept] for table in self[2:]))
+        tables = {name: getattr(self, name)[:, :, kept] for name in _TABLES}
+        return self._replace(height=self.height[kept], **tables)
+
+    def located(self, flow: NeutralFlow, x: Any, y: Any) -> NeutralFlow:
+        """The flow at points with flat x and y, and with the places that serve each of them."""
+        return flow._replace(neighbours=self.places and self.places.neighbours(x, y))
 
     def climate(self, place: NeutralFlow, strength: Array | None) -> Climate:
         """Interpolate each sector in ln z0 and ln z, and multiply by the place's neutral wind.
@@ -44,7 +55,10 @@ class Atlas(NamedTuple):
         z = upwind.above(place.height)
         weights = _weights(upwind.far_z0, self.z0), _weights(z, self.height)
         frequency, ratio, k = (
-            jnp.einsum("sr,sh,rhsp->sp", *weights, table, precision="highest") for table in self[2:]
+            jnp.einsum(
+                "sr,sh,rhsp->sp", *weights, _at(place, getattr(self, name)), precision="highest"
+            )
+            for name in _TABLES
         )
         a = ratio * place.speed[:, None]
         if strength is not None:
@@ -65,6 +79,13 @@ class Atlas(NamedTuple):
         to_100 = log_law(upwind.above(USUAL_HEIGHT), upwind.far_z0) / log_law(z, upwind.far_z0)
         wind = wind_at_100(upwind, start, mean * to_100)
         return with_height(upwind, place.height, wind) - with_height(upwind, start, wind)
+
+
+def _at(place: NeutralFlow, table: Array) -> Array:
+    """A table between the atlas's places."""
+    if place.neighbours is None:
+        return table[0]
+    return sum(place.neighbours.weight[i] * table[place.neighbours.place[i]] for i in range(3))
 
 
 def _weights(values: Array, knots: Array) -> Array:

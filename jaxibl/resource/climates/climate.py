@@ -81,14 +81,10 @@ class Climate:
         """
         paired(frequency=frequency, a=a, k=k)
         frequency, a, k = np.broadcast_arrays(*(np.asarray(v, float) for v in (frequency, a, k)))
-        if frequency.ndim != 1 or not (np.all(frequency >= 0) and 0 < frequency.sum() < np.inf):
-            raise ValueError("each sector needs a frequency of 0 or more, and one must be above 0")
+        if frequency.ndim != 1:
+            raise ValueError("frequency, A and k need one value for each sector")
+        check_weibull(frequency, a, k)
         a, k = np.where(frequency > 0, a, 1), np.where(frequency > 0, k, 2)
-        if (bad := np.flatnonzero(~((a > 0) & (a <= 50) & (k >= 0.5) & (k <= 20)))).size:
-            raise ValueError(
-                "Weibull's A is from 0 to 50 m/s, and k from 0.5 to 20; "
-                f"sector {bad[0] + 1} has A = {a[bad[0]]:g} and k = {k[bad[0]]:g}"
-            )
         return cls(*weibull_bins(frequency, a, k))
 
     @classmethod
@@ -227,6 +223,19 @@ class Climate:
         wide = width > _NO_WIDTH
         part = xp.clip((speed - self.lower) / xp.where(wide, width, 1), 0, 1)
         return xp.where(wide, part, speed > self.upper + _NO_WIDTH)
+
+
+def check_weibull(frequency: NDArray[Any], a: NDArray[Any], k: NDArray[Any]) -> None:
+    """Raise a `ValueError` unless values[..., sector] are those of Weibull sectors."""
+    total = frequency.sum(axis=-1)
+    if not (np.all(frequency >= 0) and np.all((total > 0) & (total < np.inf))):
+        raise ValueError("each sector needs a frequency of 0 or more, and one must be above 0")
+    if (bad := (frequency > 0) & ~((a > 0) & (a <= 50) & (k >= 0.5) & (k <= 20))).any():
+        first = np.unravel_index(np.argmax(bad), bad.shape)
+        raise ValueError(
+            "Weibull's A is from 0 to 50 m/s, and k from 0.5 to 20; "
+            f"sector {first[-1] + 1} has A = {a[first]:g} and k = {k[first]:g}"
+        )
 
 
 def weibull_bins(frequency: Any, a: Any, k: Any) -> tuple[Any, Any, Any]:
