@@ -26,7 +26,7 @@ def draw() -> None:
         grid=jaxibl.Grid(88, 88, 90, (-800, -5250, 8000, 3550)),
     )
     site, points = result.site, jaxibl.read_turbines(example / "turbines.csv")
-    assert result.grid and result.turbines is not None
+    assert result.grid is not None and result.turbines is not None
 
     figure = new_figure(7.6, 3.3)
     left, right = figure.subplots(1, 2)

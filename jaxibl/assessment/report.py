@@ -225,11 +225,8 @@ def _corners(grid: xarray.Dataset) -> list[float]:
 def _ground_under(grid: xarray.Dataset, site: Site) -> Site:
     """The site, unless the grid goes beyond what was read of its map; then the grid's own z0."""
     z0 = thinned(grid.local_z0)
-    known = np.isfinite(z0.to_numpy())
-    if (
-        not site.bounds
-        or np.isfinite(site.roughness(z0.x.values, z0.y.values[:, None]))[known].all()
-    ):
+    unread = np.isnan(site.roughness(z0.x.to_numpy(), z0.y.to_numpy()[:, None]))
+    if not (unread & np.isfinite(z0.to_numpy())).any():
         return site
     with muted():
         return Site.from_array(z0, x=z0.x, y=z0.y)

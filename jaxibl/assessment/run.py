@@ -17,7 +17,7 @@ from jaxibl.assessment.grid import Grid, check_grid, holding
 from jaxibl.assessment.result import Assessment, with_notes
 from jaxibl.assessment.sources import WindSource
 from jaxibl.assessment.speedups import TurbineSource
-from jaxibl.assessment.study import Study
+from jaxibl.assessment.study import Figures, Study
 from jaxibl.assessment.tables import tabulate_sectors, tabulate_turbines, warning_topics
 from jaxibl.assessment.wakes import rotor_diameters, wake_loss
 from jaxibl.assessment.wind_map import WindMap
@@ -119,7 +119,7 @@ def assess(
             name, at = sources.reference_position(at, wind, climate_z0, points, grid)
             types, type_index = load_curves(curve, points, turbine_table, tables)
             settings |= {"mast_name": name, "model": model, "params": params}
-            site, placed, points, source = lay_out(ground, at, points, tables=tables, **settings)
+            site, placed, points = lay_out(ground, at, points, tables=tables, **settings)
 
         # Check the mast, and settle the stability and the air's density.
         checked = sources.checked_mast(wind, site, placed, sectors, climate_z0)
@@ -137,7 +137,6 @@ def assess(
             ti=ti,
             stamps=wind.stamps if isinstance(wind, Series) else {},
             maps=map_files(ground),
-            source=source,
             files=_paths(turbines, classes, params, [each.source for each in types], mast),
         )
 
@@ -217,7 +216,7 @@ def _carry_wind(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     )
 
 
-def _in_float64(figures: dict[str, Any]) -> dict[str, Any]:
+def _in_float64(figures: Figures) -> Figures:
     """A table's columns have pandas' usual type, whatever they were computed in."""
     return {name: np.asarray(a, float) if a.dtype.kind == "f" else a for name, a in figures.items()}
 

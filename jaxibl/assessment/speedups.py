@@ -122,7 +122,7 @@ def site_speedups(
     with jax.enable_x64(False), refusing():
         with table_options(settings) as tables:
             points = _read_points(turbines, position.degrees, tables)
-            site, at, placed, _ = lay_out(
+            site, at, placed = lay_out(
                 ground, position, points, true_north=true_north, tables=tables, **settings
             )
         if true_north and site.crs is None:

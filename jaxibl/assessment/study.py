@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxibl.assessment.air import Air
 from jaxibl.assessment.curves import TurbineType, curves_in_air
-from jaxibl.maps.sheets import MapSource
 from jaxibl.maps.turbines import Turbines
 from jaxibl.resource import (
     CarriedWind,
@@ -27,6 +27,8 @@ from jaxibl.resource.carried import PerPoint
 from jaxibl.resource.climates.climate import AIR_DENSITY
 from jaxibl.resource.turbines.power import in_air, stacked
 from jaxibl.sites import Site
+
+Figures = dict[str, NDArray[Any]]
 
 _PROFILE_LEVELS = 32
 
@@ -45,7 +47,6 @@ class Study:
     ti: float | None  # The turbulence intensity that is given for wakes.
     stamps: Mapping[str, Sequence[str]]  # The time columns of a series, as they were written.
     maps: Sequence[Path]
-    source: MapSource | None  # What reads the ground again, if it is a map's file.
     files: Sequence[str | Path]  # The other inputs.
 
     @property

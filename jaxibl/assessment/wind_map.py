@@ -66,7 +66,7 @@ class WindMap:
             size = f"{width:,} by {depth:,} m"
             note(f"cells are square and in whole metres, so the grid grows to {size}")
         box = x[0], y[0], x[-1], y[-1]
-        ground = Sheets.covering(box, study.source, site) if study.source else site
+        ground = Sheets.covering(box, site) if study.maps else site
         wind = jax.device_get(study.wind_at(*study.position, grid.height))
         mast = replace(wind._mast, records=None, index=None, _seconds=None)
         wind = replace(wind, _mast=replace(mast, atlas=jax.device_put(mast.atlas)))

@@ -15,7 +15,6 @@ from jaxibl.errors import InputError, Option, refusing, renaming
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import Georeference, parse_crs
 from jaxibl.maps.reading import read_map, read_sectors
-from jaxibl.maps.sheets import MapSource
 from jaxibl.maps.turbines import Turbines
 from jaxibl.model.coupled import COUPLED
 from jaxibl.notes import note, warn
@@ -44,15 +43,6 @@ class RoseFile(NamedTuple):
     """A table of the roughness by direction and distance."""
 
     path: Path
-
-
-class Farm(NamedTuple):
-    """A site, with the mast's position and the turbines in its metres, and its map's files."""
-
-    site: Site
-    mast: tuple[float, float]
-    turbines: Turbines | None
-    source: MapSource | None
 
 
 GroundSource = Site | float | str | Path | Sequence[str | Path] | StraightEdge | RoseFile
@@ -89,8 +79,8 @@ def lay_out(
     case: str | None = None,
     tables: TableOptions = TableOptions(),  # noqa: B008
     **settings: Any,
-) -> Farm:
-    """Read the ground, and place the mast and the turbines on it.
+) -> tuple[Site, tuple[float, float], Turbines | None]:
+    """Return the site, and the mast's position and the turbines in the site's metres.
 
     `settings` are a `Site`'s and those in `_MAP_KEYWORDS`; None leaves the default. Directions
     count from true north where the projection is known, unless `true_north` is False.
@@ -105,21 +95,20 @@ def lay_out(
             if of_map.get("unit") and of_map.get("classes"):
                 raise InputError(Option("unit"), " is for a map of z0, and not of land cover")
             of_map |= {"crs": crs, "true_north": true_north}
-            site, frame, source = read_map(files, places, settings, tables=tables, **of_map)
+            site, frame = read_map(files, places, settings, tables=tables, **of_map)
         elif of_map:
             raise InputError(
                 Option(next(iter(of_map))), " describes a map's file, and the ground is none"
             )
         else:
             site, frame = _without_map(ground, places, crs, true_north, settings, tables)
-            source = None
     x, y = np.array([frame.locate(*place) for place in places.items()], float).T
     if turbines:
         turbines = turbines._replace(x=x[1:], y=y[1:], degrees=False, metres=True)
         diameter = 0 if turbines.diameter is None else turbines.diameter
         site.check(x[1:], y[1:], turbines.height, diameter, list(places)[1:])
     _check_border(site, x, y)
-    return Farm(site, (float(x[0]), float(y[0])), turbines, source)
+    return site, (float(x[0]), float(y[0])), turbines
 
 
 def _model_settings(

@@ -14,11 +14,10 @@ from jaxibl.maps.land_cover import (
     roughness_columns,
     with_tree_height,
 )
-from jaxibl.maps.opening import open_map
+from jaxibl.maps.opening import MapSource, absolute, open_map
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import GIVE_CRS, Georeference
 from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile
-from jaxibl.maps.sheets import MapSource
 from jaxibl.maps.tiling import Lattice, MapOnPlane, nest
 from jaxibl.maps.turbines import POSITION_NAMES, positions
 from jaxibl.notes import note, warn
@@ -54,7 +53,7 @@ def read_site(
 
     Args:
         path: A map of z0 in metres, in which 0 means water, or of land cover. A second band is
-            the displacement height. A list holds the tiles of one map.
+            the displacement height. A list or a folder holds the tiles of one map.
         classes: For land cover, each code's z0: a mapping, "worldcover", "corine", or a table
             with the columns `class`, `z0` and optionally `d`. Derivatives reach a mapping's values.
         around: Named places, each (x, y) or text such as "56.441N,8.151E". Of a large map
@@ -92,16 +91,16 @@ def read_map(
     variable: str | None = None,
     unit: str | None = None,
     tables: TableOptions = TableOptions(),  # noqa: B008
-) -> tuple[Site, Georeference, MapSource]:
-    """Return the site as `read_site` does, its projections, and what reads the map again."""
+) -> tuple[Site, Georeference]:
+    """Return the site as `read_site` does, and the projections that place positions on it."""
     table = None if tree_height is None else with_tree_height(classes, tree_height)
     if table is None and classes is not None:
         table = load_classes(classes, tables=tables)
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
     checked = Site.from_uniform(WATER_Z0, **known)  # Refuse bad settings before reading the map.
-    paths = tuple(map(Path, [path] if isinstance(path, str | Path) else path))
-    with open_map(paths, given, variable, bool(table)) as raster:
+    source = MapSource(absolute(path), given, variable, table, unit)
+    with open_map(path, given, variable, bool(table)) as raster:
         path = raster.path
         frame = _frame(raster, given or raster.crs, places)
         view = MapOnPlane(raster, frame.plane)
@@ -128,8 +127,7 @@ def read_map(
 
         x, y, elevation = raster.contours
         relief = Relief(*projections.transform(raster.crs, frame.plane, x, y), elevation)
-    source = MapSource(paths, given, variable, unit, table, frame.plane)
-    return site.replace(class_names=names, relief=relief), frame, source
+    return site.replace(class_names=names, relief=relief, _source=source), frame
 
 
 def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -> Georeference:
@@ -144,8 +142,9 @@ def _frame(raster: MapFile, given: CRS | None, places: Mapping[str, Position]) -
             raise _off_the_map(raster, name, at)
     if places:
         return Georeference.around(*next(iter(places.items())), given)
-    middle = raster.position(*np.divide(raster.shape, 2))
-    centre = Position(*projections.transform(raster.crs, projections.WGS84, *middle), degrees=True)
+    centre = Position(
+        *projections.transform(raster.crs, projections.WGS84, *raster.middle), degrees=True
+    )
     return Georeference.around("the map's centre", centre, given)
 
 

@@ -12,14 +12,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyproj import CRS
 
-from jaxibl.maps.land_cover import Classes
-from jaxibl.maps.opening import open_map
+from jaxibl.maps.opening import MapSource, open_map
+from jaxibl.maps.projections import parse_crs
 from jaxibl.maps.rasters import Box, Floats
 from jaxibl.maps.tiles import roughness_tile
 from jaxibl.maps.tiling import BLOCK, COARSER, MARGIN, Lattice, MapOnPlane, snapped
@@ -31,23 +30,6 @@ Pair = tuple[int, int]  # towards the east, and towards the north
 _MOST_CELLS, _MOST_SAMPLES = 9_000_000, 20_000_000  # of a lattice that is read at once
 _WIDEST = 110_000.0  # m: the most ground that one reading serves, unless its cells are very large
 _KEPT_SITES, _KEPT_TILES = 3, 12  # in the memory of each process
-
-
-class MapSource(NamedTuple):
-    """All that any process needs to read a map as `read_site` has."""
-
-    paths: tuple[Path, ...]
-    crs: CRS | None
-    variable: str | None
-    unit: str | None
-    classes: Classes | None
-    plane: CRS | None
-
-    @contextmanager
-    def opened(self) -> Iterator[MapOnPlane]:
-        """The map, without the notes that its first reading has told."""
-        with muted(), open_map(self.paths, self.crs, self.variable, bool(self.classes)) as raster:
-            yield MapOnPlane(raster, self.plane)
 
 
 class Level(NamedTuple):
@@ -89,10 +71,10 @@ class Sheets:
         return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @classmethod
-    def covering(cls, box: Box, source: MapSource, site: Site) -> Self:
+    def covering(cls, box: Box, site: Site) -> Self:
         """The sheets of the map that `site` was read from."""
-        source = source._replace(paths=tuple(path.absolute() for path in source.paths))
-        with source.opened() as view:
+        source = site._source
+        with _opened(source, parse_crs(site.crs)) as view:
             view = view.outline()
         cell, settings = view.cell(box), site._with_tiles(None)
         if whole := view.whole(cell):
@@ -158,12 +140,19 @@ class Sheets:
 
     def _read_tile(self, lattice: Lattice, coarsest: bool) -> Tile | None:
         classes, unit, blending = self.source.classes, self.source.unit, self.settings.blending
-        with self.source.opened() as view:
+        with _opened(self.source, self.outline.plane) as view:
             tile = roughness_tile(view, lattice, classes, unit, blending, coarsest)
         if tile is None:
             return None
         d = None if tile.d is None or not np.any(tile.d) else np.asarray(tile.d, np.float32)
         return tile._replace(values=np.asarray(tile.values, np.float32), d=d)
+
+
+@contextmanager
+def _opened(source: MapSource, plane: CRS | None) -> Iterator[MapOnPlane]:
+    """The map, without the notes that its first reading has told."""
+    with muted(), open_map(*source[:3], bool(source.classes)) as raster:
+        yield MapOnPlane(raster, plane)
 
 
 def _levels(

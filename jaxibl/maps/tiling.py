@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from numpy.polynomial.chebyshev import chebpts2, chebvander
 from pyproj import CRS
 
 from jaxibl.errors import InputError, Option
-from jaxibl.maps.projections import transform
-from jaxibl.maps.rasters import Box, Floats, MapFile
+from jaxibl.maps.projections import same, transform
+from jaxibl.maps.rasters import Box, Floats, Layout, MapFile
 
 MARGIN = 256  # cells of each lattice beyond the places
 COARSER = 4  # from one lattice to the next
@@ -55,13 +56,14 @@ class Lattice(NamedTuple):
 class MapOnPlane:
     """A map as seen from the site's plane."""
 
-    raster: MapFile
+    raster: Layout  # To read its cells, it must be a `MapFile`.
     plane: CRS | None
 
-    @property
+    @cached_property
     def is_aligned(self) -> bool:
         """Whether the map's cells can be the site's as they are."""
-        return self.raster.crs == self.plane and not (self.raster.grid.b or self.raster.grid.d)
+        turned = self.raster.grid.b or self.raster.grid.d
+        return not turned and same(self.raster.crs, self.plane, *self.raster.middle)
 
     def index(self, x: Any, y: Any) -> tuple[Any, Any]:
         """The map's row and column, counted from its corner, at places on the plane."""
@@ -130,7 +132,7 @@ class MapOnPlane:
     def outline(self) -> "MapOnPlane":
         """The map without its file: it tells where the cells lie, but not what they hold."""
         own = self.raster
-        return MapOnPlane(MapFile(own.path, own.crs, own.grid, own.shape, _closed), self.plane)
+        return MapOnPlane(Layout(own.path, own.crs, own.grid, own.shape), self.plane)
 
     def strips(self, lattice: Lattice) -> Iterator[Floats]:
         """Yield the map as values[layer, row, column, sample], some rows at a time.
@@ -138,6 +140,7 @@ class MapOnPlane:
         Only a few knots are projected, and a polynomial places the samples between them. That
         serves every kind of `MapFile`, of which only some are datasets that GDAL could warp.
         """
+        assert isinstance(self.raster, MapFile)
         k = lattice.samples
         x, y = lattice.centres(k)
         knots = _knots(lattice.box)
@@ -221,10 +224,6 @@ def _merged(boxes: Sequence[Box]) -> list[Box]:
             box = _bounding_box([box, *touching])
         apart.append(box)
     return apart
-
-
-def _closed(*_: object) -> Any:
-    raise RuntimeError("an outline of a map has no cells")
 
 
 def _has_area(box: Box) -> bool:

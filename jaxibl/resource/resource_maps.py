@@ -1,7 +1,8 @@
 """A grid of wind climates as a CF dataset, and as netCDF and GeoTIFF files."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from rasterio.windows import Window
 from jaxibl.maps.rasters import grid_of_centres
 
 _IN_MEMORY = 600_000  # nodes times sectors, while a file is written row by row
+_GDAL_CACHE = 16 << 20  # bytes
 _DISK_FULL = "the disk may be full"
 
 
@@ -91,22 +93,24 @@ def write_geotiff(path: Path, grid: xarray.Dataset) -> None:
     crs = grid.crs.attrs["crs_wkt"] if "crs" in grid else None
     place = {"crs": crs, "transform": grid_of_centres(x, y)}
     storage = {"compress": "deflate", "zlevel": 1, "predictor": 3, "bigtiff": "if_safer"}
-    windows = [Window.from_slices(rows, (0, x.size)) for rows in bands_of_rows(grid)]
+    about = {"source": "jaxibl", "height": f"{grid.height.item():g} m above the ground"}
+    parts = [(rows, Window.from_slices(rows, (0, x.size))) for rows in bands_of_rows(grid)]
+    with _explaining_gdal():
+        with rasterio.open(path, "w", "GTiff", nodata=np.nan, **layout, **place, **storage) as tiff:
+            tiff.descriptions = names
+            tiff.units = [grid[name].attrs.get("units", "") for name in names]
+            tiff.update_tags(**about)
+            for rows, window in parts:
+                tiff.write(np.array([north_up[n][rows] for n in names], np.float32), window=window)
+        with rasterio.open(path) as tiff:  # GDAL does not always raise when a disk is full.
+            for _, window in parts:
+                tiff.read(1, window=window)
+
+
+@contextmanager
+def _explaining_gdal() -> Iterator[None]:
     try:
-        with rasterio.Env(GDAL_CACHEMAX=32 << 20):
-            with rasterio.open(
-                path, "w", "GTiff", nodata=np.nan, **layout, **place, **storage
-            ) as tiff:
-                tiff.descriptions = names
-                tiff.units = [grid[name].attrs.get("units", "") for name in names]
-                tiff.update_tags(
-                    source="jaxibl", height=f"{grid.height.item():g} m above the ground"
-                )
-                for window in windows:
-                    bands = north_up.isel(y=window.toslices()[0]).to_dataarray()
-                    tiff.write(bands.to_numpy().astype(np.float32), window=window)
-            with rasterio.open(path) as tiff:  # GDAL does not always raise when a disk is full.
-                for window in windows:
-                    tiff.read(1, window=window)
+        with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE):
+            yield
     except rasterio.errors.RasterioError as error:
         raise OSError(f"{_DISK_FULL} ({error.__cause__ or error})") from None

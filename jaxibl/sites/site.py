@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 # Fields that JAX compiles in, and fields that it never sees. It traces all the others.
 _STATIC = ("_origin", "reach", "ray_step", "ray_spacing", "blending")
-_OUTSIDE_THE_TREE = ("crs", "class_names", "relief")
+_OUTSIDE_THE_TREE = ("crs", "class_names", "relief", "_source")
 _GEOSTROPHIC = 10.0  # m/s; twice this moves a speed-up by up to about 1 %
 _ROTOR_NODES, _NODES_WITHOUT_ROTOR = 7, 3
 _FIELDS = AT_HEIGHT + BY_PLACE
@@ -112,6 +112,7 @@ class Site:
     crs: str | None = None
     class_names: Mapping[int, str] = field(default_factory=dict, repr=False)
     relief: "Relief | None" = field(default=None, repr=False)
+    _source: Any = field(default=None, repr=False)  # the files that a map was read from
 
     def __post_init__(self) -> None:
         if self.blending not in get_args(Blending):
@@ -400,7 +401,9 @@ class Site:
             east, north = np.subtract(self._origin, other._origin)
             gradient = gradient._replace(x=gradient.x + east, y=gradient.y + north)
         ground: dict[str, Any] = {"_ground": other._ground, "_origin": other._origin}
-        return dataclasses.replace(self, **ground, _north_gradient=gradient, relief=None)
+        return dataclasses.replace(
+            self, **ground, _north_gradient=gradient, relief=None, _source=None
+        )
 
     def _winds(
         self,

@@ -228,7 +228,7 @@ IN_ANOTHER_PROCESS = """
 import pickle, sys
 result, wind = pickle.load(sys.stdin.buffer)
 result.write(sys.argv[1])
-found = result.warnings, result.grid.fields["mean_speed"], wind.climate().mean_speed().tolist()
+found = result.warnings, result.grid.mean_speed.values, wind.climate().mean_speed().tolist()
 pickle.dump(found, sys.stdout.buffer)
 """
 
@@ -242,5 +242,5 @@ def test_an_assessment_and_its_wind_serve_in_another_process(tmp_path):
     assert done.returncode == 0, done.stderr.decode()
     warnings, grid, means = pickle.loads(done.stdout)
     assert warnings == result.warnings != [] and (tmp_path / "map.nc").exists()
-    np.testing.assert_array_equal(grid, result.grid.fields["mean_speed"])
+    np.testing.assert_array_equal(grid, result.grid.mean_speed.values)
     np.testing.assert_allclose(means, result.turbines.mean_speed, rtol=1e-5)

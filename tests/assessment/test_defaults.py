@@ -150,7 +150,7 @@ def test_a_grid_has_the_air_of_a_turbine_at_its_height():
     grid = jaxibl.Grid(2, 2, 80, (-100, -100, 100, 100))
     result = jaxibl.assess(0.03, MAST, layout(elevation=[1420]), CURVE, grid=grid)
     for name in ("gross_yield", "power_density"):
-        np.testing.assert_allclose(result.grid.fields[name], result.turbines[name][0], rtol=1e-5)
+        np.testing.assert_allclose(result.grid[name], result.turbines[name][0], rtol=1e-5)
 
 
 def test_a_gwc_file_brings_its_own_air(tmp_path):

@@ -16,7 +16,6 @@ from jaxibl.errors import InputError
 from jaxibl.maps import rasters, tiling
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import Georeference, parse_crs
-from jaxibl.maps.reading import read_map
 from jaxibl.maps.turbines import read_turbines
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "maps"
@@ -176,15 +175,6 @@ def test_a_places_wind_does_not_depend_on_the_other_places(monkeypatch, large):
     ]
     assert np.ptp(winds[0][0]) > 0.3
     assert_allclose(*winds, rtol=1e-4)
-
-
-@pytest.mark.parametrize("extent", [(3e5, 614e4, 36e4, 62e5), (4e5, 614e4, 41e4, 615e4)])
-def test_a_wide_grid_or_one_beside_the_map_leaves_a_place_its_own_cells(monkeypatch, extent):
-    monkeypatch.setattr(tiling, "_MOST_CELLS", 400_000)
-    stripes = np.tile(np.float32([0.5, 0.02]), (1200, 600))
-    path = geotiff("map.tif", stripes, grid=(50, 0, 3e5, 0, -50, 62e5))
-    site = read_map(path, {"A": Position(315_025, 6_185_000)}, {}, extent=extent)[0]
-    assert_allclose(site.roughness([315_025, 315_075], 6_185_000), [0.5, 0.02], rtol=1e-6)
 
 
 def test_a_map_too_large_for_its_cells_is_coarsened_with_a_notice(monkeypatch, caplog):

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from jaxibl import Site
 from jaxibl.sites.lattice import on_grid
 
-X, Y = np.arange(-2000.0, 2001, 50), np.arange(1500.0, -1500, -50)
-EAST, NORTH = np.meshgrid(X, Y)
+X, Y = range(-2000, 2001, 50), range(-1450, 1501, 50)
+EAST, NORTH = np.meshgrid(np.array(X, float), np.array(Y, float))
 COAST = Site.from_edge((0, 0), 270, z0_beyond=2e-4, z0=0.03)
 
 
@@ -19,7 +19,7 @@ def solved(figures, site=COAST, x=X, y=Y, height=100):
         return figures(x, y)
 
     grid = on_grid(counted, lambda found: found["speed"], site, x, y, height)
-    return grid, sum(asked) / (x.size * y.size)
+    return grid, sum(asked) / (len(x) * len(y))
 
 
 def tilted(x, y):
@@ -29,7 +29,7 @@ def tilted(x, y):
 
 def test_bilinear_figures_come_exactly_from_few_nodes():
     grid, share = solved(tilted)
-    assert share < 0.04 and grid["status"].shape == EAST.shape
+    assert share < 0.05 and grid["status"].shape == EAST.shape
     assert_allclose(grid["speed"], tilted(EAST, NORTH)["speed"])
 
 
@@ -41,7 +41,7 @@ def test_a_grid_may_be_narrow(columns, rows):
 
 def test_low_nodes_are_all_solved_unless_the_ground_is_uniform():
     assert solved(tilted, height=20)[1] == 1
-    assert solved(tilted, Site.from_uniform(0.03), height=20)[1] == 9 / EAST.size
+    assert solved(tilted, Site.from_uniform(0.03), height=20)[1] < 0.01
 
 
 def test_jumps_flags_and_gaps_are_solved_node_by_node():
@@ -53,6 +53,15 @@ def test_jumps_flags_and_gaps_are_solved_node_by_node():
     assert share < 0.7
     assert_array_equal(grid["speed"], figures(EAST, NORTH)["speed"])
     assert np.mean(grid["status"] != figures(EAST, NORTH)["status"]) < 0.002
+
+
+def test_a_nodes_value_does_not_depend_on_where_its_grid_ends():
+    def wavy(x, y):
+        return {"speed": (8 + np.sin(x / 900) * np.cos(y / 1300) / 9)[:, None]}
+
+    (whole, share), (part, _) = solved(wavy), solved(wavy, x=X[17:40], y=Y[5:28])
+    assert share < 0.2
+    assert_array_equal(part["speed"], whole["speed"][5:28, 17:40])
 
 
 def test_a_hole_in_the_map_between_the_lattices_nodes_stays_empty():

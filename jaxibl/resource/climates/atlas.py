@@ -17,8 +17,6 @@ from jaxibl.resource.stability.corrections import USUAL_HEIGHT, wind_at_100, wit
 if TYPE_CHECKING:
     from jaxibl.resource.climates.places import Places
 
-_TABLES = ("frequency", "ratio", "k")
-
 
 class Atlas(NamedTuple):
     """Weibull distributions over uniform ground, for ascending roughness lengths and heights.
@@ -38,7 +36,7 @@ class Atlas(NamedTuple):
     def select(self, heights: Any) -> Self:
         """The table at some of its heights."""
         kept = np.searchsorted(self.height, heights)
-        tables = {name: getattr(self, name)[:, :, kept] for name in _TABLES}
+        tables = {name: getattr(self, name)[:, :, kept] for name in ("frequency", "ratio", "k")}
         return self._replace(height=self.height[kept], **tables)
 
     def located(self, flow: NeutralFlow, x: Any, y: Any) -> NeutralFlow:
@@ -55,10 +53,8 @@ class Atlas(NamedTuple):
         z = upwind.above(place.height)
         weights = _weights(upwind.far_z0, self.z0), _weights(z, self.height)
         frequency, ratio, k = (
-            jnp.einsum(
-                "sr,sh,rhsp->sp", *weights, _at(place, getattr(self, name)), precision="highest"
-            )
-            for name in _TABLES
+            jnp.einsum("sr,sh,rhsp->sp", *weights, _at(place, table), precision="highest")
+            for table in (self.frequency, self.ratio, self.k)
         )
         a = ratio * place.speed[:, None]
         if strength is not None:

@@ -16,6 +16,7 @@ from jaxibl.tables.records import read_text
 
 __all__ = ["read_generalised"]
 
+_NETCDF = (".nc", ".nc4")
 _WEIBULL = ("CentreAngleDegrees", "SectorFrequency", "WeibullA", "WeibullK")
 _CONDITIONS = (  # a rose's two coordinates, and what each is called in StandardConditions
     ("RoughnessLength", "AerodynamicRoughnessLengthMetres"),
@@ -32,11 +33,18 @@ _BAROMETRIC = (
 
 def is_generalised(path: str | Path) -> bool:
     """Whether a file's name says that it holds a generalised climate."""
-    return Path(path).suffix.lower() in (".lib", ".gwc")
+    return Path(path).suffix.lower() in (".lib", ".gwc", *_NETCDF)
 
 
 def read_generalised(path: str | Path) -> GeneralisedClimate:
-    """Read Weibull sectors for several heights and roughness lengths from a .lib or .gwc file."""
+    """Read Weibull sectors for several heights and roughness lengths from a .lib or .gwc file.
+
+    A netCDF file in windkit's layout holds them for many places.
+    """
+    if Path(path).suffix.lower() in _NETCDF:
+        from jaxibl.resource.climates.gridded import read_gridded  # xarray is slow to import.
+
+        return read_gridded(path)
     text = read_text(path, MAX_BYTES)
     return (_read_gwc if is_xml(text) else _read_lib)(text, str(path))
 
