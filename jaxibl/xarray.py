@@ -127,7 +127,25 @@ def effective_roughness(
     labelled = {name: a.assign_attrs(describe_flow(name, CELL)) for name, a in results.items()}
     if unit := patches["z0"].attrs.get("units"):
         labelled["z0"].attrs["units"] = unit
-    return xarray.Dataset(labelled, attrs=describe_model(chosen.description))
+    return _on_the_grid(xarray.Dataset(labelled, attrs=describe_model(chosen.description)), patches)
+
+
+def _on_the_grid(cells: xarray.Dataset, patches: xarray.Dataset) -> xarray.Dataset:
+    """The cells with what the patches say of their grid by CF: its bounds and its projection."""
+
+    def named(array: xarray.DataArray, key: str) -> list[str]:
+        name = array.attrs.get(key) or array.encoding.get(key)
+        return [name] if name in patches.variables else []
+
+    bounds = [name for axis in cells.coords.values() for name in named(axis, "bounds")]
+    mappings = named(patches["z0"], "grid_mapping")
+    cells = cells.assign_coords({name: patches[name] for name in bounds + mappings})
+    for name in mappings:
+        for result in cells.data_vars.values():
+            result.attrs["grid_mapping"] = name
+    if "standard_name" in patches["z0"].attrs:
+        cells["z0"].attrs["standard_name"] = patches["z0"].attrs["standard_name"]
+    return cells.assign_attrs({k: v for k, v in patches.attrs.items() if k == "Conventions"})
 
 
 def _flow(model: StepModel, solver: str, z: Any = None, **inputs: Any) -> dict[str, Array]:

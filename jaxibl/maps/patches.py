@@ -1,103 +1,98 @@
 """From a map to the patches in each cell of an atmosphere model's grid.
 
 A patch is all the ground of one class within a cell. Its length is its mean chord along the wind:
-its area over the width of the border through which the wind leaves it. That border is counted
-between neighbouring cells of the map, along four lines.
+its area over the width of the border through which the wind leaves it.
 """
 
 import math
-from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import xarray
 from numpy.typing import ArrayLike, NDArray
 
-from jaxibl.notes import warn
+from jaxibl.errors import InputError, Option
+from jaxibl.maps.blocks import Layer, in_blocks
+from jaxibl.maps.counting import Counts, count, steps_along
+from jaxibl.maps.hosts import HostGrid, host_grid
+from jaxibl.maps.land_cover import load_classes, with_tree_height
+from jaxibl.maps.legends import CoverLegend, PatchMap, RoughnessLegend
+from jaxibl.maps.opening import MapSource, Paths
+from jaxibl.maps.outlines import Outlines, areas, pixels_per_metre
+from jaxibl.maps.projections import GIVE_CRS, WGS84, label, parse_crs, same
+from jaxibl.maps.rasters import Floats
+from jaxibl.maps.site_maps import maps_of, turn_of
+from jaxibl.maps.tile_sets import TileSet
+from jaxibl.notes import muted, warn
 from jaxibl.sites.flow import land_share
-from jaxibl.sites.raster import Cells, Frame, Raster
 from jaxibl.sites.site import Site
 
-if TYPE_CHECKING:
-    import xarray
-
-Floats = NDArray[np.float64]
-
-_NEIGHBOURS = ((1, 0), (1, 1), (0, 1), (-1, 1))  # rows and columns to the N, NE, E and SE
 _ALL_DIRECTIONS = np.arange(2.5, 180, 5)
-_SAMPLES = 8  # along each side of a host's cell, to find how much of it the map covers
 _LEAST_COVERAGE = 0.5
-_LEAST_CELLS = 4  # of the map in a host's cell
-_METRES_IN_DEGREE = 111_195.0
-
-
-class HostGrid(NamedTuple):
-    """The borders of a host's cells, and if they are in degrees, the way there from the site."""
-
-    columns: Floats
-    rows: Floats
-    to_degrees: Any = None
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.rows.size - 1, self.columns.size - 1
-
-    def areas(self) -> Floats:
-        """Of the cells, in m²."""
-        areas = np.abs(np.outer(np.diff(self.rows), np.diff(self.columns)))
-        if self.to_degrees is None:
-            return areas
-        middle = np.deg2rad(self.rows[1:] + self.rows[:-1]) / 2
-        return areas * np.cos(middle)[:, None] * _METRES_IN_DEGREE**2
-
-    def cell_at(self, x: Floats, y: Floats) -> NDArray[np.intp]:
-        """The flat index of the cell that holds each of the site's positions; −1 if none does."""
-        if self.to_degrees is not None:
-            x, y = self.to_degrees.transform(x, y)
-            x = (x - self.columns.min()) % 360 + self.columns.min()
-        row, column = np.digitize(y, self.rows) - 1, np.digitize(x, self.columns) - 1
-        rows, columns = self.shape
-        inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-        return np.where(inside, row * columns + column, -1)
-
-    def integral(self, cell: NDArray[np.intp], area: float, values: NDArray[Any]) -> Any:
-        """Over each cell, of a map's values. Each covers `area` in the `cell` that it lies in."""
-        sums = np.bincount(cell.ravel() + 1, values.ravel(), math.prod(self.shape) + 1)
-        return area * sums[1:].reshape(self.shape)
-
-    def at_share(self, across: float, up: float) -> tuple[Floats, Floats]:
-        """The site's x and y of the point that lies at these shares of each cell's sides."""
-        x, y = np.meshgrid(
-            self.columns[:-1] + across * np.diff(self.columns),
-            self.rows[:-1] + up * np.diff(self.rows),
-        )
-        if self.to_degrees is None:
-            return x, y
-        return self.to_degrees.transform(x, y, direction="INVERSE")
+_LEAST_PIXELS = 4  # in a host's cell
+_BLOCK_PIXELS, _BLOCK_CELLS = 18_000, 128  # at most, along the side of a block
+_SAMPLED = 128  # cells along each side of a grid, to plan its blocks
+_VARIABLES = {
+    "z0": {
+        "standard_name": "surface_roughness_length",
+        "long_name": "roughness length",
+        "units": "m",
+    },
+    "fraction": {
+        "standard_name": "area_fraction",
+        "long_name": "share of the mapped area",
+        "units": "1",
+    },
+    "length": {"long_name": "mean length along the wind", "units": "m"},
+    "coverage": {"long_name": "share of the cell that is mapped", "units": "1"},
+}
+_DIRECTION = {"standard_name": "wind_from_direction", "units": "degree"}
 
 
 def patches_on_grid(
-    site: Site,
+    ground: Paths | Site,
     *,
-    x: ArrayLike | None = None,
-    y: ArrayLike | None = None,
+    classes: Mapping[int, Any] | str | Path | None = None,
     longitude: ArrayLike | None = None,
     latitude: ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    crs: Any = None,
     direction: ArrayLike | None = None,
-) -> "xarray.Dataset":
+    fill: float | None = None,
+    tree_height: float | None = None,
+    variable: str | None = None,
+    unit: str | None = None,
+) -> xarray.Dataset:
     """The patches of a map in each cell of a host model's grid, for `effective_roughness`.
 
-    Each land-cover class is a patch. A map of z0 is sorted into classes a factor of two wide. A
-    patch's length is at most the square root of the cell's area. Displacement heights are ignored.
+    Every pixel of the map is counted. Each land-cover class is a patch, and a map of z0 is sorted
+    into classes a factor of two wide. A patch's length is at most the square root of the cell's
+    area. Displacement heights are ignored.
 
     Args:
-        site: A site with a map.
-        x: The centres of the grid's columns, in the site's metres.
-        y: The centres of its rows.
-        longitude: In place of `x`, in degrees east. The site needs a `crs`.
-        latitude: In place of `y`. Like the other axes, it may descend or be unevenly spaced.
-        direction: Where the wind comes from, in degrees. A list adds a first axis to `length`.
-            By default all directions count alike.
+        ground: A map, a list of its tiles or their folder, for which the result is lazy. Or a
+            `Site`, for which it is computed at once, with the site's z0 and its north.
+        classes: For a map of land cover, each code's z0, as in `read_site`.
+        longitude: The centres of the cells, in degrees east: one for each column, or an array
+            with one for each cell. They may cross Greenwich or the date line.
+        latitude: Likewise. Each axis may descend or be unevenly spaced.
+        x: In place of `longitude`, the centres in `crs`, or else in the map's or site's projection.
+        y: In place of `latitude`.
+        bounds: The borders in longitude and in latitude, or in x and in y, where they do not lie
+            halfway between the centres. Each has the shape (n + 1) or (n, 2) for n centres, and
+            (m + 1, n + 1) or (m, n, 4) for an array of them. A single cell needs them.
+        crs: The projection of x and y, and of a map that names none.
+        direction: Where the wind comes from, in degrees from true north. A list adds a first axis
+            to `length`. By default all directions count alike.
+        fill: The code, or on a map of z0 the z0, of all ground that the map does not know.
+        tree_height: As in `read_site`.
+        variable: As in `read_site`.
+        unit: The unit of a map of z0, such as "cm", in place of the file's.
 
     Returns:
         A dataset of `z0`, `fraction` and `length`, whose axes are the rows, the columns and
@@ -115,175 +110,189 @@ def patches_on_grid(
         >>> print(f"{float(forest.fraction):.0%} of the cell, {float(forest.length):.0f} m long")
         50% of the cell, 100 m long
     """
-    import xarray
-
-    ground = site._ground
-    if not isinstance(ground, Raster):
-        raise ValueError("patches come from a map, and this site has none")
-    axes, host = _host(site, x, y, longitude, latitude)
-    angles = _ALL_DIRECTIONS if direction is None else np.asarray(direction, float)
-    if angles.ndim > 1 or not np.isfinite(angles).all():
-        raise ValueError("direction is a finite number, or a list of them")
-    coverage = _coverage(site, ground, host)
-    labels, area, log_z0, borders = _survey(site, ground, host, angles - site.grid_north)
-    borders = borders.mean(axis=0) if direction is None else borders
-
-    total, side = area.sum(axis=-1, keepdims=True), np.sqrt(host.areas())[..., None]
-    usable = (coverage[..., None] >= _LEAST_COVERAGE) & (total > 0)
-    fraction = np.where(usable, area / np.where(usable, total, 1), np.nan)
-    length = np.where(borders * side > area, area / np.where(borders > 0, borders, 1), side)
-    z0 = np.exp(log_z0 + site.land_shift * np.asarray(land_share(log_z0), float))
-
-    dims = (*axes, "patch")
-    by_direction = {} if direction is None else {"direction": angles}
-    return xarray.Dataset(
-        {
-            "z0": (dims, z0, {"units": "m", "long_name": "roughness length"}),
-            "fraction": (dims, fraction, {"units": "1", "long_name": "share of the cell's area"}),
-            "length": (
-                ("direction", *dims)[-length.ndim :],
-                length,
-                {"units": "m", "long_name": "mean length along the wind"},
-            ),
-            "coverage": (dims[:2], coverage, {"units": "1", "long_name": "share that is mapped"}),
-        },
-        {**axes, "patch": labels, **by_direction},
-    )
+    centres = _centres(longitude=longitude, latitude=latitude, x=x, y=y)
+    directions, given = _directions(direction), parse_crs(crs)
+    if isinstance(ground, Site):
+        if any(option is not None for option in (classes, tree_height, variable, unit)):
+            raise InputError("classes, tree_height, variable and unit are for a file, not a site")
+        own = parse_crs(ground.crs) or given
+        maps, plane, turn = maps_of(ground, own), given or own, turn_of(ground)
+    else:
+        table = None if tree_height is None else with_tree_height(classes, tree_height)
+        if table is None and classes is not None:
+            table = load_classes(classes)
+        maps = [PatchMap.read(MapSource.of(ground, given, variable, table, unit))]
+        plane, turn = given or maps[0].tiles.crs, 0.0
+    maps = [replace(each, fill=fill) for each in maps]
+    cells, beyond = _lazy_patches(maps, centres, bounds, plane, directions, turn)
+    if isinstance(ground, Site):
+        return _as_the_site_has_them(cells.compute(), ground)
+    if beyond and fill is None:
+        warn("the grid reaches beyond the map; cells that lie mostly off it have no fractions")
+    return cells
 
 
-def _host(
-    site: Site, x: Any, y: Any, longitude: Any, latitude: Any
-) -> tuple[dict[str, Floats], HostGrid]:
-    """The grid's axes by name, rows first, and its cells."""
-    given = {"y": y, "x": x, "latitude": latitude, "longitude": longitude}
-    axes = {name: np.asarray(axis, float) for name, axis in given.items() if axis is not None}
-    if list(axes) not in (["y", "x"], ["latitude", "longitude"]):
-        raise ValueError("give the cells' centres as x and y, or as longitude and latitude")
-    rows, columns = (_borders(*item) for item in axes.items())
-    if "x" in axes:
-        return axes, HostGrid(columns, rows)
-    if site.crs is None:
-        raise ValueError("longitude and latitude need a site with a projection; give it a crs")
-    if np.abs(axes["latitude"]).max() > 90:
-        raise ValueError("latitude is from -90 to 90 degrees")
-    from pyproj import Transformer
+@dataclass(frozen=True)
+class _Survey:
+    """The work of a block. Without `directions`, the lengths are those over all of them."""
 
-    to_degrees = Transformer.from_crs(site.crs, "EPSG:4326", always_xy=True)
-    return axes, HostGrid(columns, np.clip(rows, -90, 90), to_degrees)
+    maps: list[PatchMap]
+    host: HostGrid
+    directions: Floats | None
+
+    def __call__(self, rows: slice, columns: slice) -> dict[str, Floats]:
+        cells, (first, *_) = self.host.part(rows, columns), self.maps
+        outlines = Outlines.of(cells, first.tiles)
+        with muted():
+            found = [count(each, outlines, len(cells.x)) for each in self.maps]
+        counts = Counts(*(np.mean(each, axis=0) for each in zip(*found, strict=True)))
+        coverage = counts.area.sum(axis=-1, keepdims=True)
+        usable = coverage.round(9) >= _LEAST_COVERAGE
+        results = {
+            "z0": _z0(counts, first.legend),
+            "fraction": counts.area / np.where(usable, coverage, np.nan),
+            "length": self._lengths(cells, counts),
+            "coverage": coverage[:, 0].round(9),
+        }
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        return {name: a.reshape(shape + a.shape[1:]) for name, a in results.items()}
+
+    def _lengths(self, cells: HostGrid, counts: Counts) -> Floats:
+        """length[cell, patch], and then the direction if there is a list of them."""
+        per_metre = pixels_per_metre(cells, self.maps[0].tiles)
+        if self.directions is None:
+            steps = steps_along(per_metre, _ALL_DIRECTIONS).mean(axis=0, keepdims=True)
+        else:
+            steps = steps_along(per_metre, np.atleast_1d(self.directions))
+        borders = np.einsum("dlc,lcp->cpd", steps, counts.exits)
+        area, side = counts.area[..., None], np.sqrt(areas(cells))[:, None, None]
+        length = np.where(borders * side > area, area / np.where(borders > 0, borders, 1), side)
+        return length if np.ndim(self.directions) else length[..., 0]
 
 
-def _borders(name: str, centres: Floats) -> Floats:
-    """Halfway between the centres, and as far beyond the outermost ones."""
-    steps = np.diff(centres.ravel())
-    in_order = (steps > 0).all() or (steps < 0).all()
-    if centres.ndim != 1 or centres.size < 2 or not (in_order and np.isfinite(steps).all()):
-        raise ValueError(f"{name} needs the centres of at least two cells, in order")
-    return np.r_[centres[0] - steps[0] / 2, centres[:-1] + steps / 2, centres[-1] + steps[-1] / 2]
+def _z0(counts: Counts, legend: CoverLegend | RoughnessLegend) -> Floats:
+    """A class's z0. On a map of z0 it is the log mean of the class's pixels in the cell."""
+    mixed = (counts.area > 0) & isinstance(legend, RoughnessLegend)
+    return np.where(mixed, np.exp(counts.log_z0 / np.where(mixed, counts.area, 1)), legend.z0)
 
 
-def _coverage(site: Site, ground: Raster, host: HostGrid) -> Floats:
-    shares = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    points = (host.at_share(across, up) for across in shares for up in shares)
-    known = sum(np.isfinite(np.asarray(site.roughness(*at))) for at in points)
-    coverage = np.asarray(known) / _SAMPLES**2
-    if not (coverage >= _LEAST_COVERAGE).any():
-        west, south, east, north = ground.bounds(*site._origin)
-        raise ValueError(
-            f"the map covers less than half of every cell; it spans x from {west:.0f} to "
-            f"{east:.0f} and y from {south:.0f} to {north:.0f}"
+def _centres(**given: Any) -> dict[str, Any]:
+    centres = {name: values for name, values in given.items() if values is not None}
+    if list(centres) not in (["x", "y"], ["longitude", "latitude"]):
+        raise InputError("give the cells' centres as x and y, or as longitude and latitude")
+    return centres
+
+
+def _directions(direction: Any) -> Floats | None:
+    if direction is None:
+        return None
+    directions = np.asarray(direction, float)
+    if directions.ndim > 1 or not (directions.size and np.isfinite(directions).all()):
+        raise InputError("direction is a finite number, or a list of them")
+    return directions
+
+
+def _lazy_patches(
+    maps: list[PatchMap],
+    centres: dict[str, Any],
+    bounds: Any,
+    plane: Any,
+    directions: Floats | None,
+    turn: float,
+) -> tuple[xarray.Dataset, bool]:
+    """Return the labelled dataset, and whether the grid reaches beyond the map."""
+    tiles, legend = maps[0].tiles, maps[0].legend
+    if "longitude" in centres and tiles.crs is None:
+        raise InputError(
+            "longitude and latitude need a map or a site with a projection; give ", Option("crs")
         )
+    host, dims, coordinates = host_grid(centres, bounds, plane if "x" in centres else WGS84)
+    if same(tiles.crs, host.crs, *tiles.middle):
+        host = replace(host, crs=tiles.crs)
+    chunks, beyond = _plan(host, tiles)
+    patch = {"patch": legend.labels.size}
+    listed = {"direction": directions.size} if directions is not None and directions.ndim else {}
+    layers = {"z0": patch, "fraction": patch, "length": patch | listed, "coverage": {}}
+    cells = in_blocks(
+        _Survey(maps, host, None if directions is None else directions - turn),
+        dict(zip(dims, chunks, strict=True)),
+        {name: Layer(float, sizes) for name, sizes in layers.items()},
+    )
+    cells = (
+        cells.transpose(*listed, ...).assign_coords(coordinates).assign_coords(legend.coordinates)
+    )
+    if directions is not None:
+        cells.coords["direction"] = xarray.Variable(list(listed), directions, _DIRECTION)
+    for name, attrs in _VARIABLES.items():
+        cells[name].attrs = attrs | ({"grid_mapping": "crs"} if host.crs else {})
+    return cells.assign_attrs(Conventions="CF-1.8", source="jaxibl"), beyond
+
+
+def _plan(host: HostGrid, tiles: TileSet) -> tuple[list[tuple[int, ...]], bool]:
+    """Return the blocks' sizes along each axis, and whether the grid reaches beyond the map.
+
+    Both come from a sample of the cells, each of which stands for those around it.
+    """
+    strides = [math.ceil(size / _SAMPLED) for size in host.shape]
+    sample = host.part(*(slice(None, None, stride) for stride in strides))
+    outlines = Outlines.of(sample, tiles)
+    low, high = outlines.boxes()
+    margin = 2 * (max(strides) - 1) * (high - low).max(axis=1, keepdims=True)
+    near = np.isin(
+        np.arange(len(sample.x)), outlines.cell[tiles.touched_by(low - margin, high + margin)]
+    )
+    if not near.any():
+        raise _off_the_map(host, tiles)
+    density = np.abs(np.linalg.det(pixels_per_metre(sample, tiles).T[near]))
+    area = areas(sample)[near]
+    if (pixels := np.nanmedian(area * density)) < _LEAST_PIXELS * 0.99:
+        raise InputError(
+            f"the grid's cells of {np.nanmedian(area) ** 0.5:.4g} m are too small for the map's of "
+            f"{np.median(density) ** -0.5:.4g} m; they must be at least twice as wide"
+        )
+    side = int(np.clip(round(_BLOCK_PIXELS / math.sqrt(pixels)), 1, _BLOCK_CELLS))
+    near = near.reshape(-1, math.ceil(host.shape[1] / strides[1]))
+    chunks = [
+        _block_sizes(near.any(axis=1 - axis).repeat(strides[axis])[:size], side)
+        for axis, size in enumerate(host.shape)
+    ]
+    inside = (low > -0.5).all() and (high < np.add(tiles.shape, 0.5)).all()
+    return chunks, not (inside and near.all())
+
+
+def _block_sizes(near: NDArray[np.bool_], side: int) -> tuple[int, ...]:
+    """Blocks of `side` cells where the grid is `near` the map, and large ones elsewhere."""
+    large, starts = _BLOCK_CELLS // side * side, []
+    for start in range(0, near.size, large):
+        part = near[start : start + large]
+        starts += range(start, start + part.size, side if part.any() else large)
+    return tuple(np.diff([*starts, near.size]).tolist())
+
+
+def _off_the_map(host: HostGrid, tiles: TileSet) -> InputError:
+    def span(crs: Any, west: float, south: float, east: float, north: float) -> str:
+        where = f" in {label(crs)}" if crs else ""
+        return f"x from {west:.7g} to {east:.7g} and y from {south:.7g} to {north:.7g}{where}"
+
+    grid = span(host.crs, host.x.min(), host.y.min(), host.x.max(), host.y.max())
+    advice: tuple[object, ...] = () if host.crs == WGS84 else ("; ", *GIVE_CRS)
+    if host.crs == WGS84 and np.abs(host.x).max() < 7 and np.abs(host.y).max() < 1.6:
+        advice = ("; longitude and latitude are degrees, not radians",)
+    problem = f"the grid lies off the map: it spans {grid}"
+    return InputError(f"{problem}, and the map {span(tiles.crs, *tiles.bounds)}", *advice)
+
+
+def _as_the_site_has_them(cells: xarray.Dataset, site: Site) -> xarray.Dataset:
+    """The computed patches with the site's shift of the land, and without those that it lacks."""
+    coverage = cells.coverage.values
+    if not (coverage >= _LEAST_COVERAGE).any():
+        raise InputError("the map covers less than half of every cell")
     if (coverage < 1).any():
         warn(
             f"{(coverage < 1).sum():,} of {coverage.size:,} cells lie partly off the map or on "
             f"no-data; the {(coverage < _LEAST_COVERAGE).sum():,} that mostly do have no fractions"
         )
-    return coverage
-
-
-def _survey(
-    site: Site, ground: Raster, host: HostGrid, angles: Floats
-) -> tuple[NDArray[Any], Floats, Floats, Floats]:
-    """The patches' labels, then their areas, ln z0 and borders across each wind, cell by cell."""
-    labels, usual = _classes(ground)
-    shape = (*host.shape, labels.size)
-    area, log_z0, borders = np.zeros(shape), np.zeros(shape), np.zeros((*angles.shape, *shape))
-    for number, tile in enumerate(ground.tiles):
-        cell = _owners(site, ground, number, host)
-        if not (used := cell >= 0).any():
-            continue
-        _check_resolution(tile, host.areas().ravel()[cell[used]].min())
-        weights = _line_weights(tile.frame, angles)
-        total = partial(host.integral, cell, tile.frame.size**2)
-        for patch, share in enumerate(_shares(tile, ground, labels)):
-            area[..., patch] += total(share)
-            if not ground.classes:
-                log_z0[..., patch] += total(share * np.asarray(tile.values))
-            exits = [total(_exits(share, *neighbour)) for neighbour in _NEIGHBOURS]
-            borders[..., patch] += np.tensordot(weights, exits, 1)
-    mixed = (area > 0) & (not ground.classes)
-    return labels, area, np.where(mixed, log_z0 / np.where(mixed, area, 1), usual), borders
-
-
-def _classes(ground: Raster) -> tuple[NDArray[Any], Floats]:
-    """Each class's label and ln z0. On a map of z0 the label is the nearest power of two."""
-    if ground.classes:
-        codes = sorted(ground.classes)
-        return np.array(codes), np.log(np.array([ground.classes[code] for code in codes], float))
-    powers = np.unique(np.concatenate([np.unique(_power(tile)) for tile in ground.tiles]))
-    return 2.0**powers, powers * math.log(2)
-
-
-def _power(tile: Cells) -> Floats:
-    return np.round(np.asarray(tile.values, float) / math.log(2))
-
-
-def _shares(tile: Cells, ground: Raster, labels: NDArray[Any]) -> Iterator[NDArray[Any]]:
-    """Each class's share of the map's cells."""
-    values = np.asarray(tile.values)
-    if values.ndim == 3:
-        whole = values.sum(axis=-1, dtype=float)
-        return (values[..., i] / whole for i in range(labels.size))
-    index = values if ground.classes else np.searchsorted(labels, 2.0 ** _power(tile))
-    return ((index == i).astype(np.float32) for i in range(labels.size))
-
-
-def _owners(site: Site, ground: Raster, number: int, host: HostGrid) -> NDArray[np.intp]:
-    """The host's cell for each cell of a tile; −1 on no-data, and where a finer tile serves."""
-    tile = ground.tiles[number]
-    x, y = np.meshgrid(*tile.frame.centres())
-    used = np.asarray(tile.known) > 0
-    for finer in ground.tiles[:number]:
-        used &= ~finer.frame.contains(x, y)
-    return np.where(used, host.cell_at(x + site._origin[0], y + site._origin[1]), -1)
-
-
-def _check_resolution(tile: Cells, smallest: float) -> None:
-    size = tile.frame.size
-    if smallest < _LEAST_CELLS * size**2:
-        raise ValueError(
-            f"the grid's cells of {math.sqrt(smallest):.4g} m are too small for the map's of "
-            f"{size:.4g} m; they must be at least twice as wide"
-        )
-    if tile.values.ndim == 3:
-        warn(
-            f"the map's cells were merged to {size:.4g} m, so smaller patches count as about that "
-            "long; read a smaller part of the map at a time to keep them"
-        )
-
-
-def _exits(share: NDArray[Any], rows: int, columns: int) -> NDArray[Any]:
-    """The chance that a step to a neighbour leaves the class, as the mean of both ways."""
-    padded, (height, width) = np.pad(share, 1, mode="edge"), share.shape
-    ahead, behind = (
-        padded[1 + way * rows :, 1 + way * columns :][:height, :width] for way in (1, -1)
-    )
-    return share * (1 - (ahead + behind) / 2)
-
-
-def _line_weights(frame: Frame, angles: Floats) -> Floats:
-    """A metre along each direction, as so many steps to the two nearest `_NEIGHBOURS`."""
-    turn = np.deg2rad(angles)
-    rows, columns = np.cos(turn) / frame.dy, np.sin(turn) / frame.dx
-    diagonal, rising = np.minimum(abs(rows), abs(columns)), rows * columns > 0
-    steps = abs(rows) - diagonal, diagonal * rising, abs(columns) - diagonal, diagonal * ~rising
-    return np.stack(steps, axis=-1)
+    occurs = (cells.fraction.values > 0).any(axis=(0, 1)) | np.isin(cells.patch, list(site.classes))
+    cells = cells.isel(patch=occurs)
+    shift = site.land_shift * np.asarray(land_share(np.log(cells.z0.values)), float)
+    return cells.assign(z0=cells.z0.copy(data=cells.z0.values * np.exp(shift)))

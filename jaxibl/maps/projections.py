@@ -43,7 +43,10 @@ def label(crs: CRS) -> str:
 def grid_mapping(crs: CRS) -> dict[str, Any]:
     """A projection's attributes by CF, or only its WKT if CF cannot describe it in full."""
     with warnings.catch_warnings(record=True, action="always") as lost:
-        attributes = crs.to_cf()
+        try:
+            attributes = crs.to_cf()
+        except KeyError:  # pyproj lacks the default of a parameter that PROJ's text leaves out.
+            return {"crs_wkt": crs.to_wkt()}
     return {"crs_wkt": crs.to_wkt()} if lost else attributes
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from pyproj import Transformer
+from pyproj import Geod, Transformer
 
 import jaxibl
 from jaxibl import Site
@@ -83,8 +83,9 @@ def test_cells_in_degrees_hold_what_lies_at_their_longitude():
     cells = patches_on_grid(site, longitude=longitude, latitude=latitude)
     assert cells.fraction.dims == ("latitude", "longitude", "patch")
     assert_allclose(cells.fraction.sel(patch=10), [[0, 0.25], [0, 0]], atol=0.003)
-    width, height = 0.02 * 111_195 * np.cos(np.deg2rad(south)), 0.01 * 111_195
-    assert_allclose(cells.length[1, 0], np.sqrt(width * height), rtol=1e-3)
+    corners = west + np.array([-0.02, 0, 0, -0.02]), south + np.array([-0.01, -0.01, 0, 0])
+    area, _ = Geod(ellps="WGS84").polygon_area_perimeter(*corners)
+    assert_allclose(cells.length[1, 0], np.sqrt(area), rtol=1e-5)
 
 
 def test_cells_that_the_map_hardly_covers_have_no_fractions(caplog):
@@ -109,7 +110,15 @@ def test_the_land_is_shifted_as_the_sites_is():
         (GRID | {"x": [0]}, "x needs the centres of at least two"),
         (GRID | {"y": [0, 2000, 1000]}, "y needs the centres .* in order"),
         ({"x": [0, 30], "y": [0, 30]}, "cells of 30 m are too small"),
-        (GRID | {"x": [9000, 10_000]}, "less than half of every cell"),
+        (GRID | {"x": [9000, 10_000]}, "lies off the map: it spans x from 8500 to 10500"),
+        (GRID | {"x": [3200, 4200]}, "less than half of every cell"),
+        (GRID | {"classes": TABLE}, "for a file, not a site"),
+        (GRID | {"fill": 20}, "there is no 20"),
+        (GRID | {"bounds": [-1, 0, 1]}, "bounds= is a pair"),
+        (GRID | {"bounds": ([0, 1], None)}, "needs 3 borders"),
+        (GRID | {"bounds": ([0, 1, 2], None)}, "must enclose each cell's x"),
+        (GRID | {"x": np.zeros((2, 2))}, "two arrays of one shape"),
+        (GRID | {"x": [0, np.nan]}, "x needs a finite number"),
         (GRID | {"direction": np.nan}, "direction is a finite"),
     ],
 )

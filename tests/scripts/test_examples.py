@@ -115,3 +115,11 @@ def test_the_masts_move_each_class_to_its_true_roughness(run):
     roughness, (_, fitted) = run("roughness")
     for code, z0 in roughness.TRUTH.items():
         assert fitted.classes[code] == pytest.approx(z0, rel=0.25)
+
+
+@slow
+def test_the_hosts_cells_are_rougher_than_their_log_mean_only_where_they_are_mixed(run):
+    _, cells = run("host_grid")
+    np.testing.assert_allclose(cells.z0[:, 0], 2e-4, rtol=1e-6)  # The sea is in the west.
+    gain = cells.z0 / cells.log_mean
+    assert gain.min() == pytest.approx(1) and gain.max() > 2
