@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import Model, resolve
-from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
+from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit, takes_arrays
 from jaxibl.core.cleaning import clean
 from jaxibl.core.closure import Closure
 from jaxibl.core.evaluation import evaluate
@@ -114,6 +114,7 @@ def with_closure(
     return replace(coupled(params).replace(own_closure=True), closure=Closure.of(function))
 
 
+@takes_arrays
 def u_star_from_wind(
     u: ArrayLike,
     z: ArrayLike,
@@ -164,6 +165,7 @@ def u_star_from_wind(
     return jnp.where(known, jnp.where(known, u, 0) / jnp.where(known, per_u_star, 1), jnp.nan)
 
 
+@takes_arrays
 def fetch_for_height(
     z: ArrayLike,
     *,

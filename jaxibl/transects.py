@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import Model, resolve
-from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
+from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit, takes_arrays
 from jaxibl.core.cleaning import clean_model, comparable, within_reach
 from jaxibl.core.inputs import NOT_NEGATIVE, POSITIVE
 from jaxibl.core.interface import StepModel
@@ -59,16 +59,19 @@ class Transect(Result):
     def displacement(self) -> Array:
         return jnp.where(self._known, 0 * self.local_z0 if self._d is None else self._d, jnp.nan)
 
+    @takes_arrays
     def velocity(self, z: ArrayLike) -> Array:
         """The mean wind at height `z`; 0 up to `local_z0` above the displacement."""
         paired(self, z=z)
         return _profile(self, jnp.asarray(z), "velocity")
 
+    @takes_arrays
     def friction_velocity(self, z: ArrayLike) -> Array:
         """The root of the shear stress at height `z`, if the model predicts it."""
         paired(self, z=z)
         return _profile(self, jnp.asarray(z), "friction_velocity")
 
+    @takes_arrays
     def eddy_viscosity(self, z: ArrayLike) -> Array:
         """The eddy viscosity at height `z`, if the model predicts it."""
         paired(self, z=z)
@@ -88,6 +91,7 @@ def _profile(flow: Transect, z: Array, name: str) -> Array:
     return jnp.where(known, u_star1 * values, jnp.nan)
 
 
+@takes_arrays
 def transect(
     x: ArrayLike,
     *,
@@ -211,7 +215,7 @@ def _displacement(fetch: Array, d: Array) -> tuple[Array, Array]:
 
 def _widths(fetch: Array) -> Array:
     """The length of the patch behind each edge, up to the point."""
-    return -jnp.diff(fetch, axis=-1, append=0)
+    return -jnp.diff(fetch, axis=-1, append=0 * fetch[..., :1])
 
 
 def _by_patch(holds: Array) -> Array:

@@ -20,12 +20,14 @@ from jaxibl.calibration.result import FitResult
 from jaxibl.calibration.rows import stability
 from jaxibl.calibration.uncertainty import covariance, has_structure
 from jaxibl.calibration.unknowns import USUAL
+from jaxibl.core.arrays import takes_arrays
 from jaxibl.core.interface import StepModel
 from jaxibl.core.status import Status
 from jaxibl.model.params import Params
 from jaxibl.notes import warn
 
 
+@takes_arrays
 def fit(
     obs: Observations,
     free: str | Iterable[str] = USUAL,

@@ -22,6 +22,7 @@ from jaxibl.calibration.rows import (
     model_values,
     per_row,
 )
+from jaxibl.core.arrays import takes_arrays
 from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.interface import StepModel
 from jaxibl.errors import InputError, Option
@@ -37,6 +38,7 @@ Window = Sequence[float] | Literal["auto"] | None
 _ASSUMED_ERROR = 0.05  # stands in for a missing sigma, as a share of its group's RMS
 
 
+@takes_arrays
 def residuals(
     obs: Observations,
     *,

@@ -13,6 +13,7 @@ from jaxibl.calibration.misfit import MAX_HEIGHT, Window
 from jaxibl.calibration.norms import NORMS, error_norms
 from jaxibl.calibration.observations import Floats, Observations
 from jaxibl.calibration.rows import Rows, Values, case_values, model_values, per_row
+from jaxibl.core.arrays import takes_arrays
 from jaxibl.core.interface import StepModel
 from jaxibl.core.labels import paired
 from jaxibl.model.coupled import COUPLED
@@ -51,6 +52,7 @@ class Sweep:
         return {"beta": self.beta[i], "a1": self.a1[j]}
 
 
+@takes_arrays
 def sweep(
     obs: Observations,
     beta: ArrayLike | None = None,

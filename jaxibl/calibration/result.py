@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from jaxibl.calibration.observations import STABILITY, Floats, Observations, case_index
 from jaxibl.calibration.rows import PER_CASE, Rows, per_row, run
 from jaxibl.calibration.unknowns import USUAL, Unknowns
+from jaxibl.core.arrays import takes_arrays
 from jaxibl.core.interface import Description, StepModel
 
 
@@ -103,6 +104,7 @@ class FitResult:
         coefficients = {name: float(values[name]) for name in names}
         return dataclasses.replace(model, coefficients=coefficients, closure=closure)
 
+    @takes_arrays
     def predict(
         self,
         quantity: str,

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from jaxibl.calibration.observations import QUANTITIES, STABILITY, Floats, Observations
 from jaxibl.core import batches
+from jaxibl.core.arrays import replicated
 from jaxibl.core.batches import in_batches, is_traced, numpy_for
 from jaxibl.core.evaluation import evaluate
 from jaxibl.core.inputs import INPUTS
@@ -76,6 +77,7 @@ def case_values(obs: Observations, model: StepModel, **overrides: Any) -> dict[s
 
 def per_row(values: Values, case: Any) -> dict[str, Any]:
     """Give each row the values of its case."""
+    values = replicated(values)
     return {name: value[case] if name in PER_CASE else value for name, value in values.items()}
 
 
@@ -118,7 +120,7 @@ def _batch(model: StepModel, names: tuple[str, ...], with_slopes: bool, table: A
     slopes, results = (
         jax.grad(total, has_aux=True)(values) if with_slopes else ({}, total(values)[1])
     )
-    return jnp.column_stack([*results, *slopes.values()])
+    return jnp.column_stack([a.astype(table.dtype) for a in (*results, *slopes.values())])
 
 
 def _closed_by_row(model: StepModel, rows: Rows, values: Values) -> tuple[StepModel, Rows, Values]:

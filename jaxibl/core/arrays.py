@@ -1,7 +1,8 @@
 """From a caller's numbers, lists and columns to arrays of one precision."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +10,55 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def takes_arrays(function: Callable[P, R]) -> Callable[P, R]:
+    """Let a public function take arrays in any byte order, and run under strict type promotion."""
+
+    @wraps(function)
+    def call(*args: Any, **keywords: Any) -> R:
+        with jax.numpy_dtype_promotion("standard"):
+            return function(*map(native, args), **{n: native(v) for n, v in keywords.items()})
+
+    return call
+
+
+def native(value: Any) -> Any:
+    """Return an array in this machine's byte order, and anything else as it is.
+
+    JAX refuses the other order only while it compiles. Later calls misread the bytes in silence.
+    """
+    dtype = getattr(value, "dtype", None)
+    swapped = isinstance(dtype, np.dtype) and not dtype.isnative
+    return value.astype(value.dtype.newbyteorder()) if swapped else value
+
+
+def native_fields(instance: Any) -> None:
+    """Make the arrays of a dataclass `native`, as its `__post_init__`."""
+    vars(instance).update({name: native(value) for name, value in vars(instance).items()})
+
+
+def replicated(arrays: Any) -> Any:
+    """Return a pytree's arrays whole on each device, if a mesh's explicit axes split them."""
+
+    def whole(array: Any) -> Any:
+        if isinstance(array, Array) and any((sharding := jax.typeof(array).sharding).spec):
+            mesh = sharding.mesh if isinstance(array, jax.core.Tracer) else array.sharding.mesh
+            return jax.sharding.reshard(array, jax.NamedSharding(mesh, jax.P()))
+        return array
+
+    return jax.tree.map(whole, arrays)
+
 
 def for_jit(**values: Any) -> dict[str, Any]:
     """Drop what is None. Make arrays of lists, which `jit` would trace item by item."""
 
     def convert(value: Any) -> Any:
         if isinstance(value, float | Array | np.ndarray):
-            return value
-        return float(value) if isinstance(value, int) else jnp.asarray(value)
+            return native(value)
+        return float(value) if isinstance(value, int) else jnp.asarray(native(value))
 
     return {name: convert(value) for name, value in values.items() if value is not None}
 

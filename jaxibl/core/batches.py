@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxibl.core.arrays import takes_arrays
+
 Progress = Callable[[int, int], None]
 
 _LARGER = 64  # an accelerator's batch over a CPU's
@@ -39,6 +41,7 @@ def batch_size(for_cpu: int) -> int:
     return for_cpu if on_cpu() else _LARGER * for_cpu
 
 
+@takes_arrays
 def in_batches(
     function: Callable[..., Any],
     rows: Any,

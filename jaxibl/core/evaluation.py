@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit
+from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit, takes_arrays
 from jaxibl.core.blocks import in_blocks
 from jaxibl.core.cleaning import clean
 from jaxibl.core.flow import solve_layer
@@ -20,6 +20,7 @@ from jaxibl.core.solution import Solution
 from jaxibl.core.status import NO_VALUE, Status
 
 
+@takes_arrays
 def evaluate(
     model: StepModel, x: ArrayLike, *, u_star1: ArrayLike = 1.0, **values: Any
 ) -> Solution:

@@ -67,7 +67,7 @@ def _root_change(
     _, imbalance = jax.jvp(at_root, ({i: leaves[i] for i in moves},), (moves,))
     _, jacobian = _linearize(residuals, root, jax.tree.unflatten(tree, leaves))
     jacobian = [  # the identity where there is no root keeps NaN out of shared gradients
-        tuple(jnp.where(converged, entry, i == j) for i, entry in enumerate(column))
+        tuple(jnp.where(converged, entry, int(i == j)) for i, entry in enumerate(column))
         for j, column in enumerate(jacobian)
     ]
     return _cancel(jacobian, imbalance)

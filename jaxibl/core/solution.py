@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.core.arrays import as_float, common_shape
+from jaxibl.core.arrays import as_float, common_shape, takes_arrays
 from jaxibl.core.blocks import in_blocks
 from jaxibl.core.cleaning import clean
 from jaxibl.core.flow import Flow
@@ -77,6 +77,7 @@ class Solution(Result):
         """The displacement height at x: d2 + (d1 − d2) exp(−x/ℓ), with ℓ = 10 max(d1, d2)."""
         return _displacement(self)
 
+    @takes_arrays
     def velocity(self, z: ArrayLike) -> Array:
         """The mean wind at height z (the paper's eqs. 9, 10 and 12), in the units of u*1.
 
@@ -85,16 +86,19 @@ class Solution(Result):
         paired(self, z=z)
         return _profile(self, jnp.asarray(z), "velocity")
 
+    @takes_arrays
     def friction_velocity(self, z: ArrayLike) -> Array:
         """The root of the shear stress at height z (eq. 1): from u*2 at δe linearly to u*1."""
         paired(self, z=z)
         return _profile(self, jnp.asarray(z), "friction_velocity")
 
+    @takes_arrays
     def eddy_viscosity(self, z: ArrayLike) -> Array:
         """The eddy viscosity at height z (eqs. 2 and 7): κ u* z in both log layers."""
         paired(self, z=z)
         return _profile(self, jnp.asarray(z), "eddy_viscosity")
 
+    @takes_arrays
     def turbulence_intensity(self, z: ArrayLike, upstream_intensity: ArrayLike) -> Array:
         """σu/u at height z, from its value at the same height upstream. This is our extension.
 

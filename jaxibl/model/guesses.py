@@ -34,7 +34,7 @@ def guess(fetch: Array, c: Coefficients) -> Unknowns:
     rougher, smoother = jnp.maximum(c.strength, 0), jnp.maximum(-c.strength, 0)
     aspect = 0.6 * (jnp.log(fetch) - rougher) + 0.8 * smoother
     v = guess_friction(jnp.log(fetch / aspect), c)
-    return v, jnp.broadcast_to(aspect, v.shape)
+    return v, aspect + jnp.zeros_like(v)  # with the shape and the sharding of v
 
 
 def tabulated(table: dict[str, Any], fetch: Array, strength: Array) -> Array:

@@ -16,7 +16,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import Model, resolve
-from jaxibl.core.arrays import as_float, common_shape, for_jit
+from jaxibl.core.arrays import as_float, common_shape, for_jit, takes_arrays
 from jaxibl.core.cleaning import clean_model
 from jaxibl.core.flow import Flow, solve_step
 from jaxibl.core.inputs import NOT_NEGATIVE
@@ -56,6 +56,7 @@ class Cell(Result):
     _model: StepModel = field(repr=False)
     _mean_stress: Array = field(repr=False)  # before it is scaled to 1
 
+    @takes_arrays
     def velocity(self, z: ArrayLike, u_star: ArrayLike = 1.0) -> Array:
         """Each patch's mean wind at height `z`, along the last axis. `u_star` is the cell's.
 
@@ -64,6 +65,7 @@ class Cell(Result):
         paired(self, z=z, u_star=u_star)
         return _velocity(self, jnp.asarray(z), jnp.asarray(u_star))
 
+    @takes_arrays
     def drag_coefficient(self, z: ArrayLike) -> Array:
         """(u* / the cell's mean wind at `z`)², also below the height at which the patches blend.
 
@@ -73,6 +75,7 @@ class Cell(Result):
         return jnp.where(wind > 0, jnp.where(wind > 0, wind, 1) ** -2, jnp.nan)
 
 
+@takes_arrays
 def effective_roughness(
     z0: ArrayLike,
     fraction: ArrayLike,

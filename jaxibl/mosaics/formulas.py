@@ -9,19 +9,21 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.core.arrays import for_jit
+from jaxibl.core.arrays import for_jit, takes_arrays
 from jaxibl.core.roots import find_root
 from jaxibl.mosaics.patches import Patches, cell_axes, clean_patches
 
 _KAPPA = 0.4
 
 
+@takes_arrays
 def log_mean(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike = 1.0) -> Array:
     """ln ze = Σ f ln z0, which makes patchy ground too smooth. NaN for a bad cell."""
     patches, valid = clean_patches(_given(z0, fraction, length))
     return jnp.where(valid, jnp.exp(patches.log_mean), jnp.nan)
 
 
+@takes_arrays
 def mason(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike) -> Array:
     """ze after Mason (1988): ln⁻²(h/ze) = Σ f ln⁻²(h/z0), with (h/L) ln²(h/ze) = 2κ².
 
@@ -31,11 +33,13 @@ def mason(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike) -> Array:
     return _blended(_given(z0, fraction, length), _mason)
 
 
+@takes_arrays
 def claussen(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike) -> Array:
     """ze after Claussen (1991): as `mason`, with (h/L) ln(h/ze) = 1.75 κ."""
     return _blended(_given(z0, fraction, length), _claussen)
 
 
+@takes_arrays
 def bou_zeid(z0: ArrayLike, fraction: ArrayLike, length: ArrayLike) -> Array:
     """ze after Bou-Zeid et al. (2004): as `mason`, with h [ln(h/ze) − 1] = 1.7 κ L."""
     return _blended(_given(z0, fraction, length), _bou_zeid)

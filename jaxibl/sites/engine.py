@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxibl.core.arrays import replicated
 from jaxibl.core.batches import Progress, batch_size, in_batches, is_traced, numpy_for
 from jaxibl.sites.flow import BY_PLACE, FEW_LEVELS, OVER_ROTOR, Physics, sector_winds
 from jaxibl.sites.north import NorthGradient
@@ -210,5 +211,5 @@ def _on_each_device(
         in_specs=(spec, whole, whole),
         out_specs=(PartitionSpec(*spec[: plan.place_axes]), spec, whole),
         check_vma=False,
-    )(points, mast, shared)
+    )(points, *replicated((mast, shared)))
     return by_place | at_height, at_mast

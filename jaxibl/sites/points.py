@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxibl.core.arrays import replicated
 from jaxibl.core.batches import in_batches, is_traced
 from jaxibl.sites import rotor
 from jaxibl.sites.build import Origin
@@ -46,6 +47,7 @@ def floats(*values: Any) -> Any:
 
 def numbers(values: Any, count: int, problem: str) -> list[Any]:
     """The single numbers in a tuple, an array or a table's row, or else a `ValueError`."""
+    values = replicated(values)
     found = list(values) if np.iterable(values) else []
     if len(found) != count or any(map(np.ndim, found)):
         raise ValueError(problem)

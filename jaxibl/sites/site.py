@@ -13,6 +13,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxibl.baselines.catalogue import resolve
+from jaxibl.core.arrays import replicated, takes_arrays
 from jaxibl.core.batches import Progress, is_traced, numpy_for
 from jaxibl.core.interface import NotPredictedError, StepModel
 from jaxibl.core.labels import paired
@@ -240,6 +241,7 @@ class Site:
         site._physics()
         return site
 
+    @takes_arrays
     def winds(
         self,
         x: ArrayLike,
@@ -297,6 +299,7 @@ class Site:
         results: dict[str, Any] = dict.fromkeys(_FIELDS) | fields
         return Winds(*points.broadcast()[:4], on_device(centres), on_device(wind), width, **results)
 
+    @takes_arrays
     def speedups(
         self,
         x: ArrayLike,
@@ -331,6 +334,7 @@ class Site:
             *given[:4], on_device(centres), width=width, grid_north=self.grid_north, **results
         )
 
+    @takes_arrays
     def check(
         self,
         x: ArrayLike,
@@ -347,13 +351,14 @@ class Site:
         if not is_traced(self, x, y, height, diameter):
             refuse_bad_points(self._ground, self._origin, (x, y, height, diameter), names)
 
+    @takes_arrays
     def roughness(self, x: ArrayLike, y: ArrayLike) -> Array:
         """z0 at each position, or NaN where it is unknown.
 
         A table by sector gives the greatest z0 with which a sector of the nearest place starts.
         """
         paired(x=x, y=y)
-        return _roughness(self._ground, *self._local(x, y))
+        return _roughness(self._ground, *replicated(self._local(x, y)))
 
     @property
     def kappa(self) -> float | Array:

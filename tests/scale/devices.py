@@ -5,10 +5,12 @@ With no arguments: four CPU devices. With ADDRESS and RANK: one of two processes
 
 import re
 import sys
+from functools import partial
 
 import jax
 import numpy as np
 import synthetic
+from array_calls import CALLS, OPTIONAL
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxibl
@@ -80,6 +82,29 @@ def check_loss():
     np.testing.assert_allclose(float(slope), difference / 2e-6, rtol=1e-6)
 
 
+def check_calls(names):
+    """Sharded arrays give the plain ones' result. Across processes, a refusal may say why not."""
+    mesh = jax.make_mesh((4,), ("rows",), axis_types=(AxisType.Explicit,))
+
+    def sharded(values):
+        whole = np.array(values, float)
+        rows = NamedSharding(mesh, PartitionSpec() if len(whole) % 4 else ROWS)
+        return jax.make_array_from_callback(whole.shape, rows, lambda index: whole[index])
+
+    for name in names:
+        try:
+            with jax.set_mesh(mesh):
+                found = CALLS[name](sharded)
+        except RuntimeError as error:
+            assert jax.process_count() > 1 and "non process local" in str(error), (name, error)
+            continue
+        expected = CALLS[name](partial(np.array, dtype=float))
+        for ours, plain in zip(*map(jax.tree.leaves, (found, expected)), strict=True):
+            shards = [(s.data, s.index) for s in getattr(ours, "addressable_shards", ())]
+            for part, index in shards or [(ours, ...)]:
+                np.testing.assert_allclose(part, np.asarray(plain)[index], 1e-5, err_msg=name)
+
+
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_platforms", "cpu")
@@ -93,9 +118,11 @@ if __name__ == "__main__":
             coordinator_bind_address=address,
             cluster_detection_method="deactivate",
         )
+        check_calls(name for name in CALLS if name not in OPTIONAL)
     else:
         check_solve(AxisType.Explicit)
         check_quadratures()
+        check_calls(["transect", "roughness", "PowerCurve"])
     check_solve(AxisType.Auto)
     check_loss()
     print("passed on", jax.device_count(), "devices in", jax.process_count())

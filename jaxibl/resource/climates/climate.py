@@ -11,6 +11,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 from numpy.typing import ArrayLike, NDArray
 
+from jaxibl.core.arrays import native_fields, takes_arrays
 from jaxibl.core.batches import is_traced, numpy_for
 from jaxibl.core.labels import paired
 from jaxibl.core.roots import find_root
@@ -57,6 +58,8 @@ class Climate:
     lower: Array | NDArray[np.float64]
     upper: Array | NDArray[np.float64]
     probability: Array | NDArray[np.float64]
+
+    __post_init__ = native_fields
 
     @classmethod
     def from_histogram(cls, edges: ArrayLike, counts: ArrayLike) -> Self:
@@ -152,6 +155,7 @@ class Climate:
         """The share of the time in each sector, with the shape (*points, sectors)."""
         return jnp.broadcast_to(self.probability.sum(-1), self.lower.shape[:-1])
 
+    @takes_arrays
     def scaled(self, factor: ArrayLike) -> Self:
         """The climate with each bin's speeds times factor[*points, sectors, bins or 1]."""
         factor = numpy_for(factor).asarray(factor)
@@ -167,6 +171,7 @@ class Climate:
         parts = lower, upper, probability * weights[..., None].astype(probability.dtype)
         return type(self)(*(part.reshape(*part.shape[:-2], -1) for part in parts))
 
+    @takes_arrays
     def average(self, values: ArrayLike, *, by_sector: bool = False) -> Array:
         """The mean over time of a value for each bin. An empty sector gives 0."""
         axes = -1 if by_sector else (-2, -1)
@@ -178,6 +183,7 @@ class Climate:
         """The mean wind speed in m/s."""
         return self.average(self.centre, by_sector=by_sector)
 
+    @takes_arrays
     def power_density(
         self, air_density: ArrayLike = AIR_DENSITY, *, by_sector: bool = False
     ) -> Array:
@@ -222,7 +228,7 @@ class Climate:
         xp, width = numpy_for(self, speed), self.upper - self.lower
         wide = width > _NO_WIDTH
         part = xp.clip((speed - self.lower) / xp.where(wide, width, 1), 0, 1)
-        return xp.where(wide, part, speed > self.upper + _NO_WIDTH)
+        return xp.where(wide, part, (speed > self.upper + _NO_WIDTH).astype(part.dtype))
 
 
 def check_weibull(frequency: NDArray[Any], a: NDArray[Any], k: NDArray[Any]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxibl.core.arrays import native_fields, replicated, takes_arrays
 from jaxibl.core.batches import numpy_for
 from jaxibl.core.labels import paired
 from jaxibl.resource.climates.climate import AIR_DENSITY, Climate
@@ -56,6 +57,8 @@ class PowerCurve:
     thrust: Floats | None = None
     diameter: float | None = None
 
+    __post_init__ = native_fields
+
     @classmethod
     def from_table(cls, speed: ArrayLike, power: ArrayLike, **others: Any) -> Self:
         """From speeds in m/s and powers in W. By default it runs from the first to the last."""
@@ -79,12 +82,14 @@ class PowerCurve:
         limits: dict[str, Any] = {"cut_in": float(speed[0]), "cut_out": float(speed[-1])}
         return cls(speed[rows], power[rows], **limits | others)
 
+    @takes_arrays
     def __call__(self, speed: ArrayLike) -> Array:
         """The power in W."""
         speed = numpy_for(speed).asarray(speed)
         stopped = (speed < self.cut_in) | (speed > self.cut_out)
         return jnp.where(stopped, 0, jnp.interp(speed, self.speed, self.power))
 
+    @takes_arrays
     def at_density(self, air_density: float | Array) -> Self:
         """The curve in other air, with the same cut-out.
 
@@ -132,9 +137,11 @@ class PowerCurve:
                 "a comma marks thousands"
             )
 
+    @takes_arrays
     @jax.jit
     def mean_power(self, lower: Array, upper: Array) -> Array:
         """The mean power in W over speeds that are uniform between two limits."""
+        self, lower, upper = replicated((self, lower, upper))  # A search cannot be sharded.
         wide = upper - lower > _NARROW
         mean = (self._integral(upper) - self._integral(lower)) / jnp.where(wide, upper - lower, 1)
         return jnp.where(wide, mean, self((lower + upper) / 2))
@@ -184,6 +191,7 @@ def stacked(curves: Sequence[PowerCurve]) -> PowerCurve:
     return jax.tree.map(lambda *rows: np.array(rows, float), *map(table, curves))
 
 
+@takes_arrays
 @jax.jit
 def gross_yield(climate: Climate, curve: PowerCurve) -> Array:
     """The energy of a year of 8766 hours in MWh at each point, before wakes and losses.
