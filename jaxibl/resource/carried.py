@@ -214,7 +214,7 @@ def _factors(
 def _climate(place: NeutralFlow, origin: MastModel, bins: Bins | Atlas, stability: Any) -> Climate:
     """The bins of the anemometers on both sides, each carried to the place and weighted."""
     if isinstance(bins, Atlas):
-        return bins.climate(place, None if origin.mean is None else origin.strength)
+        return bins.climate(place, _strength(origin))
 
     def from_anemometer(h: Array, weight: Array) -> Climate:
         start, known = row(bins.climate, h), origin.known(place, h)[:, None]
@@ -225,6 +225,14 @@ def _climate(place: NeutralFlow, origin: MastModel, bins: Bins | Atlas, stabilit
 
     parts = jax.vmap(from_anemometer, out_axes=1)(*origin.neighbours(place.height))
     return jax.tree.map(lambda a: a.reshape(len(a), -1), parts)
+
+
+def _strength(origin: MastModel) -> Array | None:
+    return None if origin.mean is None else origin.strength
+
+
+def _atlas_mean(place: NeutralFlow, origin: MastModel, atlas: Atlas, _: None) -> Array:
+    return atlas.mean_speed(place, _strength(origin))
 
 
 def _climates(rows: tuple[NeutralFlow], origin: MastModel, *bins: Any) -> Climate:
@@ -266,6 +274,8 @@ def _shears(rows: tuple[NeutralFlow], origin: MastModel, *bins: Any) -> Array:
         moved = places._replace(
             height=places.height * ratio, speed=places.speed * ratio**places.shear
         )
+        if isinstance(bins[0], Atlas):
+            return _batch(_atlas_mean, (moved,), origin, *bins)
         return _of_each_climate(Climate.mean_speed, _climates((moved,), origin, *bins), (), ())
 
     return _exponent(mean_speed(1 / _SHEAR_STEP), mean_speed(_SHEAR_STEP))

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gamma
 
+from jaxibl.core.arrays import stored
 from jaxibl.core.status import NO_VALUE
 from jaxibl.core.surface import log_law
 from jaxibl.resource.climates.climate import Climate, weibull_bins
@@ -44,8 +45,22 @@ class Atlas(NamedTuple):
         return flow._replace(neighbours=self.places and self.places.neighbours(x, y))
 
     def climate(self, place: NeutralFlow, strength: Array | None) -> Climate:
-        """Interpolate each sector in ln z0 and ln z, and multiply by the place's neutral wind.
+        """The `sectors` in bins. A sector without a wind has NaN limits."""
+        bins = weibull_bins(*stored(self.sectors(place, strength)))
+        lower, upper, probability = (part.reshape(len(part), -1) for part in bins)
+        known = (place.status & NO_VALUE == 0)[:, None]
+        return Climate(*(jnp.where(known, limit, jnp.nan) for limit in (lower, upper)), probability)
 
+    def mean_speed(self, place: NeutralFlow, strength: Array | None) -> Array:
+        """That of the `climate`, which needs no bins."""
+        frequency, a, k = self.sectors(place, strength)
+        mean = (frequency * a * gamma(1 + 1 / k)).sum() / frequency.sum()
+        return jnp.where((place.status & NO_VALUE).any(), jnp.nan, mean)
+
+    def sectors(self, place: NeutralFlow, strength: Array | None) -> tuple[Array, Array, Array]:
+        """Return the frequency, A and k at a place, with the axes (sector, part).
+
+        The table is interpolated in ln z0 and ln z, and multiplied by the place's neutral wind.
         A sector's z0 is that far upwind, and its height is that above the displacement. Beyond
         the table's heights the mean stability correction acts, with this `strength`.
         """
@@ -61,11 +76,7 @@ class Atlas(NamedTuple):
             total = frequency.sum(-1)
             mean = (frequency * a * gamma(1 + 1 / k)).sum(-1) / jnp.where(total > 0, total, 1)
             a *= jnp.exp(strength * self._beyond(place, mean))[:, None]
-        bins = (part.reshape(len(a), -1) for part in weibull_bins(frequency, a, k))
-        lower, upper, probability = bins
-        known = (place.status & NO_VALUE == 0)[:, None]
-        lower, upper = (jnp.where(known, limit, jnp.nan) for limit in (lower, upper))
-        return Climate(lower, upper, probability)
+        return frequency, a, k
 
     def _beyond(self, place: NeutralFlow, mean: Array) -> Array:
         """What stability adds to ln(wind) from the table's nearest height to the place's."""

@@ -247,10 +247,11 @@ def check_weibull(frequency: NDArray[Any], a: NDArray[Any], k: NDArray[Any]) -> 
 def weibull_bins(frequency: Any, a: Any, k: Any) -> tuple[Any, Any, Any]:
     """The limits and the probabilities of Weibull distributions' bins, along a new last axis."""
     xp = numpy_for(frequency, a, k)
-    inner = a[..., None] * xp.asarray(_WEIBULL_LIMITS[1:], a.dtype) ** (1 / k[..., None])
+    inner = a[..., None] * xp.exp(xp.asarray(np.log(_WEIBULL_LIMITS[1:]), a.dtype) / k[..., None])
     edges = xp.concatenate([0 * inner[..., :1], inner], axis=-1)  # 0^(1/k) has no slope in k
-    counts = frequency[..., None] * xp.asarray(-np.diff(np.exp(-_WEIBULL_LIMITS)), a.dtype)
-    return edges[..., :-1], edges[..., 1:], counts / counts.sum()
+    shares = -np.diff(np.exp(-_WEIBULL_LIMITS))
+    probability = (frequency / frequency.sum())[..., None] * (shares / shares.sum()).astype(a.dtype)
+    return edges[..., :-1], edges[..., 1:], probability
 
 
 def sector_means(climate: Climate) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

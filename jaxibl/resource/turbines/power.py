@@ -142,20 +142,38 @@ class PowerCurve:
     def mean_power(self, lower: Array, upper: Array) -> Array:
         """The mean power in W over speeds that are uniform between two limits."""
         self, lower, upper = replicated((self, lower, upper))  # A search cannot be sharded.
-        wide = upper - lower > _NARROW
-        mean = (self._integral(upper) - self._integral(lower)) / jnp.where(wide, upper - lower, 1)
-        return jnp.where(wide, mean, self((lower + upper) / 2))
+        wide, middle = upper - lower > _NARROW, (lower + upper) / 2
+        start, power = self._integral_and_power(jnp.where(wide, lower, middle))
+        end, _ = self._integral_and_power(upper)
+        running = (middle >= self.cut_in) & (middle <= self.cut_out)
+        mean = (end - start) / jnp.where(wide, upper - lower, 1)
+        return jnp.where(wide, mean, jnp.where(running | jnp.isnan(middle), power, 0))
 
-    def _integral(self, speed: Array) -> Array:
-        """∫ P du, up to a constant."""
+    def _integral_and_power(self, speed: Array) -> tuple[Array, Array]:
+        """Return ∫ P du up to a constant, and P, at the nearest speed at which the turbine runs."""
         speed = jnp.clip(speed, self.cut_in, self.cut_out)
         steps = jnp.diff(self.speed)
-        areas = jnp.cumsum(steps * (self.power[1:] + self.power[:-1]) / 2)
+        areas = jnp.append(0, jnp.cumsum(steps * (self.power[1:] + self.power[:-1]) / 2))
         slopes = jnp.append(jnp.diff(self.power) / jnp.where(steps > 0, steps, 1), 0)
-        i = jnp.maximum(jnp.searchsorted(self.speed, speed, "right", method="scan_unrolled") - 1, 0)
-        beyond = speed - self.speed[i]
-        rise = slopes[i] * jnp.maximum(beyond, 0)
-        return jnp.append(0, areas)[i] + beyond * (self.power[i] + rise / 2)
+        segment = _last_at_or_below(self.speed, speed)
+        first, area, power, slope = (
+            _pick(values, segment) for values in (self.speed, areas, self.power, slopes)
+        )
+        rise = slope * jnp.maximum(speed - first, 0)
+        return area + (speed - first) * (power + rise / 2), power + rise
+
+
+def _last_at_or_below(ascending: Any, values: Array) -> Array:
+    """The index of that entry for each value, or 0. `jnp.searchsorted` takes twice as long."""
+    index, last = jnp.zeros(values.shape, jnp.int32), len(ascending) - 1
+    for bit in reversed(range(last.bit_length())):
+        further = jnp.minimum(index + 2**bit, last)
+        index = jnp.where(_pick(ascending, further) <= values, further, index)
+    return index
+
+
+def _pick(values: Any, index: Array) -> Array:
+    return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def in_air(curves: Sequence[PowerCurve], air_density: float) -> PowerCurve:
