@@ -1,6 +1,7 @@
 """Where true north lies on a projected map."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,20 +27,28 @@ def convergence(crs: str, x: float, y: float) -> tuple[float, float, float] | No
 
     The result is None unless `crs` is a projection in which the place lies on Earth.
     """
-    from pyproj import CRS, Geod, Transformer
-    from pyproj.exceptions import ProjError
+    from pyproj import Geod
 
-    try:
-        plane = CRS.from_user_input(crs)
-        to_degrees = Transformer.from_crs(plane, 4326, always_xy=True)
-    except ProjError:
-        raise ValueError(f"crs {crs!r} is no projection; give one such as EPSG:32632") from None
+    projected, to_degrees = _to_degrees(crs)
     # `Proj.get_factors` gives the meridian's angle on the map, which is another angle wherever the
     # projection is not conformal.
     east, north = x + _STEP * np.array([0, 1, 0]), y + _STEP * np.array([0, 0, 1])
     ends = *to_degrees.transform(east, north), *to_degrees.transform(east, north + 10)
     bearing = np.array(Geod(ellps="WGS84").inv(*ends)[0])
-    if not (plane.is_projected and math.isfinite(bearing.sum())):
+    if not (projected and math.isfinite(bearing.sum())):
         return None
     per_east, per_north = ((bearing[1:] - bearing[0] + 180) % 360 - 180) / _STEP
     return float(bearing[0]), float(per_east), float(per_north)
+
+
+@lru_cache(maxsize=8)
+def _to_degrees(crs: str) -> tuple[bool, Any]:
+    """Return whether `crs` is a projection, and its transformer, which is slow to find."""
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        plane = CRS.from_user_input(crs)
+        return plane.is_projected, Transformer.from_crs(plane, 4326, always_xy=True)
+    except ProjError:
+        raise ValueError(f"crs {crs!r} is no projection; give one such as EPSG:32632") from None
