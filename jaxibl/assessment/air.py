@@ -17,7 +17,7 @@ _ELEVATIONS = (-500.0, 6000.0)  # m, from below the Dead Sea to above the highes
 class Air(NamedTuple):
     """The air over a site. Without a density or an atmosphere, each power curve keeps its own."""
 
-    source: str  # where the density comes from, in words
+    source: str  # where the density comes from, as a sentence
     given: float | None = None
     atmosphere: Atmosphere | None = None
     elevation: float = 0.0  # of the site as a whole, which a grid takes
@@ -50,7 +50,7 @@ def site_air(
     A turbine's elevation is the layout's, or else the contours', or else that `at_mast`.
     """
     if given is not None:
-        return Air("as given", float(given))
+        return Air("the density was given", float(given))
     relief = site.relief
     elevations = np.full(len(turbines.names) if turbines else 0, np.nan)
     if turbines and turbines.elevation is not None:
@@ -63,7 +63,9 @@ def site_air(
     atmosphere = "the standard atmosphere" if own is None else "the wind climate's own air data"
     if at_mast is None and np.isnan(elevations).all():
         if own is None:
-            return Air("that of the power curve, or else of sea level, as no elevation is known")
+            return Air(
+                "no elevation is known, so the density is the power curve's, or that at sea level"
+            )
         at_mast, atmosphere = own.pressure_altitude, f"{atmosphere} and elevation"
     if at_mast is not None:
         elevations = np.where(np.isnan(elevations), at_mast, elevations)
@@ -75,7 +77,9 @@ def site_air(
         )
     elevation = float(np.median(elevations)) if at_mast is None else at_mast
     _check_elevations(np.append(elevations, elevation))
-    return Air(f"from {atmosphere}", None, own or Atmosphere(), elevation, elevations)
+    return Air(
+        f"the density comes from {atmosphere}", None, own or Atmosphere(), elevation, elevations
+    )
 
 
 def _check_elevations(values: Floats) -> None:

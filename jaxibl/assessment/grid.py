@@ -23,7 +23,7 @@ class Grid:
         height: Above the ground, in metres.
         extent: West, south, east and north in the site's metres; by default a square of 20 km
             around the mast, which grows to hold all turbines.
-        exact: Solve every node, and not only those between which the wind cannot be interpolated.
+        exact: Solve every node, and interpolate none.
     """
 
     columns: int

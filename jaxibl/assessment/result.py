@@ -91,7 +91,7 @@ class Assessment:
             series: Also write each turbine's speed in each of the mast's records.
             wrg: False leaves map.wrg out.
             overwrite: Also replace files that jaxibl did not write.
-            keep: Files that must not be replaced even so. The inputs of `assess` never are.
+            keep: Files to protect even from `overwrite`. The inputs of `assess` are always protected.
         """
         from jaxibl.assessment.report import write_report
 

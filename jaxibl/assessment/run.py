@@ -75,7 +75,7 @@ def assess(
     The ground is taken as flat, and directions count from true north. This goes beyond the paper.
 
     Args:
-        ground: A map's path, the paths of its tiles, one z0, or a `Site`, which is used as given.
+        ground: A map's path, its tiles or their folder, one z0, or a `Site`, which is used as given.
         mast: A `resource.Mast`, what `read_series` returns, or climates or their files. A
             generalised climate (.lib or .gwc) needs no mast. Several of those, or a dataset or
             netCDF file in windkit's layout, are interpolated to each point.
@@ -86,8 +86,8 @@ def assess(
         grid: A resource map, which is computed only when it is used or written.
         wakes: Add each turbine's wake loss and net yield, with PyWake.
         hub_height: For a layout that has no heights.
-        mast_elevation: The ground's at the mast, which a layout's `elevation` is compared with.
-            It also serves turbines that have none.
+        mast_elevation: The elevation of the ground at the mast, and at turbines that give none.
+            A layout's `elevation` is compared with it.
         climate_height: For a table of Weibull sectors that states none.
         climate_z0: The uniform ground that the wind stands for, if it is from a reanalysis.
         air_density: In kg/m³. By default each hub has that of the standard atmosphere, or of a

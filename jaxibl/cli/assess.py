@@ -50,7 +50,7 @@ def assess(
     ] = None,
     mast_elevation: Annotated[
         float | None,
-        option("M", "The ground's at the mast, and at turbines that give none."),
+        option("M", "The elevation of the ground at the mast, and at turbines that give none."),
     ] = None,
     wind: WindOptions,
     points: PointsOption = None,

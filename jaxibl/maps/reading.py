@@ -14,7 +14,7 @@ from jaxibl.maps.land_cover import (
     roughness_columns,
     with_tree_height,
 )
-from jaxibl.maps.opening import MapSource, absolute, open_map
+from jaxibl.maps.opening import MapSource, open_map
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import GIVE_CRS, Georeference
 from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile
@@ -99,7 +99,7 @@ def read_map(
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
     checked = Site.from_uniform(WATER_Z0, **known)  # Refuse bad settings before reading the map.
-    source = MapSource(absolute(path), given, variable, table, unit)
+    source = MapSource.of(path, given, variable, table, unit)
     with open_map(path, given, variable, bool(table)) as raster:
         path = raster.path
         frame = _frame(raster, given or raster.crs, places)

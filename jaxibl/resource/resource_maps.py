@@ -1,6 +1,5 @@
 """A grid of wind climates as a CF dataset, and as netCDF and GeoTIFF files."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ import xarray
 from pyproj import CRS
 from rasterio.windows import Window
 
+from jaxibl.maps.projections import grid_mapping
 from jaxibl.maps.rasters import grid_of_centres
 
 _IN_MEMORY = 600_000  # nodes times sectors, while a file is written row by row
@@ -48,7 +48,7 @@ def labelled_map(
         variable.attrs = describe(str(name).removeprefix("sector_"))
         variable.attrs |= {"grid_mapping": "crs"} if crs else {}
     if crs:
-        grid["crs"] = (), np.int32(0), _grid_mapping(CRS.from_user_input(crs))
+        grid["crs"] = (), np.int32(0), grid_mapping(CRS.from_user_input(crs))
         if "grid_mapping_name" not in grid.crs.attrs:
             del grid.attrs["Conventions"]
     for name in grid.coords:
@@ -58,13 +58,6 @@ def labelled_map(
 
 def _projected_axis(name: str) -> dict[str, str]:
     return {"axis": name.upper(), "standard_name": f"projection_{name}_coordinate"}
-
-
-def _grid_mapping(crs: CRS) -> dict[str, Any]:
-    """CF's terms for a projection, or only its WKT if CF has no name for it."""
-    with warnings.catch_warnings(record=True, action="always") as lost:
-        terms = crs.to_cf()
-    return {"crs_wkt": crs.to_wkt()} if lost or "grid_mapping_name" not in terms else terms
 
 
 def bands_of_rows(grid: xarray.Dataset) -> list[slice]:

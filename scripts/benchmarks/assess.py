@@ -5,6 +5,7 @@ compilation cache of its own that is empty at first.
 """
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -47,8 +48,12 @@ def cabauw(data: str) -> Options:
     ]
 
 
-def run(options: Options, code: Path, folder: Path) -> Costs:
-    """The costs of one run of the package in `code`. Its cache and its results go in `folder`."""
+def run(options: Options, code: Path, folder: Path, cap: int | None = None) -> Costs:
+    """The costs of one run of the package in `code`. Its cache and its results go in `folder`.
+
+    `cap` limits the address space, in bytes.
+    """
+    capped = None if cap is None else partial(resource.setrlimit, resource.RLIMIT_AS, (cap, cap))
     env = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
     env.pop("PYTHONDONTWRITEBYTECODE", None)
     env |= {"XDG_CACHE_HOME": str(folder), "PYTHONPATH": str(code)}
@@ -56,7 +61,12 @@ def run(options: Options, code: Path, folder: Path) -> Costs:
     start = time.perf_counter()
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(
-            [*command, f"-o{folder}/out"], cwd=code, env=env, stdout=log, stderr=log
+            [*command, f"-o{folder}/out"],
+            cwd=code,
+            env=env,
+            stdout=log,
+            stderr=log,
+            preexec_fn=capped,
         )
         _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
@@ -109,6 +119,39 @@ def report_grid(count: int, data: str, rounds: int, uniform: bool = False) -> No
 
 def report_uniform(count: int, data: str, rounds: int) -> None:
     report_grid(count, data, rounds, uniform=True)
+
+
+def dutch_grid(data: str, columns: int, rows: int) -> Options:
+    """Nodes 250 m apart around the Dutch map's middle, from an atlas for another place."""
+    extent = np.add([150_000, 455_500] * 2, np.multiply([-columns, -rows, columns, rows], 125))
+    return [
+        *("--map", f"{data}/netherlands/z0.tif", "--mast", "{},{}".format(*CABAUW)),
+        *(
+            "--climate",
+            f"{data}/wasp_files/global_wind_atlas.lib",
+            "--turbine",
+            f"{data}/{TURBINE}",
+        ),
+        *("--grid", f"{columns}x{rows}", "--height", 100, "--extent={},{},{},{}".format(*extent)),
+    ]
+
+
+def report_region(count: int, data: str, rounds: int) -> None:
+    options = dutch_grid(data, *[round(count**0.5)] * 2)
+    title = f"`assess` for {count:,} nodes on the Dutch map"
+    compare(title, partial(first_and_repeated, options), rounds)
+
+
+def report_country(data: str) -> None:
+    """Every run has 4 GB of address space. The first fills the compilation cache."""
+
+    def rows() -> Iterator[list[str]]:
+        with tempfile.TemporaryDirectory() as folder:
+            for size in ((130, 130), (468, 550), (1480, 1740)):
+                costs = run(dutch_grid(data, *size), ROOT, Path(folder), cap=4_000_000_000)
+                yield [f"{size[0] * size[1]:,}", *(f"{cost:.3g}" for cost in costs.values())]
+
+    print_table(("Nodes", "Elapsed seconds", "CPU seconds", "Peak GB"), rows())
 
 
 def report_lattice(count: int, data: str) -> None:

@@ -184,7 +184,11 @@ def wind_jobs(folder: Path, size: Size) -> Iterator[Job]:
     assess = partial(jaxibl.assess, mast=series, curve=curve, position=MAST, **ground)
     yield "assess", both, lambda: assess(turbines=layout)
     grid = jaxibl.Grid(size.grid_side, size.grid_side, 120)
-    yield "assess with a grid", f"{size.grid_side**2:,} nodes", lambda: assess(grid=grid)
+    yield (
+        "assess with a grid",
+        f"{size.grid_side**2:,} nodes",
+        lambda: assess(grid=grid).grid.load(),
+    )
     result = assess(turbines=layout)
     yield "Assessment.write", turbines, lambda: result.write(folder / "out")
     if size is SMALL:

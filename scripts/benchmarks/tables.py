@@ -144,7 +144,9 @@ def _limits(folder: Path) -> Iterator[tuple[str, ...]]:
         yield f"A worksheet of {rows:,} rows", *_capped("-c", code)
     assess = ("-m", "jaxibl", "assess", "--example", "-o")
     for spare in (0, 1):
-        count, columns = MAX_POINT_SECTORS // 12 + spare, MAX_NODE_SECTORS // 12 // 2500 + spare
+        # A map at the limit would take hours and 50 GB, so the one below it has a tenth of that.
+        count = MAX_POINT_SECTORS // 12 + spare
+        columns = MAX_NODE_SECTORS // 12 // 2500 + 1 if spare else 4000
         turbines = (f"T{i},{500 + i % 100 * 50},{i // 100 * 80 - 2000},90\n" for i in range(count))
         points.write_text("name,x,y,height\n" + "".join(turbines))
         yield f"{count:,} turbines", *_capped(*assess, folder / f"farm{spare}", "--points", points)

@@ -1,7 +1,6 @@
 """Every example runs as the gallery's command runs it, and finds what it claims."""
 
 import importlib
-import math
 from pathlib import Path
 
 import numpy as np
@@ -85,11 +84,11 @@ def test_the_tower_sees_its_own_ground_highest_along_the_coast(run):
 
 
 @slow
-def test_the_resource_map_has_the_masts_own_wind_at_the_mast(run):
-    example, (_, speed, energy) = run("resource_map")
-    row, column = example.MAST[1] == example.Y, example.MAST[0] == example.X
-    assert speed[row, column].item() == pytest.approx(9 * math.gamma(1.5), rel=2e-3)
-    assert (energy[:, 0] > energy[:, -1]).all()  # The sea is in the west.
+def test_the_resource_map_follows_the_coast_and_the_atlases(run):
+    _, grid = run("resource_map")
+    at_sea, inland = grid.isel(x=0), grid.isel(x=-1)
+    assert (at_sea.gross_yield > inland.gross_yield).all()
+    assert float(at_sea.mean_speed[-1] / at_sea.mean_speed[0]) == pytest.approx(1.04, abs=0.01)
 
 
 @slow

@@ -129,7 +129,7 @@ class Mast:
                 of the thermometers.
             time: The records' stamps. With them, a record weighs as much as the time until the
                 next one, unless a gap follows it. If every calendar month has enough records, each
-                month weighs as its length.
+                month is weighted by its length.
             sectors: How many sectors the records are sorted into.
             z0: For a reanalysis, the roughness length in m that its wind stands for.
         """

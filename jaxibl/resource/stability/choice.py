@@ -168,9 +168,9 @@ def _try_fit(choice: Choice, site: Site, mast: Mast, lower: int) -> Choice:
     error = _mean_error(origin, mast, lower)
     if abs(np.log1p(error)) > _CONTRADICTION * np.log(top / low):
         _note(
-            f"the mast contradicts the mean stability correction for flat land, which from {top:g} "
-            f"m puts the mean at {low:g} m {100 * abs(error):.1f} % too "
-            f"{'high' if error > 0 else 'low'}; the measurement is trusted"
+            f"the mast contradicts the mean stability correction, which would predict the wind at "
+            f"{low:g} m from that at {top:g} m {100 * abs(error):.1f} % too "
+            f"{'high' if error > 0 else 'low'}; so the mast's own profile is used"
         )
     shear, factor = float(origin.measured.extra_shear), np.exp(origin.measured.roughness_shift)
     choice = replace(
