@@ -91,7 +91,7 @@ class Assessment:
             series: Also write each turbine's speed in each of the mast's records.
             wrg: False leaves map.wrg out.
             overwrite: Also replace files that jaxibl did not write.
-            keep: Files to protect even from `overwrite`. The inputs of `assess` are always protected.
+            keep: Files to protect even from `overwrite`, as the inputs of `assess` always are.
         """
         from jaxibl.assessment.report import write_report
 

@@ -75,7 +75,7 @@ def assess(
     The ground is taken as flat, and directions count from true north. This goes beyond the paper.
 
     Args:
-        ground: A map's path, its tiles or their folder, one z0, or a `Site`, which is used as given.
+        ground: A map's file, its tiles or their folder, one z0, or a `Site` to use as given.
         mast: A `resource.Mast`, what `read_series` returns, or climates or their files. A
             generalised climate (.lib or .gwc) needs no mast. Several of those, or a dataset or
             netCDF file in windkit's layout, are interpolated to each point.

@@ -43,6 +43,6 @@ def show(grid: xarray.Dataset) -> Figure:
     for east, north in PLACES:
         yields.plot(east / 1000, north / 1000, "r^", clip_on=False)
     for axes in (ground, yields):
-        axes.set(xlabel="East (km)", aspect="equal")
+        axes.set(xlabel="East (km)", aspect="equal", xlim=(-3, 15))
     ground.set_ylabel("North (km)")
     return figure
