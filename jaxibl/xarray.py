@@ -135,7 +135,7 @@ def _on_the_grid(cells: xarray.Dataset, patches: xarray.Dataset) -> xarray.Datas
 
     def named(array: xarray.DataArray, key: str) -> list[str]:
         name = array.attrs.get(key) or array.encoding.get(key)
-        return [name] if name in patches.variables else []
+        return [str(name)] if name in patches.variables else []
 
     bounds = [name for axis in cells.coords.values() for name in named(axis, "bounds")]
     mappings = named(patches["z0"], "grid_mapping")

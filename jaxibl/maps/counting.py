@@ -4,6 +4,7 @@ A border is counted between neighbouring pixels, along four lines. The work foll
 pixels, so it grows with the length of the borders, and hardly with the area.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from jaxibl.maps.outlines import Outlines, Spans, ranges
 from jaxibl.maps.rasters import Floats, Layout
 
 _LINES = ((1, 0), (1, 1), (0, 1), (1, -1))  # rows and columns to a neighbour
-_SIDE = 512  # pixels along a window, whose arrays then stay in the processor's cache
+# A window's arrays stay in the processor's cache. It is low, so that GDAL's cache holds its rows
+# even if a file stores each of them whole.
+_HEIGHT, _WIDTH = 256, 1024
 
 
 class Counts(NamedTuple):
@@ -38,22 +41,14 @@ def count(ground: PatchMap, outlines: Outlines, cells: int) -> Counts:
     low, high = outlines.boxes()
     touched = np.isin(outlines.cell, outlines.cell[tiles.touched_by(low, high)])
     with tiles.opened() as open_tile:
-        for top in _windows(low[touched, 0], high[touched, 0]):
-            crossed = touched & (low[:, 0] < top + _SIDE) & (high[:, 0] > top)
-            spans = outlines.only(crossed).spans(top, top + _SIDE)
-            whole += np.bincount(
-                spans.cell, _sizes(tiles, spans) * (spans.stop - spans.start), cells
-            )
-            for left in _windows(spans.start, spans.stop):
-                if not tiles.touching(
-                    (top - 1, left - 1), (top + _SIDE + 1, left + _SIDE + 1)
-                ).size:
-                    continue
-                if (inside := spans.between(left, left + _SIDE)).cell.size:
-                    rows = range(inside.row.min() - 1, inside.row.max() + 2)
-                    columns = range(inside.start.min() - 1, inside.stop.max() + 1)
-                    pixels = ground.window(open_tile, rows, columns)
-                    _add(sums, pixels, inside, _sizes(tiles, inside))
+        for top in _starts(low[touched, 0], high[touched, 0], _HEIGHT):
+            crossed = touched & (low[:, 0] < top + _HEIGHT) & (high[:, 0] > top)
+            strip = outlines.only(crossed).spans(top, top + _HEIGHT)
+            sizes = _sizes(tiles, strip) * (strip.stop - strip.start)
+            whole += np.bincount(strip.cell, sizes, cells)
+            for spans, rows, columns in _windows(strip):
+                if tiles.touching((rows.start, columns.start), (rows.stop, columns.stop)).size:
+                    _add(sums, ground.window(open_tile, rows, columns), spans, _sizes(tiles, spans))
     means = sums[..., :patches] / np.where(whole, whole, 1)[:, None]
     counts = Counts(means[0], means[1], means[2:] / 2)
     if ground.fill is not None:
@@ -76,11 +71,19 @@ def steps_along(per_metre: Floats, directions: Floats) -> Floats:
     return np.stack(steps, axis=1)
 
 
-def _windows(low: NDArray[Any], high: NDArray[Any]) -> range:
+def _starts(low: NDArray[Any], high: NDArray[Any], size: int) -> range:
     """The first row or column of each window that lies between the ends of some boxes."""
     if not low.size:
         return range(0)
-    return range(int(low.min() // _SIDE) * _SIDE, int(np.ceil(high.max())), _SIDE)
+    return range(int(low.min() // size) * size, int(np.ceil(high.max())), size)
+
+
+def _windows(strip: Spans) -> Iterator[tuple[Spans, range, range]]:
+    """Yield the spans in each window of a strip, and its rows and columns with a rim of one."""
+    for left in _starts(strip.start, strip.stop, _WIDTH):
+        if (spans := strip.between(left, left + _WIDTH)).cell.size:
+            rows = range(spans.row.min() - 1, spans.row.max() + 2)
+            yield spans, rows, range(spans.start.min() - 1, spans.stop.max() + 1)
 
 
 def _sizes(layout: Layout, spans: Spans) -> Floats:

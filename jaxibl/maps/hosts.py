@@ -61,12 +61,14 @@ class Axis(NamedTuple):
         given: As the host has it, with named dimensions.
         scale: The projection's units in one of the host's.
         wraps: Whether it is a longitude.
+        limit: The greatest size that it can have, which for a latitude is 90.
     """
 
     name: str
     given: xarray.DataArray
     scale: float
-    wraps: bool
+    wraps: bool = False
+    limit: float = np.inf
 
     @property
     def centres(self) -> Floats:
@@ -92,7 +94,7 @@ def host_grid(
         host = HostGrid(crs, found[0][None, :, _ROUND_X], found[1][:, None, _ROUND_Y])
     else:
         host = _two_dimensional(x, y, x_bounds, y_bounds, crs)
-        found = _anticlockwise(*np.broadcast_arrays(host.x, host.y), x.wraps)
+        found = _anticlockwise(host, x.wraps)
     if x.wraps:
         _refuse_radians(x, y, host)
     coordinates = _labelled(x, found[0], crs, "X") | _labelled(y, found[1], crs, "Y")
@@ -118,14 +120,13 @@ def _axes(centres: dict[str, Any], crs: CRS | None) -> tuple[Axis, Axis]:
         y = y.transpose(*x.dims)
     else:
         raise InputError(f"{names} are two lists, or two arrays of one shape and dimensions")
-    first, second = (
-        Axis(name, a, _scale(name, a, crs), wraps)
-        for name, a, wraps in zip(centres, (x, y), (in_degrees, False), strict=True)
-    )
+    x_name, y_name = centres
+    first = Axis(x_name, x, _scale(x_name, x, crs), wraps=in_degrees)
+    second = Axis(y_name, y, _scale(y_name, y, crs), limit=90 if in_degrees else np.inf)
     for axis in (first, second):
         if not (axis.given.size and np.isfinite(axis.centres).all()):
             raise InputError(f"{axis.name} needs a finite number for each cell")
-    if in_degrees and np.abs(second.centres).max() > 90.001:
+    if np.abs(second.centres).max() > second.limit + 0.001:
         metres = "; if x and y are metres, give their projection with ", Option("crs")
         raise InputError("latitude is from -90 to 90 degrees", *(metres if "x" in centres else ()))
     return first, second
@@ -133,7 +134,11 @@ def _axes(centres: dict[str, Any], crs: CRS | None) -> tuple[Axis, Axis]:
 
 def _without_time(name: str, values: Any) -> xarray.DataArray:
     """A coordinate with at most two dimensions. WRF repeats its own for each time."""
-    array = values if isinstance(values, xarray.DataArray) else xarray.DataArray(np.array(values))
+    array = (
+        values
+        if isinstance(values, xarray.DataArray)
+        else xarray.DataArray(np.array(values, float))
+    )
     if array.ndim > 2:
         first = array[(0,) * (array.ndim - 2)]
         if not (array.values == first.values).all():
@@ -175,7 +180,7 @@ def _borders(axis: Axis, centres: Floats, given: Any = None) -> Floats:
         if not (offsets.prod(axis=1) <= 0).all():
             raise InputError(_BOUNDS, f" must enclose each cell's {axis.name}")
         borders = centres[:, None] + offsets
-    return np.clip(borders, -90, 90) if axis.name == "latitude" else borders
+    return np.clip(borders, -axis.limit, axis.limit)
 
 
 def _halfway(axis: Axis, centres: Floats) -> Floats:
@@ -187,15 +192,17 @@ def _halfway(axis: Axis, centres: Floats) -> Floats:
     if places.size < 2:
         problem = f"{axis.name} needs the centres of at least two cells, or one cell's borders in "
         raise InputError(problem, _BOUNDS)
-    moves = np.diff(rank) % places.size if axis.wraps else np.diff(rank)
-    ascends = (moves == 1).all()
-    if not (ascends or (moves == (places.size - 1 if axis.wraps else -1)).all()):
+    slips = np.diff(rank) - np.array([[1], [-1]])  # from an ascending and a descending order
+    ascends, descends = ~(slips % places.size if axis.wraps else slips).any(axis=1)
+    if not (ascends or descends):
         raise InputError(f"{axis.name} needs the centres of its cells in order")
     after = np.diff(places, append=places[0] + 360 if axis.wraps else np.inf)
     before, last = np.roll(after, 1), after.argmax()
     first = (last + 1) % places.size
     if after[last] > _WIDEST_STEP * max(before[last], after[first]):
         after[last], before[first] = before[last], after[first]
+    if ascends and descends:  # two longitudes
+        ascends = _wrapped(centres[1] - centres[0]) > 0
     offsets = np.c_[-before, after][rank] / 2
     return centres[:, None] + (offsets if ascends else offsets[:, ::-1])
 
@@ -219,7 +226,8 @@ def _two_dimensional(x: Axis, y: Axis, x_bounds: Any, y_bounds: Any, crs: CRS | 
         raise InputError("a single row or column of a curvilinear grid needs its ", _BOUNDS)
     centres = _to_space(x.centres, y.centres, x.wraps)
     padded = np.pad(centres, [(0, 0), (1, 1), (1, 1)], "reflect", reflect_type="odd")
-    return HostGrid(crs, *map(_around, _from_space(_around(padded).mean(axis=-1))), x.wraps)
+    across, up = _from_space(_around(padded).mean(axis=-1))
+    return HostGrid(crs, _around(across), _around(up), x.wraps)
 
 
 def _corners(axis: Axis, given: Any) -> Floats:
@@ -261,8 +269,9 @@ def _wrapped(degrees: Floats) -> Floats:
     return (degrees + 180) % 360 - 180
 
 
-def _anticlockwise(x: Floats, y: Floats, wraps: bool) -> tuple[Floats, Floats]:
-    """The corners in the order that CF asks for."""
+def _anticlockwise(host: HostGrid, wraps: bool) -> tuple[Floats, Floats]:
+    """The corners of all cells in the order that CF asks for."""
+    x, y = np.broadcast_arrays(host.x, host.y)
     dx, dy = x[..., 2:] - x[..., :2], y[..., 2:] - y[..., :2]
     dx = _wrapped(dx) if wraps else dx
     way = 1 if np.median(dx[..., 0] * dy[..., 1] - dx[..., 1] * dy[..., 0]) > 0 else -1

@@ -16,6 +16,7 @@ from jaxibl.maps.opening import MapSource, find_tiles
 from jaxibl.maps.rasters import Floats, MapFile
 from jaxibl.maps.tile_sets import OpenTile, TileSet
 from jaxibl.maps.tiles import check_z0, class_indices, refuse_codes_given_as_z0, unit_size
+from jaxibl.notes import muted
 from jaxibl.sites.build import HIGHEST_Z0, WATER_Z0
 
 _POWERS = np.arange(-13, 4)  # of two: the classes of a map of z0, from 0.0001 to 8 m
@@ -44,7 +45,8 @@ class CoverLegend:
 
     @property
     def labels(self) -> NDArray[Any]:
-        return np.array(sorted(self.classes.z0))
+        codes = np.array(sorted(self.classes.z0))
+        return codes.astype(np.int32) if codes.dtype.kind == "i" else codes  # CF-1.8 has no int64.
 
     @property
     def z0(self) -> Floats:
@@ -61,7 +63,7 @@ class CoverLegend:
 
     def sort(self, tile: MapFile, codes: Floats) -> Pixels:
         """The patches of some of a tile's values."""
-        if tile.nodata in self.classes.z0:
+        if tile.nodata is not None and tile.nodata in self.classes.z0:
             codes = np.where(np.isnan(codes), tile.nodata, codes)
         elif self.classes.sea is not None and (zero := _is_zero(tile, codes)).any():
             codes = np.where(zero, self.classes.sea if self._zero_is_sea(tile) else np.nan, codes)
@@ -104,7 +106,7 @@ class RoughnessLegend:
         metres = unit_size(tiles, 0, unit)
         if not unit and metres == 1:
             numbers = range(0, len(tiles.paths), math.ceil(len(tiles.paths) / _TILES_TO_CHECK))
-            with tiles.opened() as open_tile:
+            with muted(), tiles.opened() as open_tile:
                 views = [open_tile(number).overview() for number in numbers]
             width = max(view.shape[1] for view in views)
             pads = [[(0, 0), (0, width - view.shape[1])] for view in views]

@@ -109,8 +109,8 @@ def _tile_set(
     layouts, openers = [], [partial(_open, file, variable, classes) for file in files]
     for opener in openers:
         with limited_cache(), opener() as tile:
-            values = {"units": tile.units, "nodata": tile.nodata}
-            layouts.append(Layout(tile.path, tile.crs or crs, tile.grid, tile.shape, **values))
+            place = tile.path, tile.crs or crs, tile.grid, tile.shape
+            layouts.append(Layout(*place, units=tile.units, nodata=tile.nodata))
     return TileSet.join(layouts, openers)
 
 

@@ -49,6 +49,7 @@ _VARIABLES = {
     "length": {"long_name": "mean length along the wind", "units": "m"},
     "coverage": {"long_name": "share of the cell that is mapped", "units": "1"},
 }
+_NO_GAPS = {"_FillValue": None}
 _DIRECTION = {"standard_name": "wind_from_direction", "units": "degree"}
 
 
@@ -167,7 +168,7 @@ class _Survey:
         borders = np.einsum("dlc,lcp->cpd", steps, counts.exits)
         area, side = counts.area[..., None], np.sqrt(areas(cells))[:, None, None]
         length = np.where(borders * side > area, area / np.where(borders > 0, borders, 1), side)
-        return length if np.ndim(self.directions) else length[..., 0]
+        return length if self.directions is not None and self.directions.ndim else length[..., 0]
 
 
 def _z0(counts: Counts, legend: CoverLegend | RoughnessLegend) -> Floats:
@@ -222,7 +223,7 @@ def _lazy_patches(
         cells.transpose(*listed, ...).assign_coords(coordinates).assign_coords(legend.coordinates)
     )
     if directions is not None:
-        cells.coords["direction"] = xarray.Variable(list(listed), directions, _DIRECTION)
+        cells.coords["direction"] = xarray.Variable(list(listed), directions, _DIRECTION, _NO_GAPS)
     for name, attrs in _VARIABLES.items():
         cells[name].attrs = attrs | ({"grid_mapping": "crs"} if host.crs else {})
     return cells.assign_attrs(Conventions="CF-1.8", source="jaxibl"), beyond
@@ -261,8 +262,10 @@ def _plan(host: HostGrid, tiles: TileSet) -> tuple[list[tuple[int, ...]], bool]:
 
 
 def _block_sizes(near: NDArray[np.bool_], side: int) -> tuple[int, ...]:
-    """Blocks of `side` cells where the grid is `near` the map, and large ones elsewhere."""
-    large, starts = _BLOCK_CELLS // side * side, []
+    """Blocks of about `side` cells where the grid is `near` the map, and large ones elsewhere."""
+    side = math.ceil(near.size / math.ceil(near.size / side))  # JAX compiles for each shape anew.
+    large = _BLOCK_CELLS // side * side
+    starts: list[int] = []
     for start in range(0, near.size, large):
         part = near[start : start + large]
         starts += range(start, start + part.size, side if part.any() else large)

@@ -81,7 +81,8 @@ def _tile_set(site: Site, ground: Raster, crs: CRS | None, values: tuple[Floats,
         grid = grid_of_centres(x + site._origin[0], y + site._origin[1])
         layers, window = partial(_cells, own[None]), partial(_cells, own)
         files.append(MapFile(Path("the site"), crs, grid, own.shape, layers, window))
-    return TileSet.join(files, [partial(nullcontext, file) for file in files])
+    openers: list[Any] = [partial(nullcontext, file) for file in files]
+    return TileSet.join(files, openers)
 
 
 def _cells(values: Floats, rows: Any, columns: Any) -> NDArray[Any]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -77,21 +78,21 @@ class TileSet(Layout):
     def twins(self) -> tuple[Path, Path] | None:
         """Two files that have the same border, if there are any."""
         seen: dict[tuple[float, ...], Path] = {}
-        for path, box in zip(self.paths, self._boxes().round().tolist(), strict=True):
+        for path, box in zip(self.paths, self._boxes.round().tolist(), strict=True):
             if (other := seen.setdefault((*box[0], *box[1]), path)) != path:
                 return other, path
         return None
 
     def touching(self, low: Any, high: Any) -> NDArray[np.intp]:
         """The numbers of the tiles in the box between two corners, each a row and a column."""
-        boxes = self._boxes()
+        boxes = self._boxes
         return np.flatnonzero(((boxes[:, 0] < high) & (boxes[:, 1] > low)).all(axis=-1))
 
     def touched_by(self, low: Floats, high: Floats) -> NDArray[np.bool_]:
         """Whether each of many such boxes touches any tile."""
         touched = np.zeros(len(low), bool)
         if len(low):
-            for start, end in self._boxes()[self.touching(low.min(axis=0), high.max(axis=0))]:
+            for start, end in self._boxes[self.touching(low.min(axis=0), high.max(axis=0))]:
                 touched |= ((start < high) & (end > low)).all(axis=-1)
         return touched
 
@@ -152,6 +153,7 @@ class TileSet(Layout):
             layout = self.path, self.crs, self.grid, self.shape
             yield MapFile(*layout, cells, units=self.units, nodata=self.nodata)
 
+    @cached_property
     def _boxes(self) -> Floats:
         return np.sort(self.corners, axis=1)
 

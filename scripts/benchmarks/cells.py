@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -54,9 +55,9 @@ def write_land(path: Path) -> None:
 
     def field() -> np.ndarray:
         noise = random.normal(size=(PATTERN, PATTERN)).astype(np.float32)
-        return sum(gaussian_filter(noise, w, mode="wrap") * w**1.25 for w in (1.5, 6, 24))
+        return np.sum([gaussian_filter(noise, w, mode="wrap") * w**1.25 for w in (1.5, 6, 24)], 0)
 
-    codes = np.uint8([10, 20, 30, 40, 50, 60, 80])
+    codes = np.array([10, 20, 30, 40, 50, 60, 80], np.uint8)
     land = codes[np.argmax([field() + lead for lead in (1.2, 0, 1, 1.2, 0, -0.5, -0.5)], axis=0)]
     grid = rasterio.Affine(3 / PIXELS, 0, 6, 0, -3 / PIXELS, 3)
     layout = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "compress": "deflate"}
@@ -116,8 +117,8 @@ def direct_patches(codes: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np
 def differences(path: Path, degrees: float) -> np.ndarray:
     """How far z0 is from that of `direct_patches`, in each cell of several patches."""
     centres = np.arange(degrees / 2, 3, degrees)
-    grid = {"longitude": 6 + centres, "latitude": centres[::-1]}
-    patches = jaxibl.patches_on_grid(path, classes="worldcover", **grid).compute()  # type: ignore[arg-type]
+    grid: dict[str, Any] = {"longitude": 6 + centres, "latitude": centres[::-1]}
+    patches = jaxibl.patches_on_grid(path, classes="worldcover", **grid).compute()
     side, direct = PIXELS // centres.size, []
     with rasterio.Env(GDAL_CACHEMAX=1 << 28), rasterio.open(path) as tile:
         for row, column in np.ndindex(centres.size, centres.size):

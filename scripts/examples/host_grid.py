@@ -15,8 +15,9 @@ LONGITUDE, LATITUDE = np.linspace(3.91, 4.19, 15), np.linspace(54.925, 55.075, 1
 
 def compute() -> xarray.Dataset:
     """Each cell's effective roughness length, and the log mean of its patches."""
-    grid = {"longitude": LONGITUDE, "latitude": LATITUDE}
-    patches = jaxibl.patches_on_grid(MAP, classes="worldcover", **grid)
+    patches = jaxibl.patches_on_grid(
+        MAP, classes="worldcover", longitude=LONGITUDE, latitude=LATITUDE
+    )
     cells = jaxibl.xarray.effective_roughness(patches)
     log_mean = np.exp((patches.fraction * np.log(patches.z0)).sum("patch", skipna=False))
     return cells.assign(log_mean=log_mean).compute()  # Only now are the pixels read.

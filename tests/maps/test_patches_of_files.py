@@ -120,7 +120,8 @@ def test_tiles_blocks_and_windows_change_nothing(west, monkeypatch):
     grid |= {"classes": COVER, "direction": [30, 120]}
     whole = patches_on_grid(in_degrees("map.tif", west=west), **grid).compute()
     monkeypatch.setattr(patches, "_BLOCK_PIXELS", 100)
-    monkeypatch.setattr(counting, "_SIDE", 48)
+    monkeypatch.setattr(counting, "_HEIGHT", 16)
+    monkeypatch.setattr(counting, "_WIDTH", 48)
     tiled = patches_on_grid(cut_into_tiles(west=west), **grid)
     assert tiled.coverage.data.numblocks == (2, 3) and (whole.coverage == 1).all()
     xarray.testing.assert_allclose(tiled.compute(), whole, rtol=1e-7)
