@@ -4,6 +4,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
+import typer
+
 from jaxibl.cli.common import CaseOption, ParamsOption, option, parse_number
 from jaxibl.errors import InputError, quoted
 from jaxibl.maps.positions import Position, parse_position
@@ -69,6 +71,14 @@ class GroundOptions:
     ] = None
     blending: Annotated[
         str | None, option("drag|log", "Blend patches by their drag (the default), or by ln z0.")
+    ] = None
+    young_waves: Annotated[
+        bool | None,
+        typer.Option(
+            "--young-waves/--no-young-waves",
+            help="Make water behind land as rough as its young waves (the default), or leave it.",
+            show_default=False,
+        ),
     ] = None
     model: Annotated[
         str | None, option("NAME", "A baseline, such as wasp, in place of the coupled model.")

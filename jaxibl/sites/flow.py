@@ -23,6 +23,7 @@ from jaxibl.core.surface import adjustment_length, displacement_behind_edges, ge
 from jaxibl.edges import Edges, solve_edges
 from jaxibl.sites import rotor
 from jaxibl.sites.upwind import Canopy, Rose
+from jaxibl.sites.waves import with_young_waves
 
 AT_HEIGHT = ("speed", "rotor_speed", "shear", "friction_velocity", "eddy_viscosity", "displacement")
 BY_PLACE = ("local_z0", "far_z0", "land_share", "land_z0", "surface_stress", "equilibrium_height")
@@ -52,6 +53,7 @@ class Physics(NamedTuple):
     latitude: Any
     decay: Any
     reach: Any
+    young_waves: Any
 
 
 class _WedgeFlow(NamedTuple):
@@ -139,8 +141,11 @@ def _wedge_flow(
     blows = (geostrophic > 0) & (geostrophic < jnp.inf)
     geostrophic = jnp.where(blows, geostrophic, _STAND_IN)[..., None]
     usable = jnp.isfinite(rose.log_z0.sum(axis=-1, keepdims=True))
+    log_z0 = jnp.where(usable, rose.log_z0, 0)
+    roughened = partial(with_young_waves, rose.distance, reach=physics.reach)
+    log_z0 = lax.cond(physics.young_waves, roughened, lambda own: own, log_z0)
     faded = partial(fade, decay=physics.decay, reach=physics.reach)
-    log_z0 = stored(along_ground(faded, rose.distance, jnp.where(usable, rose.log_z0, 0)))
+    log_z0 = stored(along_ground(faded, rose.distance, log_z0))
     model, valid = clean_model(_for_many_edges(physics.model, log_z0.dtype), log_z0.dtype)
     far_z0, kappa = jnp.exp(log_z0[..., -1]), model.coefficients["kappa"]
     u_star = geostrophic_u_star(geostrophic, far_z0, physics.latitude, kappa)

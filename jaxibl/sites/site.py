@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from jaxibl.sites.relief import Relief
 
 # Fields that JAX compiles in, and fields that it never sees. It traces all the others.
-_STATIC = ("_origin", "reach", "ray_step", "ray_spacing", "blending")
+_STATIC = ("_origin", "reach", "ray_step", "ray_spacing", "blending", "young_waves")
 _OUTSIDE_THE_TREE = ("crs", "class_names", "relief", "_source")
 _GEOSTROPHIC = 10.0  # m/s; twice this moves a speed-up by up to about 1 %
 _ROTOR_NODES, _NODES_WITHOUT_ROTOR = 7, 3
@@ -75,6 +75,8 @@ class Site:
             wind is found from cells of up to five segments by five rays.
         blending: How a map's patches are averaged: by their "drag", or by the mean of ln z0
             ("log"), which is smoother and suits a comparison with WAsP.
+        young_waves: Whether water behind land is made as rough as its young waves, which is up to
+            0.0023 m. Turn it off where the smoothest ground is ice, snow or sand.
         grid_north: The direction of the y axis, in degrees clockwise from the north that
             directions count from. For true north it is the projection's meridian convergence.
             A map with a `crs` finds that by itself, at each point; this is then its value at the
@@ -108,6 +110,7 @@ class Site:
     ray_step: float = 0.025
     ray_spacing: float = 2.0
     blending: Blending = "drag"
+    young_waves: bool = True
     grid_north: float = 0.0
     land_shift: float = 0.0
     crs: str | None = None
@@ -118,6 +121,8 @@ class Site:
     def __post_init__(self) -> None:
         if self.blending not in get_args(Blending):
             raise ValueError(f'blending is "drag" or "log"; found {self.blending!r}')
+        if self.young_waves not in (True, False):
+            raise ValueError(f"young_waves is True or False; found {self.young_waves!r}")
         if isinstance(self._ground, Raster) and self._ground.blending != self.blending:
             ground = dataclasses.replace(self._ground, blending=self.blending)
             object.__setattr__(self, "_ground", ground)
@@ -451,7 +456,7 @@ class Site:
         if missing := [n for n in model.description.required if n not in model.coefficients]:
             name = model.description.name
             raise ValueError(f"{name} needs {missing[0]}: give baselines.model({name!r}, ...)")
-        return Physics(model.frozen(), self.latitude, self.decay, self.reach)
+        return Physics(model.frozen(), self.latitude, self.decay, self.reach, self.young_waves)
 
     def _local(self, x: Any, y: Any) -> tuple[Any, Any]:
         """Subtract the origin before JAX sees a position: float32 rounds a northing to 0.5 m."""
