@@ -44,8 +44,6 @@ from scripts.validation.mast_data import (
 )
 from scripts.validation.sites import markdown, rms, station_pairs
 
-WASP: dict[str, Any] = {"model": "wasp", "params": jaxibl.DEFAULT}
-
 ONE_HEIGHT = (
     Test("Høvsøre", (10,), 100),
     Test("Høvsøre", (40,), 100),
@@ -107,7 +105,7 @@ def predictions(data: Path, test: Test) -> tuple[str, dict[str, np.ndarray]]:
     if test.mast in MAPPED:
         uniform = Site.from_uniform(float(site.roughness(mast.x, mast.y)), **SETTINGS)
         found["Uniform"] = check(uniform, stability).jaxibl
-        found["`wasp`"] = check(site.replace(**WASP), stability).jaxibl
+        found["`wasp`"] = check(site.replace(model="wasp"), stability).jaxibl
     counted = np.arange(12)[sectors_of(test.mast)]
     counted = counted[ours.frequency[counted] > 0.01]
     return stability.source, {
@@ -187,7 +185,9 @@ def places(data: Path) -> str:
 
     apart = np.linalg.norm(xy[pairs.first] - xy[pairs.second], axis=1).mean() / 1000
     header = [f"{len(pairs.first)} pairs, {apart:.0f} km apart", "By sector", "All", "68 % within"]
-    return markdown(header, [["jaxibl", *score(site)], ["`wasp`", *score(site.replace(**WASP))]])
+    return markdown(
+        header, [["jaxibl", *score(site)], ["`wasp`", *score(site.replace(model="wasp"))]]
+    )
 
 
 def step_intensity(x: Any, z: Any, upstream: Any, measured: Any, **step: Any) -> np.ndarray:

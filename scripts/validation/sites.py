@@ -153,12 +153,19 @@ def reach_report() -> str:
     return markdown(["Inland, km", *map(str, inland)], [row])
 
 
-def dutch_site(path: Path) -> Site:
-    """The map as shares of classes, mixed so that each cell starts with the map's own z0."""
+def dutch_map(path: Path) -> tuple[Floats, Floats, Floats]:
+    """z0[row, column], and the x and y of the cells' centres."""
     with rasterio.open(path) as dataset:
-        log_z0, (rows, columns) = np.log(dataset.read(1)), dataset.shape
+        rows, columns = dataset.shape
         x = [dataset.xy(0, column)[0] for column in range(columns)]
         y = [dataset.xy(row, 0)[1] for row in range(rows)]
+        return dataset.read(1), np.array(x), np.array(y)
+
+
+def dutch_site(path: Path) -> Site:
+    """The map as shares of classes, mixed so that each cell starts with the map's own z0."""
+    z0, x, y = dutch_map(path)
+    log_z0 = np.log(z0)
     knots = np.log(list(DUTCH_CLASSES.values()))
     shares = np.stack([np.interp(log_z0, knots, unit) for unit in np.eye(len(knots))], axis=-1)
     tiles = [Tile(np.float32(shares), x, y)]
