@@ -4,6 +4,7 @@ models   remake the tables and figures of docs/accuracy.md that compare the mode
 presets  fit the constants of TUNED, and those of stratified air
 masts    score the change of the wind with height
 sites    score transects and maps
+coasts   score the wind over water behind land, and the fading of distant changes
 """
 
 import argparse
@@ -11,7 +12,7 @@ import importlib
 import logging
 import sys
 
-JOBS = ("models", "presets", "masts", "sites")
+JOBS = ("models", "presets", "masts", "sites", "coasts")
 
 
 def main() -> None:
