@@ -72,7 +72,7 @@ def wake_loss(
     real, loss = np.flatnonzero(diameter), np.zeros(diameter.size)
     if any(study.curves[i].thrust is None for i in real):
         text = "a power curve has no thrust coefficients, so the wakes take PyWake's generic ones"
-        warn(text, "; name a table's column with ", Option("column", "HEADING", "ct"))
+        warn(text, "; name their column with ", Option("column", "HEADING", "ct"))
     # One table with a column for each turbine is much faster than a type for each.
     rows = [_tabulated(study.curves[i], diameter[i]) for i in real]
     power, thrust = np.stack([*rows, rows[-1]], axis=-1)  # PyWake needs two columns at least.

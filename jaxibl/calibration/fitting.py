@@ -52,10 +52,10 @@ def fit(
         free: What to fit. `beta`, `a1`, `z01`, `z02`, `u_star1`, `inv_obukhov1`, `inv_obukhov2`
             and `z_top` get one value per case. The model's other coefficients, such as the fields
             of `Params`, are shared by all cases.
-            A baseline's default is `beta` or `a1` if it has one, and else its own coefficients.
-            With your own closure the default is "closure", which frees all of its weights.
+            For a baseline, the default is its `beta` or `a1` if it has either, and otherwise all
+            of its coefficients. With your own closure it is "closure", which frees all the weights.
         beta: One value, or one per case: the start if free, else fixed. The default is the
-            closure's. The site's unknowns start from `obs`.
+            closure's. Free roughness lengths and winds start from their values in `obs`.
         a1: The same for A1.
         params: The coupled model's constants, and the start of those that are free.
         model: In place of `params`, any model that `solve` takes: a name, `with_closure(...)`,

@@ -14,9 +14,9 @@ def ibl_height(
     """Height at which the turbulence intensity comes back to within `threshold` of upstream.
 
     This is the criterion of Mondal & Ghaisas. Noise crosses a threshold many times, so lone
-    outliers are removed first, and the result is the lowest crossing that lasts: up to twice its
-    height, the profile stays within the threshold on balance. Differences farther up, as at the
-    edge of a growing boundary layer, play no part.
+    outliers are removed first, and the result is the lowest crossing above which the profile stays
+    mostly within the threshold, up to twice that height. Differences farther up, as at the edge of
+    a growing boundary layer, play no part.
 
     Args:
         z: Heights above the ground along the last axis, in any order and any unit.

@@ -110,7 +110,12 @@ def _line(model: StepModel, rows: Rows, values: Values) -> jax.Array:
 
 
 class Closures(NamedTuple):
-    """Closures fitted through per-case optima, and the R² of each."""
+    """Closures fitted through per-case optima.
+
+    Attributes:
+        params: The model's constants, with those of the two closures.
+        r2_beta, r2_a1: The share of the variance in β and in A1 that each closure explains.
+    """
 
     params: Params
     r2_beta: float

@@ -90,11 +90,15 @@ def site(
     start_jax(device)
     from jaxibl.assessment.speedups import site_speedups
     from jaxibl.resource.mast.reading import read_series
+    from jaxibl.tables.options import Keywords
 
     with flags.reading() as tables:
         records = None
         if series:
-            records = read_series(series, {height: speed}, direction, time=time, tables=tables)
+            # One file's stamps are only copied, so any order of day and month will do.
+            reading: Keywords = {} if series[1:] else {"dates": "dmy"}
+            reading["tables"] = tables
+            records = read_series(series, {height: speed}, direction, time=time, **reading)
         result = site_speedups(
             ground.source(),
             position,

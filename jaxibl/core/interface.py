@@ -30,7 +30,13 @@ class NotPredictedError(AttributeError, ValueError):
 
 
 class Step(NamedTuple):
-    """A change in roughness and a fetch. The arrays are valid and broadcast; upstream, x is 0."""
+    """A change in roughness and a fetch. The arrays are valid, and they broadcast.
+
+    Attributes:
+        x: The fetch, which is 0 upstream.
+        up, down: The surfaces ahead of the change and behind it, each with its `z0`.
+        kappa: The von Kármán constant.
+    """
 
     x: Array
     up: Surface
@@ -56,13 +62,21 @@ class Step(NamedTuple):
 
 
 class Layer(NamedTuple):
-    """A model's answer. It is finite everywhere, whatever its `status`."""
+    """A model's answer. It is finite everywhere, whatever its `status`.
+
+    Attributes:
+        delta_i: The depth of the internal boundary layer.
+        status: The bits of `Status`.
+        friction_ratio: u*2/u*1, if the model predicts it.
+        details: Whatever else the profile needs.
+        top: The depth up to which the wind changes, if it is known and is not δi.
+    """
 
     delta_i: Array
     status: Array
-    friction_ratio: Any = None  # u*2/u*1
-    details: Mapping[str, Array] = {}  # whatever else the profile needs
-    top: Any = None  # the depth up to which the wind changes, if it is known and is not δi
+    friction_ratio: Any = None
+    details: Mapping[str, Array] = {}
+    top: Any = None
 
 
 def clear_of_roughness(height: Array, z0: Array) -> tuple[Array, Array]:
@@ -71,12 +85,19 @@ def clear_of_roughness(height: Array, z0: Array) -> tuple[Array, Array]:
 
 
 class Profile(NamedTuple):
-    """Functions of the height above the displacement, in units of u*1."""
+    """Functions of the height above the displacement, in units of u*1.
 
-    wind: Callable[[Array], Array]  # κu, for heights above the local roughness length
+    Attributes:
+        wind: κu, for heights above the local roughness length.
+        friction_velocity: The root of the shear stress, if the model predicts it.
+        eddy_viscosity: νt/κ, if the model predicts it.
+        derived: Further results by name, which are worked out only when they are asked for.
+    """
+
+    wind: Callable[[Array], Array]
     friction_velocity: Callable[[Array], Array] | None = None
-    eddy_viscosity: Callable[[Array], Array] | None = None  # νt/κ
-    derived: Mapping[str, Array] = {}  # further results, which are worked out only when asked for
+    eddy_viscosity: Callable[[Array], Array] | None = None
+    derived: Mapping[str, Array] = {}
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,17 +10,15 @@ import pandas as pd
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.projections import WGS84, parse_crs, transform
 from jaxibl.notes import note, warn
-from jaxibl.tables.headings import LABEL, name_key
+from jaxibl.tables.headings import name_key
 from jaxibl.tables.records import read_text
 
 _POINT, _MULTIPOINT = b"\1\1\0\0\0", b"\1\4\0\0\0"  # how each starts in WKB
+_NAMES = {"name", "id", "label"}  # These do not tell apart the points of one feature.
 
 
 def read_features(path: Path, positions: Collection[str], chosen: list[Option]) -> pd.DataFrame:
-    """Return the attributes of the points, in the layers that are `chosen` if there are several.
-
-    Their places replace any attributes that are named like `positions`.
-    """
+    """The attributes of the `chosen` layers' points, whose places replace any `positions`."""
     try:
         import pyogrio
     except ImportError:
@@ -45,11 +43,8 @@ def read_features(path: Path, positions: Collection[str], chosen: list[Option]) 
             x, y = np.transpose([point for own in points for point in own])
             at = transform(parse_crs(about["crs"]), WGS84, x, y)
             named = zip(about["fields"], fields, strict=True)
-            columns = {name: cells[rows] for name, cells in named if name_key(name) not in stale}
-            if len(set(rows)) < len(rows):  # A feature's name does not tell its points apart.
-                columns = {
-                    n: cells for n, cells in columns.items() if not LABEL.fullmatch(name_key(n))
-                }
+            unused = stale | _NAMES if len(set(rows)) < len(rows) else stale
+            columns = {name: cells[rows] for name, cells in named if name_key(name) not in unused}
             axes = ("longitude", "latitude") if about["crs"] else ("x", "y")
             frames[layer] = pd.DataFrame(columns | dict(zip(axes, at, strict=True)))
     if not frames:
@@ -62,16 +57,14 @@ def read_features(path: Path, positions: Collection[str], chosen: list[Option]) 
 
 def _points(shape: bytes) -> list[tuple[float, ...]]:
     """The x and y of a point, or of each point in a set. Any other shape has none."""
-    if not shape.startswith((_POINT, _MULTIPOINT)):
-        return []
-    return list(struct.iter_unpack("<5x2d", shape if shape.startswith(_POINT) else shape[9:]))
+    points = shape[9:] if shape.startswith(_MULTIPOINT) else shape
+    return list(struct.iter_unpack("<5x2d", points)) if points.startswith(_POINT) else []
 
 
 def _layers(path: Path, names: list[str], chosen: list[Option]) -> list[str]:
     """The layers to read. Several may be alternatives, but KML's are only its folders."""
     for choice in chosen:
-        wanted = [choice.value] if choice.value in names else choice.value.split(",")
-        if set(wanted) <= set(names) and choice.take():
+        if set(wanted := choice.value.split(",")) <= set(names) and choice.take():
             return wanted
     if names[1:]:
         problem = f"{path} has points in the layers {' and '.join(map(quoted, names))}"

@@ -15,9 +15,10 @@ from jaxibl.core.batches import is_traced
 from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.rasters import D_NAMES, Z0_NAMES, Floats
 from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0, WATER_Z0
+from jaxibl.tables.numerals import is_number
 from jaxibl.tables.options import Keywords
 from jaxibl.tables.records import read_text
-from jaxibl.tables.table import Column, Table, read_table
+from jaxibl.tables.table import Table, read_table
 
 Rows = Iterable[tuple[int, str, float, float]]  # code, name, z0 and d
 
@@ -103,7 +104,7 @@ def load_classes(source: Mapping[int, Any] | str | Path, **keywords: Unpack[Keyw
 
 def _table_rows(path: Path, keywords: Keywords) -> Rows:
     table = read_table(path, (*_CODE_NAMES, *Z0_NAMES, *D_NAMES), **keywords)
-    worded = [n for n in _CODE_NAMES if any(map(_holds_words, table.named(n)))]
+    worded = [n for n in _CODE_NAMES for c in table.named(n) if not any(map(is_number, c.text()))]
     others = [name for name in _CODE_NAMES if name not in worded]
     column = table.find(*others, role="class") or table.column("class")
     codes = column.numbers()
@@ -114,10 +115,6 @@ def _table_rows(path: Path, keywords: Keywords) -> Rows:
     z0, d = roughness_columns(table, [bool(_NO_DATA.match(name)) for name in names])
     table.done(all_used=not d.any())  # One of the others may be the displacement height.
     return zip(map(int, codes), names, z0.tolist(), d.tolist(), strict=True)
-
-
-def _holds_words(column: Column) -> bool:
-    return all(any(map(str.isalpha, cell)) for cell in column.text())
 
 
 def _json_rows(path: Path) -> Rows:

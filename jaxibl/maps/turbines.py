@@ -33,11 +33,11 @@ POSITION_NAMES = (*_X_NAMES, *_Y_NAMES, *_LATITUDE_NAMES, *_LONGITUDE_NAMES)
 
 
 class Turbines(NamedTuple):
-    """A diameter is 0 for a point without a rotor, and None if no point has one.
+    """A layout: each point's name, position and height.
 
-    `degrees` and `metres` say what x and y are, as in a `Position`. If the table has them,
-    `elevation` is the ground's in metres, `types` are the turbines' types, and `curves` are the
-    files of their power curves.
+    `diameter` is 0 for a point without a rotor, and None if no point has one. `degrees` and
+    `metres` say what x and y are, as in a `Position`. The ground's `elevation` in metres, the
+    turbines' `types` and the files of their power `curves` are None unless the table has them.
     """
 
     names: list[str]
@@ -75,8 +75,7 @@ def read_turbines(
             `elevation`, `type`, and `curve`, the name of a power curve's file beside it.
         prefer_degrees: Of a table with both kinds of position, take latitude and longitude.
         height: The hub height in metres, for a layout that has none.
-        **keywords: Those of every table, such as `column={"height": "HH"}`. In a GIS file,
-            `sheet` names the layer.
+        **keywords: Those of every table, such as `sheet=`, which names a GIS file's layer.
     """
     file = Path(path if isinstance(path, str | Path) else "frame")
     if file.suffix.lower() in _GIS_SUFFIXES:
@@ -157,9 +156,7 @@ def _names(table: Table) -> list[str]:
     column.require([bool(name) for name in names], "needs a name")
     column.require(is_first(names), "repeats an earlier name")
     if 0 < len(marked := [name for name in names if name.startswith("#")]) < len(names):
-        warn(
-            f"{table.source}: {quoted(marked[0])} is read as a point; if it is a comment, delete it"
-        )
+        warn(f"{table.source}: {quoted(marked[0])} is read as a point, and not as a comment")
     return names
 
 

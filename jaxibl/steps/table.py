@@ -42,7 +42,7 @@ class SolvedTable:
         return pd.DataFrame(self.columns)
 
     def plot(self) -> "Figure":
-        """One setting gets its whole flow; several get their growth and stress side by side."""
+        """Draw the whole flow if all rows share one step, or else each step's height and stress."""
         from jaxibl.steps.figure import draw
 
         return draw(self._runner, self._rows, self.results)

@@ -20,7 +20,6 @@ _TOTALS = "(grand)?totals?|sum|summe|gesamt|mean|average|m(in|ax)imum"
 _STATISTICS = f"{_TOTALS}|avg|median|min|max|count|stde?v?"  # These could be names too.
 _PROSE = re.compile(r"[^\W\d]\s*[:=]|[^\W\d]+ [^\W\d]+ ")
 _RULE = re.compile(r"[-=_+|\s]*[-=_]{4}[-=_+|\s]*")  # a line that is drawn across the table
-_NUMBERED = re.compile(r"#\s*\d")  # Among names, this starts one, and no comment.
 _NOTICES = {
     "total": "line {1} is a total, and is left out",
     "commented out": "left out {0} row(s) of numbers that start with #, the first on line {1}",
@@ -108,8 +107,8 @@ def _sorted_lines(layout: Layout, expect: list[str], file: str) -> Iterator[tupl
         return bool(re.fullmatch(_TOTALS if labelled else _STATISTICS, label))
 
     def is_comment(first: str, cells: list[str]) -> bool:
-        if labelled and _NUMBERED.match(first) and (len(cells) >= named or first[1:].isdecimal()):
-            return False
+        if labelled and re.match(r"#\s*\d" if len(cells) >= named else r"#\d+$", first):
+            return False  # It is a name, such as #2a.
         return _is_comment(first) or bool(_RULE.fullmatch("".join(cells)[:300]))
 
     def fits(cells: list[str]) -> bool:

@@ -12,8 +12,6 @@ from pandas.tseries.api import guess_datetime_format
 
 from jaxibl.errors import InputError, Option
 
-Times = NDArray[np.datetime64]
-
 _READ = 0.9  # the share of the stamps that a format must fit
 _PACKED = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _SHORT_DATE = re.compile(r"\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\1(?=\d\d(\s|$))")  # up to its year
@@ -22,32 +20,15 @@ _DAY = 86400  # s
 _UNEVEN = 1.15  # A step may be this much longer than the usual one, as months are.
 
 
-def parse_times(columns: Sequence[Sequence[str]], order: str = "") -> Times | None:
+def parse_times(columns: Sequence[Sequence[str]], order: str = "") -> NDArray[np.datetime64] | None:
     """The times in one column, or split over several from the year down; None if they are not.
-
-    `order` is "dmy", "mdy" or "ymd". It is needed if the stamps themselves leave a doubt.
-
-    >>> print(parse_times([["01/02/2024 12:00", "01/02/2024 18:00", "02/02/2024 00:00"]]))
-    ['2024-02-01T12:00:00' '2024-02-01T18:00:00' '2024-02-02T00:00:00']
-    """
-    return only_reading(possible_times(columns, order), "the time")
-
-
-def only_reading(possible: list[Times], source: str) -> Times | None:
-    """Return the one reading among the `possible_times`, or refuse to choose between several."""
-    if possible[1:]:
-        row = np.argmax((possible[0] != possible[1]) & ~np.isnat(possible[0]))
-        days = " or ".join(dict.fromkeys(str(t[row].astype("datetime64[D]")) for t in possible))
-        problem = f"{source}: a date may be {days}; give the order of day, month and year with "
-        raise InputError(problem, Option("dates", "dmy"), ", mdy or ymd")
-    return possible[0] if possible else None
-
-
-def possible_times(columns: Sequence[Sequence[str]], order: str = "") -> list[Times]:
-    """Return the distinct readings that fit the most stamps, and have the fewest breaks.
 
     Columns that follow a whole time, such as the end of the period, are left out. But one that
     tells far more records apart is taken instead, as a forecast's valid time beside its start.
+    The `order`, such as "dmy", is needed if two readings fit as many stamps with as few breaks.
+
+    >>> print(parse_times([["01/02/2024 00:00", "02/02/2024 00:00"]], "dmy"))
+    ['2024-02-01T00:00:00' '2024-02-02T00:00:00']
     """
     parts = [pd.Series(column, dtype=object) for column in columns]
     parts = [p.str.removesuffix(".0") if p.iloc[0].endswith(".0") else p for p in parts]
@@ -56,18 +37,27 @@ def possible_times(columns: Sequence[Sequence[str]], order: str = "") -> list[Ti
         parts.reverse()
     for count in range(len(parts), 0, -1):
         read = [times for times in _readings(parts[:count], order) if times.notna().mean() >= _READ]
-        if not (found := [times.dt.tz_localize(None).to_numpy("datetime64[s]") for times in read]):
-            continue
-        later = (p for p in parts[count:] if p.nunique() > 1.5 * read[0].nunique())
-        if finer := next(filter(None, (possible_times([p], order) for p in later)), None):
-            return finer
-        faults = [(np.isnat(times).sum(), _breaks(times)) for times in found]
-        best = {t.tobytes(): t for t, own in zip(found, faults, strict=True) if own == min(faults)}
-        return list(best.values())[: 1 if _DAY_FIRST.match(parts[0].iloc[0]) else None]
-    return []
+        if found := [times.dt.tz_localize(None).to_numpy("datetime64[s]") for times in read]:
+            finer = [part for part in parts[count:] if part.nunique() > 1.5 * read[0].nunique()]
+            if finer and (times := parse_times(finer, order)) is not None:
+                return times
+            return _best(found, day_first=bool(_DAY_FIRST.match(parts[0].iloc[0])))
+    return None
 
 
-def _breaks(times: Times) -> int:
+def _best(readings: list[Any], day_first: bool) -> Any:
+    """The reading with the fewest unread stamps, and then breaks. Only custom settles a tie."""
+    faults = [(np.isnat(times).sum(), _breaks(times)) for times in readings]
+    best, *others = (t for t, own in zip(readings, faults, strict=True) if own == min(faults))
+    for other in [] if day_first else others:
+        for row in np.flatnonzero((best != other) & ~np.isnat(best)):
+            days = " or ".join(np.datetime_as_string([best[row], other[row]], "D"))
+            problem = f"a date may be {days}; give the order of day, month and year with "
+            raise InputError(problem, Option("dates", "dmy"), ", mdy or ymd")
+    return best
+
+
+def _breaks(times: Any) -> int:
     """How many steps exceed both a day and the usual step, in the file's order and in time's."""
     seconds = times[~np.isnat(times)].astype(np.int64)
     steps = np.diff(np.unique(seconds))
@@ -99,21 +89,16 @@ def _readings(columns: list[Any], order: str) -> Iterator[Any]:
 
 def _formats(sample: str, order: str) -> list[str]:
     """The formats that a stamp may have. A year of two digits may stand last or first."""
-    if sample[:4].isdecimal() and sample[4:5] == "-":
+    if (year_first := sample[:4].isdecimal()) and sample[4:5] == "-":
         return ["ISO8601"]
-    stamps, year = [(sample, True), (sample, False)], "%Y"
+    stamps, year = dict.fromkeys(["ymd"] if year_first else ["dmy", "mdy"], sample), "%Y"
     if short := _SHORT_DATE.match(sample):
         whole = f"{short[0]}20{sample[short.end() :]}"
-        stamps, year = [(whole, True), (whole, False), ("20" + sample, False)], "%y"
+        stamps, year = {"dmy": whole, "mdy": whole, "ymd": "20" + sample}, "%y"
+    orders = [order] if order in stamps else stamps
     with warnings.catch_warnings(action="ignore"):  # That `dayfirst` cannot apply.
-        forms = [guess_datetime_format(stamp, dayfirst=first) for stamp, first in stamps]
-    orders = [order] if order and not sample[:4].isdecimal() else ["dmy", "mdy", "ymd"]
-    return [form.replace("%Y", year) for form in dict.fromkeys(forms) if _order(form) in orders]
-
-
-def _order(form: str | None) -> str:
-    """The order of day, month and year in a format, such as "dmy"."""
-    return "".join(re.findall("%([dmbBY])", form or "")).lower().replace("b", "m")
+        forms = [guess_datetime_format(stamps[each], dayfirst=each == "dmy") for each in orders]
+    return [form.replace("%Y", year) for form in dict.fromkeys(forms) if form and "%d" in form]
 
 
 def _from_counts(column: Any, sample: str) -> Iterator[Any]:

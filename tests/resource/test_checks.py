@@ -43,8 +43,8 @@ def test_stuck_sensors_are_left_out_and_every_record_is_accounted_for():
     assert gaps(checked.speed[40]) == list(range(2000, 2020))
     assert gaps(checked.direction) == list(range(3000, 3050))
     text = warnings(findings)
-    assert "The cup at 80 m is stuck in 30 records, first at 7.777 from 2030-01-07 22:40" in text
-    assert "At 80 m, 52,479 of 52,560 are used; left out are 1 for a gap, 80 for a stuck" in text
+    assert "80 m is stuck in 30 records, the first time on the value 7.777 at 2030-01-07 22" in text
+    assert "80 m, 52,479 of 52,560 records are used. Left out: 1 for a gap, 80 for a stuck" in text
     assert mast.speed[80][1000] == 7.777
 
 

@@ -94,9 +94,14 @@ def test_one_days_file_needs_the_order_of_its_dates(file):
     day = records(24)
     path = file(day.to_csv(date_format="%m/%d/%Y %H:%M"))
     for source in (path, [path, path]):
-        with pytest.raises(InputError, match=r"table\.csv.*2023-03-04 or 2023-04-03.*dates="):
+        with pytest.raises(InputError, match=r"2023-03-04 or 2023-04-03.*dates="):
             read_series(source, 80)
     assert_array_equal(read_series(path, 80, dates="mdy").time, day.index)
+
+
+@pytest.mark.parametrize("text", ["Day,Month,Year,ws,wd\n4,3,24", "month,day,year,ws,wd\n3,4,2024"])
+def test_the_parts_of_a_date_in_any_order(file, text):
+    assert read_series(file(text + ",5,10\n"), 80).time == np.datetime64("2024-03-04")
 
 
 def test_times_that_cannot_be_read_are_pointed_out(file, caplog):

@@ -18,10 +18,7 @@ __all__ = ["read_generalised"]
 
 _NETCDF = (".nc", ".nc4")
 _WEIBULL = ("CentreAngleDegrees", "SectorFrequency", "WeibullA", "WeibullK")
-_CONDITIONS = (  # a rose's two coordinates, and what each is called in StandardConditions
-    ("RoughnessLength", "AerodynamicRoughnessLengthMetres"),
-    ("Height", "HeightAglMetres"),
-)
+_LISTED_AS = {"RoughnessLength": "AerodynamicRoughnessLengthMetres", "Height": "HeightAglMetres"}
 _BAROMETRIC = (
     "ReferencePressure",
     "AltitudeAslForReferencePressure",
@@ -73,7 +70,7 @@ def _read_lib(text: str, source: str) -> GeneralisedClimate:
 def _read_gwc(text: str, source: str) -> GeneralisedClimate:
     root = parse_xml(text, source)
     roses = {
-        tuple(_condition(root, rose, *axis, source) for axis in _CONDITIONS): sorted(
+        tuple(_condition(root, rose, name, source) for name in _LISTED_AS): sorted(
             [number(wind, name, source) for name in _WEIBULL]
             for wind in rose.findall("weibullwind")
         )
@@ -100,16 +97,16 @@ def _read_gwc(text: str, source: str) -> GeneralisedClimate:
         return GeneralisedClimate(z0, height, frequency, a, k, north, east, title, atmosphere)
 
 
-def _condition(root: Element, rose: Element, name: str, listed_as: str, source: str) -> float:
+def _condition(root: Element, rose: Element, name: str, source: str) -> float:
     """A rose's roughness length or height, which it gives itself or by its number in a list."""
     for own in (name, f"Reference{name}"):
         if own.lower() in rose.attrib:
             return number(rose, own, source)
     place = number(rose, f"Reference{name}Number", source, number(rose, f"{name}Number", source, 0))
-    listed = root.findall(f".//StandardConditions//{name}[@{listed_as}]".lower())
+    listed = root.findall(f".//StandardConditions//{name}[@{_LISTED_AS[name]}]".lower())
     if place not in range(1, len(listed) + 1):
         raise InputError(f"{source}: a rose has no {name}, nor its number in StandardConditions")
-    return number(listed[int(place) - 1], listed_as, source)
+    return number(listed[int(place) - 1], _LISTED_AS[name], source)
 
 
 def _atmosphere(data: Element, source: str) -> Atmosphere:

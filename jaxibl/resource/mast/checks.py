@@ -24,10 +24,10 @@ _FALL, _RARE = 0.01, 0.01  # a fall with height that counts, and a sector that d
 def check_series(series: Series) -> tuple[Series, list[Finding]]:
     """Turn repeated records and faulty sensors into gaps, and say what is left out and why.
 
-    A sensor is stuck where it repeats one value at least 12 times, and three times as often as
-    chance would allow; eight times if it is as coarse as whole m/s or steps of 10°. A cup or a vane
-    may rest in a calm. Each cup is also compared with its neighbours, record by record, which finds
-    one that is dead, iced, drifting or in the tower's shadow.
+    A sensor is stuck where it repeats one value at least 12 times, and at least three times as
+    often as chance would explain. For a sensor as coarse as whole m/s or steps of 10°, that factor
+    is eight. A cup or a vane may rest in a calm. Each cup is also compared with its neighbours,
+    record by record, which finds one that is dead, iced, drifting or in the tower's shadow.
     """
     return remove_faults(as_arrays(series))
 
@@ -193,8 +193,8 @@ def _sensor_findings(
     if stuck.any():
         row = int(stuck.argmax())
         text = (
-            f"{sensor} is stuck in {stuck.sum():,} records, first at {values[row]:g} from "
-            f"{when(time, row)}. They are left out."
+            f"{sensor} is stuck in {stuck.sum():,} records, the first time on the value "
+            f"{values[row]:g} at {when(time, row)}. They are left out."
         )
         yield finding("Stuck sensors", text, serious=serious)
     elif known.size >= _SHORTEST_STUCK and np.ptp(known) == 0:
@@ -206,6 +206,6 @@ def _count_records(height: float, used: Mask, lost: Mapping[str, Mask]) -> Findi
     """Say how many of a cup's records are used, and for what reasons the others are not."""
     reasons = {"a gap": ~used & ~np.any(list(lost.values()), axis=0), **lost}
     counts = ", ".join(f"{rows.sum():,} for {why}" for why, rows in reasons.items() if rows.any())
-    text = f"At {height:g} m, {used.sum():,} of {used.size:,} are used"
-    text += f"; left out are {counts}." if counts else "."
+    text = f"At {height:g} m, {used.sum():,} of {used.size:,} records are used."
+    text += f" Left out: {counts}." if counts else ""
     return finding("Records", text, notable=bool(counts))

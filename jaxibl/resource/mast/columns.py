@@ -189,6 +189,8 @@ def _time_parts(columns: list[Column]) -> list[Column]:
         dated = (not parts or key.startswith("valid")) and _DATE.match(column.first_cells())
         if stamp or dated or _DAY_PARTS.fullmatch(key) or (follows and _SHORT_PARTS.fullmatch(key)):
             parts.append(column)
+    if [name_key(part.heading.name) for part in parts[2:3]] == ["year"]:  # It must come first.
+        parts[:3] = parts[2], *sorted(parts[:2], key=lambda p: name_key(p.heading.name) != "month")
     return parts
 
 

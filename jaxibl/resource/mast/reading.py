@@ -1,18 +1,20 @@
 """A mast's time series, with any number of heights."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Unpack
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxibl.errors import InputError, quoted
+from jaxibl.errors import InputError, quoted, refusing
 from jaxibl.notes import warn
 from jaxibl.resource import Series
 from jaxibl.resource.mast import columns
 from jaxibl.tables.options import Keywords
 from jaxibl.tables.table import Source, read_table
-from jaxibl.tables.times import Times, only_reading, possible_times
+from jaxibl.tables.times import parse_times
 
 __all__ = ["read_series"]
 
@@ -50,7 +52,7 @@ def read_series(
         raise InputError(f"the standard deviation at {alone[0]:g} m needs the speed at that height")
     if not (files := path if isinstance(path, list | tuple) else [path]) or not headings:
         raise InputError("a series needs a file and an anemometer")
-    read, sources, dates = [], [], []
+    read = []
     for file in files:
         table = read_table(file, (*parts, *columns.SERIES_NAMES), **keywords)
         cups = {z: columns.anemometer(table, name, roles[z]) for z, name in headings.items()}
@@ -67,11 +69,16 @@ def read_series(
             inv_obukhov=columns.inverse_lengths(table, obukhov) if obukhov else None,
             stamps=columns.time_stamps(table, time),
         )
-        dates.append(next((choice.take() for choice in table.account.chosen("dates")), ""))
+        dates = ["", *(choice.take() for choice in table.account.chosen("dates"))][-1]
         table.done()
+        # One day's file cannot tell 03/04 from 04/03, but several can.
+        with suppress(InputError) if files[1:] else refusing(table.source):
+            series = series._replace(time=_times(series.stamps, dates))
         read.append(series)
-        sources.append(table.source)
-    series = _joined(read, sources, dates) if read[1:] else _dated(series, sources[0], dates[0])
+    series = _joined(read, dates) if read[1:] else read[0]
+    if series.time is None and "line" not in series.stamps:
+        stamp = quoted(" ".join(cells[0] for cells in series.stamps.values()))
+        warn(f"{table.source}: times such as {stamp} cannot be read, so the period is unknown")
     # Only the whole series is questioned, since one day may well be stormy, or from the north.
     for height, cup in cups.items():
         columns.question_speeds(cup[0], series.speed[height], height == max(headings))
@@ -80,40 +87,25 @@ def read_series(
     return series
 
 
-def _times(stamps: Mapping[str, Sequence[str]], dates: str) -> list[Times]:
-    return [] if list(stamps) == ["line"] else possible_times(list(stamps.values()), dates)
+def _times(stamps: Mapping[str, Sequence[str]], dates: str) -> NDArray[np.datetime64] | None:
+    return None if list(stamps) == ["line"] else parse_times(list(stamps.values()), dates)
 
 
-def _dated(series: Series, source: str, dates: str) -> Series:
-    """One file's records with their times. Without them, the period cannot be checked."""
-    time = only_reading(_times(series.stamps, dates), source)
-    stamp = " ".join(cells[0] for cells in series.stamps.values())
-    if time is None and not stamp.isdecimal():
-        warn(
-            f"{source}: times such as {quoted(stamp)} cannot be read, so the period is not checked"
-        )
-    return series._replace(time=time)
-
-
-def _joined(read: list[Series], sources: list[str], dates: list[str]) -> Series:
+def _joined(read: list[Series], dates: str) -> Series:
     """Several files' records in the order of time, which is NaT where it cannot be read."""
     stamps = [series.stamps for series in read]
     if len({tuple(each) for each in stamps}) > 1:
         stamps = [{"time": list(map(" ".join, zip(*s.values(), strict=True)))} for s in stamps]
     written = {name: [cell for each in stamps for cell in each[name]] for name in stamps[0]}
-    # One day's file cannot tell 03/04 from 04/03, but several can, if they are written alike.
-    together = _times(written, dates[0]) if len(set(dates)) == 1 else []
-    apart = (_times(series.stamps, own) for series, own in zip(read, dates, strict=True))
-    readable = sum(np.isfinite(own[0]).sum() for own in apart if own)
-    if together and np.isfinite(together[0]).sum() >= readable:
-        time = only_reading(together, f"{sources[0]} and the other files")
-    else:
-        unknown, dated = np.datetime64("NaT", "s"), map(_dated, read, sources, dates)
-        time = np.concatenate(
-            [np.full(len(s.direction), unknown) if s.time is None else s.time for s in dated]
-        )
+    unknown = np.datetime64("NaT", "s")
+    time = np.concatenate(
+        [np.full(len(s.direction), unknown) if s.time is None else s.time for s in read]
+    )
+    together = _times(written, dates) if np.isnat(time).any() else None
+    if together is not None and np.isnat(together).sum() < np.isnat(time).sum():
+        time = together
     order = np.argsort(time, kind="stable")
-    sensors = [series._replace(stamps={}) for series in read]
+    sensors = [series._replace(time=None, stamps={}) for series in read]
     return jax.tree.map(lambda *parts: np.concatenate(parts)[order], *sensors)._replace(
         time=None if np.isnat(time).all() else time[order],
         stamps={name: [cells[row] for row in order] for name, cells in written.items()},
