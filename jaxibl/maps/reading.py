@@ -181,6 +181,8 @@ def _off_the_map(raster: MapFile, name: str, at: Position) -> InputError:
         span = "from {} to {}".format(*corners)
         advice = GIVE_CRS
     problem = f"{name} at {at} is off the map, which spans {span}"
+    if at.metres and advice is GIVE_CRS:
+        return InputError(f"{problem}; ", *advice)
     return InputError(f"{problem}; write degrees as in 56.441N,8.151E, or ", *advice)
 
 

@@ -99,7 +99,10 @@ class CarriedWind:
             raise ValueError("a mast built from histograms has no time series")
         speed, sector = jax.device_put((speed_rows(records, rows), index.sector[:, rows]))
         stability = None if self._inv_obukhov is None else self.inv_obukhov(rows)
-        return self._each(partial(_batch, _series), speed.shape[-1], speed, sector, stability)
+        weights = self.origin.neighbours(self._places.height)[1]
+        blends = weights.shape[-1] > 1 and (is_traced(weights) or (weights > 0).all(axis=-1).any())
+        kernel = _blended_series if blends else _nearest_series
+        return self._each(partial(_batch, kernel), speed.shape[-1], speed, sector, stability)
 
     def inv_obukhov(self, rows: Any = slice(None)) -> Array:
         """1/Obukhov length at the mast in 1/m, for each record or some `rows`; NaN if unknown."""
@@ -308,16 +311,27 @@ def _intensity(
 
 
 def _series(
-    place: NeutralFlow, origin: MastModel, speed: Array, sector: Array, stability: Any
-) -> Array:
+    h: Array, place: NeutralFlow, origin: MastModel, speed: Array, sector: Array, stability: Any
+) -> tuple[Array, Array]:
+    """Return the records of anemometer h at a place, and which of them are known."""
+    own = sector[h]
+    known = (own >= 0) & origin.known(place, h)[own]
+    measured = jnp.where(known, speed[h], 0)
+    at_cup = MeasuredWind(origin.anemometers.height[h], own, measured, stability)
+    return measured * origin.factor(place, h, at_cup), known
+
+
+def _nearest_series(place: NeutralFlow, origin: MastModel, *records: Any) -> Array:
+    """For a place at which one anemometer has all the weight, as above the mast's top."""
+    index, weight = origin.neighbours(place.height)
+    speed, known = _series(index[jnp.argmax(weight)], place, origin, *records)
+    return jnp.where(known, speed, jnp.nan)
+
+
+def _blended_series(place: NeutralFlow, origin: MastModel, *records: Any) -> Array:
     """Where one of the two anemometers has a gap, the other stands alone."""
-
-    def from_anemometer(h: Array, weight: Array) -> tuple[Array, Array]:
-        known = (sector[h] >= 0) & origin.known(place, h)[sector[h]]
-        measured = jnp.where(known, speed[h], 0)
-        at_cup = MeasuredWind(origin.anemometers.height[h], sector[h], measured, stability)
-        return measured * origin.factor(place, h, at_cup), known * weight
-
-    speeds, weights = jax.vmap(from_anemometer)(*origin.neighbours(place.height))
-    total = weights.sum(0)
-    return jnp.where(total > 0, (weights * speeds).sum(0) / jnp.where(total > 0, total, 1), jnp.nan)
+    index, weight = origin.neighbours(place.height)
+    (below, has_below), (above, has_above) = (_series(h, place, origin, *records) for h in index)
+    first, second = has_below * weight[0], has_above * weight[1]
+    total = jnp.where(known := first + second > 0, first + second, 1)
+    return jnp.where(known, (first * below + second * above) / total, jnp.nan)

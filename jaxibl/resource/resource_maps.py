@@ -71,6 +71,8 @@ def write_netcdf(path: Path, grid: xarray.Dataset) -> None:
     """Write a map. The errors of the netCDF library become an `OSError`."""
     try:
         grid.to_netcdf(path, engine="netcdf4")
+    except UnicodeEncodeError:
+        raise OSError("netCDF needs a folder whose name is valid text") from None
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise
