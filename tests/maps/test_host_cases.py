@@ -155,6 +155,9 @@ def test_a_site_has_its_own_z0_for_the_file_but_not_another_file(tmp_path):
     site = read_site(path, classes=COVER).replace(classes={FOREST: 2.0})
     grid = {"longitude": [-0.1, 0.1], "latitude": [51.2, 51.4]}
     assert_allclose(patches_on_grid(site, **grid).z0[0, 0], [2.0, 0.03])
+    shutil.copy(CASES / "tile_3deg.tif", path)
+    with pytest.raises(InputError, match="was changed or moved"):
+        patches_on_grid(site, **grid)
 
 
 def test_tiles_with_prj():
