@@ -101,7 +101,7 @@ def _distance(study: Study, turbines: Turbines) -> Iterator[Note]:
 
 def _grid_distance(study: Study, grid: xarray.Dataset) -> Iterator[Note]:
     """Warn if most nodes are far, or some lie beyond the corners of the default square."""
-    x, y = (np.linspace(*axis.values[[0, -1]], min(axis.size, 200)) for axis in (grid.x, grid.y))
+    x, y = (np.linspace(a[0], a[-1], min(a.size, 200)) for a in (grid.x.values, grid.y.values))
     apart, most = _distance_to_wind(study, *np.meshgrid(x, y))
     if np.median(apart) > most or apart.max() > 1.5 * most:
         text = _far_away(study, "the map of the wind", apart.max())

@@ -17,7 +17,7 @@ from jaxibl.maps.land_cover import (
 from jaxibl.maps.opening import MapSource, open_map
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import GIVE_CRS, Georeference
-from jaxibl.maps.rasters import Z0_NAMES, Box, MapFile
+from jaxibl.maps.rasters import Z0_NAMES, Box, Layout, MapFile
 from jaxibl.maps.tiling import Lattice, MapOnPlane, nest
 from jaxibl.maps.turbines import POSITION_NAMES, positions
 from jaxibl.notes import note, warn
@@ -169,7 +169,7 @@ def _lattices(view: MapOnPlane, places: list[Box], reach: float) -> list[Lattice
     return lattices
 
 
-def _off_the_map(raster: MapFile, name: str, at: Position) -> InputError:
+def _off_the_map(raster: Layout, name: str, at: Position) -> InputError:
     west, south, east, north = raster.bounds
     span = f"x from {west:.0f} to {east:.0f} and y from {south:.0f} to {north:.0f}"
     advice: tuple[object, ...] = ("give east, then north, in the map's units",)

@@ -83,7 +83,8 @@ class Sheets:
         while MARGIN * factors[-1] * max(cell) < site.reach:
             factors.append(COARSER * factors[-1])
         step = BLOCK * factors[-1]
-        west, south, east, north = snapped(view, np.add(box, [0, 0, 1, 1]), cell, step)
+        box = *box[:2], box[2] + 1, box[3] + 1  # A node on a sheet's border lies in the next.
+        west, south, east, north = snapped(view, box, cell, step)
         steps = np.rint(np.divide([east - west, north - south], cell) / step).astype(int)
         levels = _levels(view, cell, factors, site.reach, steps)
         if (side := levels[0].factor * cell[0]) > cell[0]:
@@ -120,7 +121,7 @@ class Sheets:
         """A level's tile around the sheet that starts so many steps from the corner."""
         within = start % level.span
         read = self._read_tile if level is self.levels[0] else vars(self)["_tile"]
-        tile = read(self._lattice(start - within, level), level is self.levels[-1])
+        tile: Any = read(self._lattice(start - within, level), level is self.levels[-1])
         if tile is None:
             return None
         first = within * self.step // level.factor

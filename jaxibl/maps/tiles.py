@@ -79,7 +79,7 @@ def roughness_tile(
         return None
     index, d = found
     table = np.log([*(float(classes.z0[code]) for code in sorted(classes.z0)), np.nan])
-    log_z0 = blended(lambda a: _mean(np.float32(a)[index]), table, lattice.cell, blending)
+    log_z0 = blended(lambda a: _mean(a.astype(np.float32)[index]), table, lattice.cell, blending)
     return Tile(np.exp(log_z0), *lattice.centres(), d)
 
 

@@ -49,7 +49,7 @@ def _lines(grid: xarray.Dataset) -> Characters:
     turn = np.nan_to_num(grid.grid_north.to_numpy())
     known = np.isfinite(totals).all(-1) & np.isfinite(sectors).all((-2, -1))
     a, k, density = np.moveaxis(np.where(known[..., None], totals, [0, 2, _MISSING]), -1, 0)
-    sectors = np.where(known[..., None, None], sectors, np.float32([0, 0, 2]))
+    sectors = np.where(known[..., None, None], sectors, np.array([0, 0, 2], sectors.dtype))
     if turn.any():
         sectors = _turned(sectors, turn)
     whole = np.minimum(np.rint(sectors * [1000, 10, 100]), [1000, 999, 9999]).astype(int)

@@ -116,8 +116,9 @@ def raster(tiles: Sequence[Tile], classes: Mapping[Any, Any] | None) -> tuple[Ra
         ascending = np.s_[:: int(np.sign(frame.dy)), :: int(np.sign(frame.dx))]
         d = None if tile.d is None else on_device(displacement(tile.d)[ascending])
         # Frames are compiled in, so those that differ only by rounding are made equal.
-        place = np.round([frame.x - x, frame.y - y, abs(frame.dx), abs(frame.dy)], 6).tolist()
-        frame = Frame(*place, frame.columns, frame.rows)
+        east, north = round(frame.x - x, 7), round(frame.y - y, 7)
+        dx, dy = round(abs(frame.dx), 10), round(abs(frame.dy), 10)
+        frame = frame._replace(x=east, y=north, dx=dx, dy=dy)
         known_cells = jax.device_put(mask[ascending].astype(np.float16))
         cells.append(Cells(jax.device_put(own[ascending]), d, known_cells, frame))
     return Raster(tuple(cells), table), (x, y)

@@ -136,6 +136,11 @@ def calibration_jobs(folder: Path, size: Size) -> Iterator[Job]:
         yield f"plots.{plot.__name__}", rows, partial(on_new_axes, plot, obs)
 
 
+def loaded(result: jaxibl.Assessment) -> Any:
+    assert result.grid is not None
+    return result.grid.load()
+
+
 def on_new_axes(plot: Callable[..., Any], obs: jaxibl.Observations) -> None:
     plot(Figure().subplots(), obs)
 
@@ -187,7 +192,7 @@ def wind_jobs(folder: Path, size: Size) -> Iterator[Job]:
     yield (
         "assess with a grid",
         f"{size.grid_side**2:,} nodes",
-        lambda: assess(grid=grid).grid.load(),
+        lambda: loaded(assess(grid=grid)),
     )
     result = assess(turbines=layout)
     yield "Assessment.write", turbines, lambda: result.write(folder / "out")

@@ -76,9 +76,11 @@ def test_a_hole_in_the_map_between_the_lattices_nodes_stays_empty():
 
 @pytest.mark.slow
 def test_the_winds_over_a_coast_with_a_wood_are_those_of_every_node():
-    wood = np.hypot(EAST - 600, NORTH) < 300
-    z0 = np.where(wood, 1, np.where(EAST + NORTH / 3 < -800, 2e-4, 0.03))
-    site = Site.from_array(z0, x=X, y=Y, d=14 * wood)
+    axis = np.arange(-3000.0, 3001, 50)  # The lattice reaches beyond the grid.
+    east, north = np.meshgrid(axis, axis)
+    wood = np.hypot(east - 600, north) < 300
+    z0 = np.where(wood, 1, np.where(east + north / 3 < -800, 2e-4, 0.03))
+    site = Site.from_array(z0, x=axis, y=axis, d=14 * wood)
 
     def figures(x, y):
         return {"speed": np.asarray(site.winds(x, y, 100, only="speed").speed)}

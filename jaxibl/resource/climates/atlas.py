@@ -49,7 +49,8 @@ class Atlas(NamedTuple):
         bins = weibull_bins(*stored(self.sectors(place, strength)))
         lower, upper, probability = (part.reshape(len(part), -1) for part in bins)
         known = (place.status & NO_VALUE == 0)[:, None]
-        return Climate(*(jnp.where(known, limit, jnp.nan) for limit in (lower, upper)), probability)
+        lower, upper = (jnp.where(known, limit, jnp.nan) for limit in (lower, upper))
+        return Climate(lower, upper, probability)
 
     def mean_speed(self, place: NeutralFlow, strength: Array | None) -> Array:
         """That of the `climate`, which needs no bins."""
@@ -92,7 +93,8 @@ def _at(place: NeutralFlow, table: Array) -> Array:
     """A table between the atlas's places."""
     if place.neighbours is None:
         return table[0]
-    return sum(place.neighbours.weight[i] * table[place.neighbours.place[i]] for i in range(3))
+    index, weight = place.neighbours
+    return weight[0] * table[index[0]] + weight[1] * table[index[1]] + weight[2] * table[index[2]]
 
 
 def _weights(values: Array, knots: Array) -> Array:

@@ -66,7 +66,7 @@ class Places:
         ]
 
         def on_host(at: Any) -> list[NDArray[Any]]:
-            found = zip(self._linear(np.asarray(at)), shapes, strict=True)
+            found: Any = zip(self._linear(np.asarray(at)), shapes, strict=True)
             return [values.astype(shape.dtype) for values, shape in found]
 
         place, weight, slope = jax.pure_callback(on_host, shapes, fixed, vmap_method="sequential")
