@@ -215,7 +215,7 @@ def _displacement(fetch: Array, d: Array) -> tuple[Array, Array]:
 
 def _widths(fetch: Array) -> Array:
     """The length of the patch behind each edge, up to the point."""
-    return -jnp.diff(fetch, axis=-1, append=0 * fetch[..., :1])
+    return -jnp.diff(fetch, axis=-1, append=jnp.zeros_like(fetch[..., :1]))
 
 
 def _by_patch(holds: Array) -> Array:

@@ -36,7 +36,7 @@ def native(value: Any) -> Any:
 
 
 def native_fields(instance: Any) -> None:
-    """Make the arrays of a dataclass `native`, as its `__post_init__`."""
+    """Make the arrays of a dataclass `native`, even if it is frozen."""
     vars(instance).update({name: native(value) for name, value in vars(instance).items()})
 
 
@@ -44,10 +44,10 @@ def replicated(arrays: Any) -> Any:
     """Return a pytree's arrays whole on each device, if a mesh's explicit axes split them."""
 
     def whole(array: Any) -> Any:
-        if isinstance(array, Array) and any((sharding := jax.typeof(array).sharding).spec):
-            mesh = sharding.mesh if isinstance(array, jax.core.Tracer) else array.sharding.mesh
-            return jax.sharding.reshard(array, jax.NamedSharding(mesh, jax.P()))
-        return array
+        if not (isinstance(array, Array) and any(jax.typeof(array).sharding.spec)):
+            return array
+        placed: Any = jax.typeof(array) if isinstance(array, jax.core.Tracer) else array
+        return jax.sharding.reshard(array, jax.NamedSharding(placed.sharding.mesh, jax.P()))
 
     return jax.tree.map(whole, arrays)
 

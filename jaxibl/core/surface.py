@@ -101,7 +101,7 @@ def displacement(x: Array, up: Surface, down: Surface) -> Array | float:
 
 def mean_behind(distance: Array, values: Array) -> Array:
     """The mean of the ground's n + 1 values between each of n edges and the point."""
-    own, widths = values[..., :1], jnp.diff(distance, axis=-1, prepend=0 * distance[..., :1])
+    own, widths = values[..., :1], jnp.diff(distance, prepend=jnp.zeros_like(distance[..., :1]))
     excess = running_sum(widths * (values[..., :-1] - own))
     return own + excess / jnp.where(distance > 0, distance, 1)
 

@@ -16,6 +16,7 @@ _READ = 0.9  # the share of the stamps that a format must fit
 _PACKED = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _SHORT_DATE = re.compile(r"\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\1(?=\d\d(\s|$))")  # up to its year
 _DAY_FIRST = re.compile(r"\d\d?(\.\d\d?\.|\W[A-Za-z]{3})")  # by custom: 1.3.24 and 01-Mar-24
+_JOINT = re.compile(r"_|(?<=^\d{8}):")  # between the date and the clock, in WRF and PVGIS
 _DAY = 86400  # s
 _UNEVEN = 1.15  # A step may be this much longer than the usual one, as months are.
 
@@ -32,7 +33,7 @@ def parse_times(columns: Sequence[Sequence[str]], order: str = "") -> NDArray[np
     """
     parts = [pd.Series(column, dtype=object) for column in columns]
     parts = [p.str.removesuffix(".0") if p.iloc[0].endswith(".0") else p for p in parts]
-    parts = [p.str.replace("_", " ") if "_" in p.iloc[0] else p for p in parts]  # as WRF writes
+    parts = [p.str.replace(_JOINT, " ", regex=True) if _JOINT.search(p[0]) else p for p in parts]
     if len(parts) == 2 and re.match(r"\d\d?:", parts[0].iloc[0]):  # The clock stands first.
         parts.reverse()
     for count in range(len(parts), 0, -1):
@@ -62,7 +63,7 @@ def _breaks(times: Any) -> int:
     seconds = times[~np.isnat(times)].astype(np.int64)
     steps = np.diff(np.unique(seconds))
     longest = max(_DAY, _UNEVEN * np.median(steps)) if steps.size else _DAY
-    return np.count_nonzero(np.abs(np.r_[np.diff(seconds), steps]) > longest)
+    return int(np.sum(np.abs(np.r_[np.diff(seconds), steps]) > longest))
 
 
 def _readings(columns: list[Any], order: str) -> Iterator[Any]:

@@ -19,6 +19,8 @@ TIMES = pd.date_range("2024-02-01 22:00", periods=200, freq="h")
         "%d.%m.%Y|%H:%M",
         "%d-%b-%Y %H:%M",
         "%Y/%m/%d %H:%M",
+        "%Y-%m-%d_%H:%M:%S",
+        "%Y%m%d:%H%M",
         "%Y%m%d%H",
         "%Y%m%d|%H",
         "%Y%m%d|%H%M",

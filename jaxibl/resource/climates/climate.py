@@ -59,7 +59,8 @@ class Climate:
     upper: Array | NDArray[np.float64]
     probability: Array | NDArray[np.float64]
 
-    __post_init__ = native_fields
+    def __post_init__(self) -> None:
+        native_fields(self)
 
     @classmethod
     def from_histogram(cls, edges: ArrayLike, counts: ArrayLike) -> Self:

@@ -57,7 +57,8 @@ class PowerCurve:
     thrust: Floats | None = None
     diameter: float | None = None
 
-    __post_init__ = native_fields
+    def __post_init__(self) -> None:
+        native_fields(self)
 
     @classmethod
     def from_table(cls, speed: ArrayLike, power: ArrayLike, **others: Any) -> Self:
