@@ -42,6 +42,7 @@ def cautions(
         found += _distance(study, turbines)
         found += _forest(study, turbines, wind)
         found += _one_curve(study, turbines)
+        found += _no_rotor(study, turbines)
     if grid is not None:
         found += _grid_distance(study, grid)
     return found
@@ -167,6 +168,12 @@ def _one_curve(study: Study, turbines: Turbines) -> Iterator[Note]:
             "yield can be wrong by the ratio of two rotors' areas; give a curve for each type."
         )
         yield _warning("curve", text)
+
+
+def _no_rotor(study: Study, turbines: Turbines) -> Iterator[Note]:
+    if study.curves and (bare := ~study.has_rotor).any():
+        text = f"The layout gives no diameter for {_named(turbines, bare)}, so there is no yield"
+        yield _warning("curve", f"{text} and no wake there.", bare)
 
 
 def _distance_to_mast(study: Study, turbines: Turbines) -> NDArray[np.float64]:

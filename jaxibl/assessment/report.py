@@ -140,8 +140,9 @@ def _turbines(result: Any) -> dict[str, Any]:
     changes = result.sensitivity.pivot(index="name", columns=["input", "change"], values=figure)
     largest = changes.abs().max().sort_values(ascending=False, kind="stable")
     flags = {name for names in table["flags"] for name in names.split("|")}
-    totals = table.select_dtypes("number").sum(skipna=False)
-    rated = [float(np.max(curve.power)) for curve in study.curves] or [math.nan]
+    rotors = np.flatnonzero(study.has_rotor)
+    totals = table.iloc[rotors].select_dtypes("number").sum(skipna=False)
+    rated = [float(np.max(study.curves[i].power)) for i in rotors] if study.curves else [math.nan]
     if "net_yield" in totals:
         lost = totals.gross_yield - totals.net_yield
         totals["wake_loss"] = 100 * lost / max(totals.gross_yield, 1e-30)
@@ -149,6 +150,7 @@ def _turbines(result: Any) -> dict[str, Any]:
     return {
         "turbines": table.to_dict("records"),
         "totals": totals.to_dict(),
+        "count": rotors.size,
         "full_year": sum(rated) * HOURS / 1e6,
         "changes": changes.loc[table.name, largest[largest >= _NOTABLE].index[:_MOST_INPUTS]],
         "parts": parts.loc[:, parts.max() > 0],

@@ -202,6 +202,8 @@ def _carry_wind(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     overall["speed_uncertainty"] = np.round(error.speed, 2)
     if error.gross_yield is not None:
         overall["yield_uncertainty"] = np.round(error.gross_yield, 2)
+        for name in ("gross_yield", "yield_uncertainty"):
+            overall[name] = np.where(study.has_rotor, overall[name], np.nan)
     if diameters is not None:
         overall["wake_loss"] = wake_loss(study, wind, diameters)
         overall["net_yield"] = overall["gross_yield"] * (1 - overall["wake_loss"] / 100)

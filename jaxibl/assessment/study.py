@@ -80,6 +80,13 @@ class Study:
         height = self.turbines.height if self.turbines else np.empty(0)
         return np.nan_to_num(self.air.at_turbines(height), nan=AIR_DENSITY)
 
+    @property
+    def has_rotor(self) -> NDArray[np.bool_]:
+        """False for a point, such as a mast, that has no diameter in a layout where others do."""
+        assert self.turbines
+        diameter = self.turbines.diameter
+        return np.ones(len(self.turbines.names), bool) if diameter is None else diameter > 0
+
     @cached_property
     def own_curves(self) -> PerPoint | None:
         """The turbines' curves, as an argument for the wind at the turbines."""

@@ -33,8 +33,6 @@ def rotor_diameters(study: Study) -> NDArray[np.float64]:
         diameter = np.array([curve.diameter or 0.0 for curve in study.curves])
         if not diameter.all():
             raise InputError(Option("wakes"), " needs each rotor's diameter, as a layout's column")
-    if bare := [quoted(turbines.names[row]) for row in np.flatnonzero(diameter == 0)]:
-        warn(f"the wakes leave out {', '.join(bare)}, for which the layout gives no diameter")
     _refuse_impossible(turbines, diameter)
     return diameter
 

@@ -94,7 +94,7 @@ def stored(arrays: Any) -> Any:
 
     It would otherwise work out plain arithmetic again in each formula that reads it, however long.
     It drops an `optimization_barrier` before it decides that, but not a branch that it cannot
-    foresee. Without it, the wind over a map takes about four times as long.
+    foresee.
     """
 
     def through_a_branch(arrays: Any) -> Any:
@@ -122,7 +122,7 @@ def along_ground(linear: Callable[[Array, Array], Any], distance: Array, values:
     """Return `linear(distance, values)`: weighted means of the values along their last axis.
 
     Where many rows share their distances, the weights are found once, and then each mean is one
-    matrix product. That takes about a tenth off the time of the wind over a map.
+    matrix product.
     """
     count, own = values.shape[-1], values[..., :1]
     if distance.ndim > 1 or values.size <= count**2:

@@ -114,7 +114,7 @@ def _find_friction(log_height: Array, c: Coefficients) -> tuple[Unknowns, Array]
 
 
 def _find_friction_quickly(log_height: Array, c: Coefficients) -> tuple[Unknowns, Array]:
-    """One Newton step, and a second with the same slope. That leaves under 0.2 % in v."""
+    """One Newton step, and a second with the same slope."""
     guess = guesses.guess_friction(log_height, c)
     residual = partial(mismatch, log_height=log_height, c=c)
     value, slope = jax.jvp(residual, (guess,), (jnp.ones_like(guess),))

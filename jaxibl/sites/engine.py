@@ -135,7 +135,7 @@ def _batch(plan: ProgramShape, rows: Points, shared: SharedInputs, wedges: Wedge
 
 
 def _prepared(ground: Ground, resolution: Resolution) -> Wedges:
-    """What the roses of all points share. A map keeps it, as it can cost 1,000 points' time."""
+    """What the roses of all points share. A map keeps it, since blurring a map is slow."""
     if not isinstance(ground, Raster):
         return ground.prepared(resolution)
     if is_traced(ground):

@@ -26,10 +26,15 @@ def assess(layout, curve="turbine.wtg"):
     ["with_mast.csv", WITH_MAST.assign(x=[480, 500, 1000], diameter=[None, 110, 110])],
     ids=["a diameter of 0", "none, and close to a turbine"],
 )
-def test_a_mast_casts_no_wake(layout):
+def test_a_mast_casts_no_wake_and_has_no_yield(layout, tmp_path):
     result = assess(layout)
     assert_allclose(result.turbines.wake_loss, [0, 0.55, 7.26], atol=0.1)
-    assert any("the wakes leave out 'mast2'" in text for text in result.warnings)
+    assert any("gives no diameter for 'mast2'" in text for text in result.warnings)
+    assert list(result.turbines.gross_yield.isna()) == [True, False, False]
+    result.write(tmp_path)
+    total = 2 * result.turbines.gross_yield[1] / 1000  # The ground is uniform.
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert f"{total:.1f} GWh" in report and "2 turbines" in report
 
 
 @pytest.mark.parametrize("curve", ["curve_ct_heading.csv", "curve_ct_gap.csv"])
