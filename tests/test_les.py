@@ -11,9 +11,10 @@ from jaxibl import datasets, read_observations
 from scripts.les import closure, errors, plan, run
 from scripts.les import operators as op
 from scripts.les.__main__ import main
-from scripts.les.cases import CASES, Case, uniform
+from scripts.les.cases import CASES, PERIODIC, Case, uniform
 from scripts.les.flow import Flow, rates
 from scripts.les.grid import KAPPA, Grid
+from scripts.les.periodic import summarise_periodic
 from scripts.les.run import Record, Run
 from scripts.les.similarity import buoyancy_profile, phi_h, phi_m, wind_profile
 from scripts.les.statistics import Result, summarise
@@ -165,11 +166,12 @@ def test_command_writes_tables_like_the_shipped_ones(tmp_path, short_spin_up):
 
     options = ["--grid", "32", "8", "8", "3", "--duration", "2"]
     options += ["--work", str(tmp_path / "work"), "--output", str(tmp_path)]
-    main(["KM-RS3", "KM-SR4-cooled-2", "uniform-cooled-2", *options])
+    main(["KM-RS3", "KM-SR4-cooled-2", "uniform-cooled-2", "belts", *options])
     main(["KM-SR4", *options])
     assert list(written("cases").case) == ["KM-SR4", "KM-RS3"]
     folders = ("KM-RS3", "stratified/KM-SR4-cooled-2")
     tables = [f"{at}/{name}" for at in folders for name in ("surface", "profiles", "inflow")]
+    tables += ["periodic/belts/cell", "periodic/belts/profiles"]
     for name in "cases", "stratified/cases", "checks/uniform-cooled-2", *tables:
         assert list(written(name)) == list(read(name))
     assert written("KM-SR4/surface").stress_ratio.min() > 1
@@ -204,6 +206,26 @@ def test_the_sampling_error_of_a_mean_is_its_standard_error():
     np.testing.assert_allclose(surface.stress_ratio_sigma, stresses.std(ddof=1) / 2)
 
 
+@pytest.mark.parametrize("case", PERIODIC, ids=lambda case: case.name)
+def test_periodic_stripes_have_their_exact_areas_on_the_shipped_grids(case):
+    for job in plan.jobs(Grid()).values():
+        if job.run.case == case:
+            rough = case.is_rough(job.run.grid)
+            assert rough.mean() == pytest.approx(case.lengths[0] / sum(case.lengths))
+            assert rough.argmin() * job.run.grid.dx == pytest.approx(case.lengths[0])
+
+
+def test_the_effective_roughness_is_that_of_the_log_law_less_the_bias_of_uniform_ground():
+    belts = plan.jobs(Grid())["belts"].run
+    z, rough = belts.grid.z, belts.case.is_rough(belts.grid)
+    main, inflow = np.zeros((10, 6, z.size, rough.size)), np.zeros((10, 6, z.size))
+    stress = np.where(rough, 18, 2)  # whose mean is 4, since an eighth is rough
+    main[:, 0], main[:, 5] = 2 * (np.log(z / 1e-4) / KAPPA + z)[:, None], stress
+    inflow[:, 0], inflow[:, 5] = 3 * (np.log(z / belts.case.z0[0]) / KAPPA + z), 9
+    cell = summarise_periodic(Record(belts, main, inflow))["cell"].iloc[0]
+    np.testing.assert_allclose(cell[["z0", "rough_stress", "smooth_stress"]], [1e-4, 4.5, 0.5])
+
+
 def test_grid_and_inflow_errors_add_in_quadrature():
     def constant(name, value):
         x = np.array([1.0, 2.0, 4.0])
@@ -227,12 +249,13 @@ def test_shipped_files_are_complete_labelled_and_small():
     folder, expected = datasets.path("les"), {"cases", "stratified/cases"}
     for name, job in plan.jobs(Grid()).items():
         parts = ("/surface", "/profiles", "/inflow") if job.run.case.edges else ("",)
+        parts = ("/cell", "/profiles") if job.run.case.set == "periodic" else parts
         for table in (f"{job.folder}/{name}{part}".lstrip("/") for part in parts):
             expected.add(table)
             label = (folder / f"{table}.csv").read_text("utf-8").partition("\n")[0]
             assert label.startswith("# jaxibl's own coarse LES")
-            assert f"Grid {job.run.grid}. Averaged for {plan.DURATION}." in label
-            assert ("grid and inflow" in label) == (job.folder != "checks")
+            assert f"Grid {job.run.grid}. Averaged for {job.repeats * plan.DURATION}." in label
+            assert ("grid and inflow" in label) == (job.folder in ("", "stratified"))
     files = list(folder.rglob("*.csv"))
     assert {file.relative_to(folder).as_posix()[:-4] for file in files} == expected
     assert sum(file.stat().st_size for file in files) < 3e6

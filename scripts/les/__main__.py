@@ -7,7 +7,6 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from .cases import CASES
 from .export import SHORTEST, write_tables
 from .grid import PRECURSOR, Grid
 from .plan import DURATION, jobs
@@ -26,10 +25,12 @@ def main(argv: Sequence[str] | None = None) -> None:
         planned = jobs(Grid(nx, ny, nz, padding, length=args.length, lid=args.lid))
         if unknown := [name for name in args.cases if name not in planned]:
             parser.error(f"unknown case {unknown[0]!r}; choose from {', '.join(planned)}")
-        names = list(args.cases or (name for name in CASES if planned[name].folder != "checks"))
+        names = list(args.cases or (name for name in planned if planned[name].folder != "checks"))
         if args.checks:
             names += [name for name, job in planned.items() if job.folder == "checks"]
-        simulate([planned[name].run for name in names], args.duration, args.work)
+        for repeats in sorted({planned[name].repeats for name in names}):
+            runs = [planned[name].run for name in names if planned[name].repeats == repeats]
+            simulate(runs, repeats * args.duration, args.work)
         write_tables(planned, args.work, args.output)
     except (ValueError, FloatingPointError, OSError) as error:
         parser.error(str(error))
@@ -55,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
         "--duration",
         type=int,
         default=DURATION,
-        help="of each average, in δ0/u*1 (default: %(default)s)",
+        help="of each average, in δ0/u*1; periodic stripes take a multiple (default: %(default)s)",
     )
     add("--work", type=Path, default="build/les/checkpoints", help="default: %(default)s")
     add("--output", type=Path, default="build/les/data", help="default: %(default)s")

@@ -1,6 +1,6 @@
 """The surfaces: the twelve of Mondal & Ghaisas, two strong steps, a patch, stripes and checks.
 
-Two of the steps are also heated or cooled behind the edge.
+Two of the steps are also heated or cooled behind the edge. `PERIODIC` holds stripes without end.
 """
 
 from dataclasses import dataclass, replace
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .grid import Grid
+
+PERIODIC_Z0 = (1.2e-3, 1.2e-6)  # of the rough and the smooth periodic stripes
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,24 @@ class Case:
         return values[0] + passed @ np.diff(values, append=values[0])
 
 
+@dataclass(frozen=True, kw_only=True)
+class Periodic(Case):
+    """Rough and smooth stripes of the given `lengths`, which repeat for ever and need no fringe.
+
+    `z0` holds a guess of their effective roughness. The flow starts as over such ground, and is
+    compared with it.
+    """
+
+    lengths: tuple[float, float]
+
+    def is_rough(self, grid: Grid) -> NDArray:
+        """Which points along x are rough. Smoothed edges would change the stripes' drag."""
+        return (np.arange(grid.nx) + 0.5) * grid.dx % sum(self.lengths) < self.lengths[0]
+
+    def roughness(self, grid: Grid) -> NDArray:
+        return np.where(self.is_rough(grid), *PERIODIC_Z0)
+
+
 def uniform(name: str, z0: float, inv_obukhov: float = 0.0) -> Case:
     """Ground without an edge."""
     return Case(name, "uniform", (z0,), (), inv_obukhov)
@@ -49,6 +69,10 @@ def uniform(name: str, z0: float, inv_obukhov: float = 0.0) -> Case:
 
 def _step(name: str, set_: str, z01: float, m: float) -> Case:
     return Case(name, set_, (z01, z01 / m))
+
+
+def _periodic(name: str, rough: float, smooth: float, guess: float) -> Periodic:
+    return Periodic(name, "periodic", (guess,), (), lengths=(rough, smooth))
 
 
 def _stratified(neutral: Case, inv_obukhov: float) -> Case:
@@ -86,3 +110,9 @@ CASES |= {
     for neutral, strengths in (("KM-SR4", (-2, -0.5, 0.5, 2)), ("KM-RS1", (-4, -2, 2, 4)))
     for case in (_stratified(CASES[neutral], inv_obukhov) for inv_obukhov in strengths)
 }
+PERIODIC = (
+    _periodic("short-stripes", 0.8, 0.8, guess=2.5e-4),
+    _periodic("medium-stripes", 3.2, 3.2, guess=2.5e-4),
+    _periodic("long-stripes", 12.8, 12.8, guess=2.5e-4),
+    _periodic("belts", 0.8, 5.6, guess=3e-5),
+)

@@ -7,7 +7,9 @@ import pandas as pd
 
 from jaxibl.files import atomic_write
 
+from .cases import Periodic
 from .errors import with_grid_error, with_inflow_error
+from .periodic import summarise_periodic
 from .plan import REFINED, Job
 from .run import Run, averaged, record
 from .statistics import Result, last_clear_x, summarise, summarise_uniform
@@ -24,11 +26,15 @@ def write_tables(jobs: Mapping[str, Job], work: Path, output: Path) -> None:
     The sigmas hold the grid's error once all the finer runs are there, except in the checks.
     """
     results = {}
-    for name, (run, folder) in jobs.items():
+    for name, (run, folder, _) in jobs.items():
         if averaged(run, work) < SHORTEST:
             continue
         if run.case.edges:
             results[name] = summarise(record(run, work))
+        elif isinstance(run.case, Periodic):
+            note = _note(run, averaged(run, work))
+            for part, table in summarise_periodic(record(run, work)).items():
+                _write(table, output / folder / name / f"{part}.csv", note)
         else:
             table, note = summarise_uniform(record(run, work)), _note(run, averaged(run, work))
             _write(table, output / folder / f"{name}.csv", note)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from .cases import CASES, uniform
+from .cases import CASES, PERIODIC, Periodic, uniform
 from .grid import Grid
 from .run import FIRST_Z01, Run
 
@@ -11,14 +11,18 @@ DURATION = 10  # of the shipped averages, in δ0/u*1
 FINER = 1.5
 COARSER = 0.6
 REFINED = ("KM-SR4", "EK-SR", "KM-RS3", "KM-SR4-cooled-2")
+# Periodic stripes are averaged for so many times longer, on the usual grid and on the finer one,
+# because they do not share their eddies with the uniform run that they are compared with.
+PERIODIC_REPEATS, FINE_PERIODIC_REPEATS = 4, 2
 LOWEST_LEVEL = 1.4  # in z0, over the roughest uniform ground; EK-SR has it on the paper's grid
 
 
 class Job(NamedTuple):
-    """A run, and the folder for its tables below data/les."""
+    """A run, the folder for its tables below data/les, and its duration over the usual one."""
 
     run: Run
     folder: str
+    repeats: int = 1
 
 
 def jobs(grid: Grid) -> dict[str, Job]:
@@ -27,7 +31,20 @@ def jobs(grid: Grid) -> dict[str, Job]:
     planned = {
         name: Job(Run(case, grid), folders.get(case.set, "")) for name, case in CASES.items()
     }
-    return planned | {name: Job(run, "checks") for name, run in _checks(grid).items()}
+    planned |= {name: Job(run, "checks") for name, run in _checks(grid).items()}
+    for case in PERIODIC:
+        run = Run(case, _holding(case, grid.precursor))
+        planned[case.name] = Job(run, "periodic", PERIODIC_REPEATS)
+        if run.grid == grid.precursor:  # a longer box costs too much
+            fine = Run(case, run.grid.scaled(FINER))
+            planned[f"{case.name}-fine"] = Job(fine, "checks", FINE_PERIODIC_REPEATS)
+    return planned
+
+
+def _holding(case: Periodic, box: Grid) -> Grid:
+    """The box, repeated until it holds a pair of stripes."""
+    copies = max(round(sum(case.lengths) / box.length), 1)
+    return replace(box, nx=copies * box.nx, length=copies * box.length)
 
 
 def _checks(grid: Grid) -> dict[str, Run]:

@@ -34,7 +34,7 @@ def summarise(record: Record) -> Result:
     """A run's tables. u*1 and the upstream profile are the precursor's."""
 
     def table(columns: Callable[[_Average], Columns], *uncertain: str) -> pd.DataFrame:
-        return _jackknife(lambda blocks: columns(_Average(record, blocks)), record, uncertain)
+        return jackknife(lambda blocks: columns(_Average(record, blocks)), record, uncertain)
 
     return Result(
         record.run,
@@ -63,7 +63,7 @@ def summarise_uniform(record: Record) -> pd.DataFrame:
             columns["buoyancy_flux"] = _at_centres(np.append(heat[1], 0)) / u_star**3
         return columns
 
-    return _jackknife(estimate, record, ("u", "buoyancy"))
+    return jackknife(estimate, record, ("u", "buoyancy"))
 
 
 def last_clear_x(grid: Grid) -> float:
@@ -71,7 +71,7 @@ def last_clear_x(grid: Grid) -> float:
     return float(np.floor(grid.x[-grid.fringe] - CLEAR_OF_FRINGE + 1e-6))
 
 
-def _jackknife(
+def jackknife(
     estimate: Callable[[NDArray], Columns], record: Record, uncertain: Collection[str]
 ) -> pd.DataFrame:
     """The columns from all blocks, with a sigma beside each that is `uncertain`."""
