@@ -5,6 +5,7 @@ presets  fit the constants of TUNED, and those of stratified air
 masts    score the change of the wind with height
 sites    score transects and maps
 coasts   score the wind over water behind land, and the fading of distant changes
+cells    score the effective roughness
 """
 
 import argparse
@@ -12,7 +13,7 @@ import importlib
 import logging
 import sys
 
-JOBS = ("models", "presets", "masts", "sites", "coasts")
+JOBS = ("models", "presets", "masts", "sites", "coasts", "cells")
 
 
 def main() -> None:

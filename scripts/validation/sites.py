@@ -2,7 +2,7 @@
 
     python -m scripts.validation sites [--hovsore FOLDER] [--netherlands FOLDER]
 
-Without options it prints the transects' table. The folders hold third-party data, which
+Without options it prints the transects' tables. The folders hold third-party data, which
 that page credits:
 
     --hovsore       rough.tif
@@ -109,10 +109,22 @@ def les_report() -> str:
     """The single step has the roughness lengths of the other two cases' first edge."""
     errors = [les_errors(name) for name in ("patch", "stripes", "KM-SR4")]
     rows = [
-        [model, *("{:.2f}, {:.0f} %".format(*case[model]) for case in errors)]
-        for model in errors[0]
+        [model, *("{:.2f}/{:.0f}".format(*case[model]) for case in errors)] for model in errors[0]
     ]
     return markdown(["Model", "Patch", "Stripes", "One step (KM-SR4)"], rows)
+
+
+def belt_report() -> str:
+    """The most by which the wind at 10 m behind a rough belt exceeds the undisturbed one, in %."""
+    axes = [2e-4, 1e-3, 0.01, 0.03, 0.1], [0.1, 0.3, 0.5, 1, 1.5, 2]
+    cases = np.meshgrid(*axes, np.geomspace(1, 3000, 15), np.geomspace(1, 10_000, 41))
+    ground, belt, width, x = (values[cases[1] > cases[0]] for values in cases)
+    edges, z0, rows = np.c_[-width, 0 * width], np.c_[ground, belt, ground], []
+    for model in "default", "tuned", "wasp":
+        flow = jaxibl.transect(x, edges=edges, z0=z0, model=model)
+        excess = 100 * (np.asarray(flow.velocity(10.0)) / (np.log(10 / ground) / KAPPA) - 1)
+        rows.append([model, *(f"{np.nanmax(own):z.1f}" for own in (excess[flow.ok], excess))])
+    return markdown(["Model", "Where `ok`", "Anywhere"], rows)
 
 
 def sensitivity_report(folder: Path) -> str:
@@ -193,7 +205,7 @@ def station_pairs(stations: pd.DataFrame, hours: pd.DataFrame) -> roughness.Pair
 
 
 def netherlands_report(folder: Path) -> str:
-    """The RMS error of the ratio between two stations by sector, in %."""
+    """The RMS error in % of the ratio between two stations by sector, with and without a fit."""
     stations = pd.read_csv(folder / "stations.csv")
     pairs = station_pairs(stations, pd.read_csv(folder / "hourly.csv.gz"))
     masts = np.array([stations.x, stations.y, np.full(len(stations), 10)], float)
@@ -210,9 +222,6 @@ def netherlands_report(folder: Path) -> str:
         left_out = np.where(own[..., None], errors, left_out)
     to_all = fitted(np.ones(len(pairs.first)))
     methods = {
-        "no model": pairs.log_ratio,
-        "`wasp`": roughness.errors(usual.replace(model="wasp"), masts, pairs),
-        "`DEFAULT`": roughness.errors(usual.replace(params=jaxibl.DEFAULT), masts, pairs),
         "the defaults": roughness.errors(usual, masts, pairs),
         "the same, z0 fitted without the station": left_out,
         "the same, z0 fitted to all": roughness.errors(to_all, masts, pairs),
@@ -242,4 +251,5 @@ def main() -> None:
     except (OSError, ValueError) as error:
         parser.error(str(error))
     if not (options.hovsore or options.netherlands):
-        print(f"## jaxibl's own coarse LES\n\n{les_report()}")
+        print(f"## jaxibl's own coarse LES\n\n{les_report()}\n")
+        print(f"## Behind a belt\n\n{belt_report()}")

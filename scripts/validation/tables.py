@@ -12,15 +12,11 @@ from jaxibl.calibration.comparison import COUPLED, Comparison
 from jaxibl.calibration.norms import COLUMNS
 from scripts.validation import assumptions, momentum
 from scripts.validation.page import Table
-from scripts.validation.study import LES_A, LES_STRONG, TO_ROUGH, TO_SMOOTH, Study, score
+from scripts.validation.study import LES_A, LES_STRONG, LI_ALL, TO_ROUGH, TO_SMOOTH, Study, score
 
 _NONE = "–"
 _PRESETS = {"`DEFAULT`": DEFAULT, "`TUNED`": TUNED}
-_DOMAINS = {
-    "KM-SR4": {"lid-2": "lid at 2", "long": "twice as long"},
-    "EK-SR": {"lid-2": "lid at 2"},
-    "KM-RS1": {"lid-2": "lid at 2", "long": "twice as long"},
-}
+_UNDER_A_LID = ("KM-SR4", "EK-SR")
 _BALANCE_X = np.array([[1.0], [2.0], [4.0], [8.0]])
 
 
@@ -51,12 +47,12 @@ def closures(study: Study) -> Table:
 
 
 def domains() -> Table:
-    """The closures against three steps, in the shipped domain and in others."""
+    """The closures against two steps, in the shipped domain and under the paper's lid."""
     table = [["Case", "Domain", *_PRESETS]]
-    for case, checks in _DOMAINS.items():
+    for case in _UNDER_A_LID:
         shipped = datasets.load(f"les/{case}")
-        for name, label in {"": "as shipped", **checks}.items():
-            obs = _as_in_check(shipped, f"{case}-{name}") if name else shipped
+        under_lid = _as_in_check(shipped, f"{case}-lid-2")
+        for label, obs in ("as shipped", shipped), ("lid at 2", under_lid):
             table.append([case, label, *(_mean(score(obs, p)) for p in _PRESETS.values())])
     return table
 
@@ -113,6 +109,8 @@ def baselines(sets: dict[str, Comparison], flow: bool) -> Table:
     shown = [name for name in run if bool(describe(name).profile) == flow]
     table = [["Data", *(f"`{name}`" for name in shown)]]
     for label, errors in means.items():
+        if label == LI_ALL and not flow:  # δi exists only in the window
+            continue
         rows = (errors.loc[name] for name in shown)
         cells = (
             (_triple(r) if flow else _percent(r.eps_delta)) + "†" * bool(r.failed) for r in rows
@@ -167,14 +165,20 @@ def optima(study: Study) -> Table:
 
 
 def grids(study: Study) -> Table:
-    """Each case's β/A1, and the closure for A1 through them, on `sweep`'s grid and on others."""
-    obs = study.data[LES_A]
-    table = [["Grid", *obs.cases, "Closure for A1"]]
-    for label, best in ({"As above": study.swept} | study.swept_otherwise).items():
-        p = fit_closures(obs.z01 / obs.z02, best["beta"], best["a1"]).params
-        cells = (f"{beta:.3g}/{a1:.2f}" for beta, a1 in zip(best["beta"], best["a1"], strict=True))
-        table.append([label, *cells, f"{p.a1_intercept:.2f} + {p.a1_slope:.2g} m"])
-    return table
+    """The range of each case's β and A1, and of A1's slope with m, over several grids."""
+    obs, found = study.data[LES_A], [study.swept, *study.swept_otherwise.values()]
+    closures = (fit_closures(obs.z01 / obs.z02, best["beta"], best["a1"]) for best in found)
+    slopes = np.array([closure.params.a1_slope for closure in closures])
+    betas, a1s = (np.transpose([best[name] for best in found]) for name in ("beta", "a1"))
+    return [
+        ["Range", *obs.cases, "dA1/dm"],
+        ["β", *(f"{own.min():.3g}–{own.max():.3g}" for own in betas), ""],
+        [
+            "A1",
+            *(f"{own.min():.2f}–{own.max():.2f}" for own in a1s),
+            f"{slopes.min():.2g}–{slopes.max():.2g}",
+        ],
+    ]
 
 
 def cap(study: Study) -> Table:
