@@ -136,7 +136,7 @@ def assess(
             type_index=type_index,
             ti=ti,
             stamps=wind.stamps if isinstance(wind, Series) else {},
-            maps=map_files(ground),
+            maps=site._source.paths if map_files(ground) else (),
             files=_paths(turbines, classes, params, [each.source for each in types], mast),
         )
 

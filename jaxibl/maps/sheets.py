@@ -152,6 +152,7 @@ class Sheets:
 @contextmanager
 def _opened(source: MapSource, plane: CRS | None) -> Iterator[MapOnPlane]:
     """The map, without the notes that its first reading has told."""
+    source.require_unchanged()
     with muted(), open_map(*source[:3], bool(source.classes)) as raster:
         yield MapOnPlane(raster, plane)
 

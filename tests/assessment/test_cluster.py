@@ -103,7 +103,10 @@ def test_killing_a_worker_changes_nothing(workers):
 def test_a_workers_error_arrives_with_its_message(workers, tmp_path):
     result = assessed()
     (tmp_path / "z0.tif").unlink()
-    with distributed.Client(workers), pytest.raises(jaxibl.InputError, match=r"read .*z0\.tif"):
+    with (
+        distributed.Client(workers),
+        pytest.raises(jaxibl.InputError, match=r"z0\.tif was changed or moved"),
+    ):
         result.write("out")
     assert not list(tmp_path.iterdir())
 
