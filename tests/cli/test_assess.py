@@ -118,7 +118,7 @@ def test_the_maps_hold_the_turbines_wind_in_their_places(out):
             assert raster.bounds == (-1000, -3000, 8000, 3000)
             found = [bands[0] for bands in raster.sample(PLACES[2:])]
             assert_allclose(found, expected.mean_speed, rtol=1e-4)
-    with xarray.open_dataset(out / "map.nc", engine="scipy") as grid:
+    with xarray.open_dataset(out / "map.nc") as grid:
         assert_allclose(np.diag(grid.gross_yield[:, ::2]), expected.gross_yield, rtol=1e-4)
     assert (out / "map.wrg").read_text().startswith("3 2 500 -1500 3000\n")
 
