@@ -44,7 +44,7 @@ class Weather:
         return self.u_star / KAPPA * np.array([rise(phi_m, Z0, z, s) for s in self.s])
 
     def temperature(self, low, high, mean=285.0):
-        theta_star = self.s * self.u_star**2 * mean / (KAPPA * 9.81)
+        theta_star = self.s * self.u_star**2 * mean / (KAPPA * 9.80665)
         change = theta_star / KAPPA * np.array([rise(phi_h, low, high, s) for s in self.s])
         change -= 0.0098 * (high - low)
         return {low: mean - change / 2, high: mean + change / 2}

@@ -167,7 +167,7 @@ def test_the_report_stands_alone_and_names_stay_text(out):
     assert {*NAMES, *(f"{value:,.0f}" for value in turbines.gross_yield)} <= set(page.text)
     text = " ".join(page.text)
     assert "The ground is flat" in text and "300 records repeat" in text
-    assert str(EXAMPLE) not in text and "never measured" in text and "no design value" in text
+    assert str(EXAMPLE) not in text and "never measured" in text and "not a design value" in text
     assert turbines.name[3] == "'" + NAMES[3]
 
 
@@ -196,7 +196,7 @@ def test_a_series_and_its_own_histogram_agree_in_neutral_air(inputs):
     maps = []
     for wind in (SERIES, ["--climate", "80.tab"]):
         result = run(inputs, *GROUND, *GRID, *wind, "--neutral", "-o", "neutral")
-        maps.append(xarray.load_dataset(inputs / "neutral/map.nc", engine="scipy"))
+        maps.append(xarray.load_dataset(inputs / "neutral/map.nc"))
     for name in ("mean_speed", "gross_yield"):
         assert_allclose(maps[0][name], maps[1][name], rtol=5e-3)
     assert "11.1 km from where it is used" in result.stderr
@@ -216,7 +216,7 @@ def test_a_series_and_its_own_histogram_agree_in_neutral_air(inputs):
         ([*COAST, *SERIES, "--points", "many.csv"], "at most 5,000 rows"),
         ([*COAST, *SERIES], "--points FILE or --grid"),
         ([*COAST, *SERIES, "--grid", "9x9"], "needs --height"),
-        ([*COAST, *SERIES, "--grid", "4001x2500", "--height", 80], "at most 10,000,000 nodes"),
+        ([*COAST, *SERIES, "--grid", "40001x2500", "--height", 80], "at most 100,000,000 nodes"),
         ([*COAST, *SERIES, "--grid", "250001x2", "--height", 80], "at most 250,000 columns"),
         ([*COAST, *SERIES, *GRID[:-1], "8.1,56.2,8.4,56.5"], "not in degrees"),
         ([*COAST, *SERIES, *POINTS, "--height", 80], "belong to --grid"),
@@ -267,6 +267,6 @@ def test_a_baseline_a_few_records_and_empty_sectors(tmp_path):
     (tmp_path / "few.csv").write_text("u,sd,dir\n4,1,270\n8,1,180\n0,0,\n")
     wind = "--series", "few.csv", "--speed", "10:u", "--std", "10:sd", "--sectors", 4, "--neutral"
     result = run(tmp_path, "--z0", 0.09, "--mast", "0,0", *wind, *GRID, "--model=wasp", "-o", "out")
-    grid = xarray.load_dataset(tmp_path / "out/map.nc", engine="scipy")
+    grid = xarray.load_dataset(tmp_path / "out/map.nc")
     assert_allclose(grid.mean_speed, 4 * np.log(1000) / np.log(10 / 0.09), rtol=1e-6)
     assert not grid.sector_frequency[:2].any() and "turbulence is left out" in result.stderr
