@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -14,6 +15,15 @@ if not os.environ.get("JAXIBL_TEST_OPTIMISED"):
     if jax.__version_info__[:2] == (0, 10):
         flags = os.environ.get("XLA_FLAGS", "")
         os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_use_fusion_emitters=false"
+
+
+@pytest.fixture(autouse=True, scope="module")
+def room_for_compiled_code():
+    """Linux allows a process 65,530 memory maps, and XLA crashes when its programs use them up."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit, takes_arrays
+from jaxibl.core.arrays import as_float, common_shape, float_dtype, for_jit, native
 from jaxibl.core.blocks import in_blocks
 from jaxibl.core.cleaning import clean
 from jaxibl.core.flow import solve_layer
@@ -20,17 +20,19 @@ from jaxibl.core.solution import Solution
 from jaxibl.core.status import NO_VALUE, Status
 
 
-@takes_arrays
 def evaluate(
     model: StepModel, x: ArrayLike, *, u_star1: ArrayLike = 1.0, **values: Any
 ) -> Solution:
     """The flow that `model` predicts. `values` are its inputs, such as `z01`, and its options."""
     axes = paired(x=x, u_star1=u_star1, **values)
     common = {name: values.pop(name, None) for name in COMMON} | {"x": x, "u_star1": u_star1}
-    model, inputs = model.replace(**values).frozen(), for_jit(**common)
+    options = {name: native(value) for name, value in values.items()}
+    model, inputs = model.replace(**options).frozen(), for_jit(**common)
     if missing := [name for name in ("z01", "z02") if name not in inputs]:
         raise ValueError(f"{model.description.name} needs {', '.join(missing)}")
-    return with_axes((_solution if model.is_opaque else _compiled_solution)(model, inputs), axes)
+    with jax.numpy_dtype_promotion("standard"):
+        solution = (_solution if model.is_opaque else _compiled_solution)(model, inputs)
+    return with_axes(solution, axes)
 
 
 def _solution(model: StepModel, inputs: dict[str, Any]) -> Solution:

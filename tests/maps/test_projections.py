@@ -129,7 +129,7 @@ def test_only_the_surroundings_of_a_large_map_are_read(monkeypatch):
     path = geotiff("map.tif", np.linspace(0.01, 1, 10_000).reshape(100, 100))
     whole = read_site(path)
     monkeypatch.setattr(tiling, "_MOST_CELLS", 5000)
-    monkeypatch.setattr(tiling, "_BLOCK", 1)
+    monkeypatch.setattr(tiling, "BLOCK", 1)
     part = read_site(path, around={"A": (530_200, 6_150_300)}, reach=20_000)
     assert part.bounds[2] - part.bounds[0] < 47_000
     x, y = 530_200 + np.linspace(-2e4, 2e4, 9), 6_150_300 + np.linspace(-2e4, 2e4, 9)[:, None]
@@ -140,7 +140,7 @@ def test_only_the_surroundings_of_a_large_map_are_read(monkeypatch):
 def test_distant_cells_are_averaged_as_ln_z0_in_small_windows(monkeypatch, classes):
     """Stripes of 1 m and 0.01 m have the geometric mean 0.1 m, and their codes a mean of 20."""
     monkeypatch.setattr(tiling, "_MOST_CELLS", 2000)
-    monkeypatch.setattr(tiling, "_MARGIN", 16)
+    monkeypatch.setattr(tiling, "MARGIN", 16)
     monkeypatch.setattr(rasters, "_WINDOW_CELLS", 2000)
     stripes = np.tile([10, 30] if classes else [1.0, 0.01], (128, 64))
     path = geotiff("map.tif", stripes, grid=(10, 0, 5e5, 0, -10, 62e5))
