@@ -194,7 +194,7 @@ def _carry_wind(study: Study, grid: Grid | None, wakes: bool) -> Assessment:
     wind = study.wind_at(turbines.x, turbines.y, turbines.height)
     overall, by_sector = all_figures(wind, None, PerPoint(study.air_density))
     if study.own_curves:  # The uncertainty and the sensitivities share this program for the yield.
-        overall["gross_yield"] = wind.map(speed_and_yield, study.own_curves)["gross_yield"]
+        overall["gross_yield"] = wind._figures(speed_and_yield, study.own_curves)["gross_yield"]
     overall, by_sector = _in_float64(overall), _in_float64(by_sector)
     overall["air_density"] = study.air_density
     explain_flags(overall["status"], "turbines", harmless=~NO_VALUE)

@@ -88,9 +88,18 @@ class CarriedWind:
 
         Each new function compiles once, so pass changing values in `args`.
         """
+        return self._map(_climates, function, args)
+
+    def _figures(self, function: Callable[..., Any], *args: Any) -> Any:
+        """`map` for a function of `summary.py`, which can do without an atlas's bins."""
+        return self._map(_quick_climates, function, args)
+
+    def _map(
+        self, climates: Callable[..., Climate], function: Callable[..., Any], args: Any
+    ) -> Any:
         own = tuple(arg.rows if isinstance(arg, PerPoint) else None for arg in args)
         shared = tuple(None if isinstance(arg, PerPoint) else arg for arg in args)
-        return self._over_bins(partial(_summaries, function), shared, own=(own,))
+        return self._over_bins(partial(_summaries, climates, function), shared, own=(own,))
 
     def series(self, rows: slice = slice(None)) -> Array:
         """The speed of each record, or of some `rows`: (*points, records), with NaN in gaps."""
@@ -234,8 +243,8 @@ def _strength(origin: MastModel) -> Array | None:
     return None if origin.mean is None else origin.strength
 
 
-def _atlas_mean(place: NeutralFlow, origin: MastModel, atlas: Atlas, _: None) -> Array:
-    return atlas.mean_speed(place, _strength(origin))
+def _weibulls(place: NeutralFlow, origin: MastModel, atlas: Atlas, _: None) -> Climate:
+    return atlas.weibulls(place, _strength(origin))
 
 
 def _climates(rows: tuple[NeutralFlow], origin: MastModel, *bins: Any) -> Climate:
@@ -247,7 +256,12 @@ def _climates(rows: tuple[NeutralFlow], origin: MastModel, *bins: Any) -> Climat
     return _batch(_climate, rows, origin, *bins)
 
 
+def _quick_climates(rows: tuple[NeutralFlow], origin: MastModel, *bins: Any) -> Climate:
+    return _batch(_weibulls if isinstance(bins[0], Atlas) else _climate, rows, origin, *bins)
+
+
 def _summaries(
+    climates: Callable[..., Climate],
     function: Callable[..., Any],
     rows: tuple[NeutralFlow, tuple[Any, ...]],
     origin: MastModel,
@@ -256,7 +270,7 @@ def _summaries(
     shared: tuple[Any, ...],
 ) -> Any:
     places, own = rows
-    return _of_each_climate(function, _climates((places,), origin, bins, stability), shared, own)
+    return _of_each_climate(function, climates((places,), origin, bins, stability), shared, own)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -277,9 +291,8 @@ def _shears(rows: tuple[NeutralFlow], origin: MastModel, *bins: Any) -> Array:
         moved = places._replace(
             height=places.height * ratio, speed=places.speed * ratio**places.shear
         )
-        if isinstance(bins[0], Atlas):
-            return _batch(_atlas_mean, (moved,), origin, *bins)
-        return _of_each_climate(Climate.mean_speed, _climates((moved,), origin, *bins), (), ())
+        climates = _quick_climates((moved,), origin, *bins)
+        return _of_each_climate(Climate.mean_speed, climates, (), ())
 
     return _exponent(mean_speed(1 / _SHEAR_STEP), mean_speed(_SHEAR_STEP))
 

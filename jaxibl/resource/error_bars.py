@@ -80,4 +80,4 @@ def _yield_in_scaled_wind(wind: CarriedWind, curve: PowerCurve | PerPoint, facto
         return replace(own, speed=np.divide(own.speed, factor), **limits)
 
     curve = PerPoint(scaled(curve.rows)) if isinstance(curve, PerPoint) else scaled(curve)
-    return np.maximum(np.asarray(wind.map(speed_and_yield, curve)["gross_yield"], float), 1e-9)
+    return np.maximum(np.asarray(wind._figures(speed_and_yield, curve)["gross_yield"], float), 1e-9)

@@ -69,7 +69,7 @@ def all_figures(
     wind: CarriedWind, curve: PowerCurve | None, air_density: float | PerPoint
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Those of `summarise` in NumPy, with each point's `shear`, `status` and, if known, `ti`."""
-    overall, by_sector = jax.device_get(wind.map(summarise, curve, air_density))
+    overall, by_sector = jax.device_get(wind._figures(summarise, curve, air_density))
     overall["shear"] = np.asarray(wind.shear)
     if wind._mast.bins.intensity is not None:
         overall["ti"] = np.asarray(wind.turbulence_intensity())
@@ -105,7 +105,7 @@ def sensitivities(
             table = {code: most(z0 * factor, HIGHEST_Z0) for (code, z0), factor in pairs}
             changed = changed.replace(classes=table)
         air = replace(stability, strength=stability.strength * (1 + logs[-1]))
-        return carry(changed, mast, *points, stability=air).map(speed_and_yield, curve)
+        return carry(changed, mast, *points, stability=air)._figures(speed_and_yield, curve)
 
     # Differences use the code that `carry` has compiled, where a derivative would compile anew.
     # Each input takes one run, and the last run changes nothing.

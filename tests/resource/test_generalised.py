@@ -4,18 +4,22 @@ import pytest
 from masts import Weather
 from scipy.optimize import brentq
 from scipy.special import gamma
+from scipy.stats import weibull_min
 
 from jaxibl import Site
 from jaxibl.resource import (
     Climate,
     GeneralisedClimate,
     Mast,
+    PowerCurve,
     Stability,
     carry,
     choose_stability,
     cross_check,
+    summarise,
     uncertainty,
 )
+from jaxibl.resource.summary import all_figures
 
 Z0, HEIGHT = np.array([0.4, 0, 0.03, 0.1]), np.array([10, 50, 100.0])
 RANDOM = np.random.default_rng(0)
@@ -143,3 +147,36 @@ def test_a_reanalysis_does_not_depend_on_where_it_is_put():
 def test_a_bad_table_is_refused(table, words):
     with pytest.raises(ValueError, match=words):
         GeneralisedClimate(*table)
+
+
+@pytest.mark.parametrize("sectors", [12, 8])
+@pytest.mark.parametrize(
+    "curve",
+    [
+        PowerCurve.from_table([3, 13, 25], [0, 2e6, 2e6]),
+        PowerCurve.from_table(
+            [0, 4, 4, 9, 20, 20, 30], [0, 0, 3e5, 2e6, 2e6, 1e6, 5e5], cut_out=24
+        ),
+    ],
+)
+def test_its_figures_are_the_integrals_of_its_distributions(sectors, curve):
+    site = Site.from_uniform(0.03)
+    wind = carry(site, ATLAS.mast(site, 0, 0, sectors=sectors), 0, 0, [50, 0.01])
+    overall, by_sector = all_figures(wind, curve, 1.2)
+    speed = (np.arange(60_000)[:, None] + 0.5) / 1000
+    share = (
+        weibull_min.pdf(speed, K[2, 1], scale=A[2, 1]) @ FREQUENCY[2] / FREQUENCY[2].sum() / 1000
+    )
+    speed = speed[:, 0]
+    expected = {
+        "mean_speed": share @ speed,
+        "power_density": share @ (0.6 * speed**3),
+        "gross_yield": share @ np.asarray(curve(speed)) * 8766 / 1e6,
+    }
+    for name, value in expected.items():
+        np.testing.assert_allclose(overall[name], [value, np.nan], rtol=2e-5)
+    binned, binned_sectors = wind.map(summarise)
+    for name in ("weibull_a", "weibull_k"):
+        np.testing.assert_allclose(overall[name][0], binned[name][0], rtol=2e-3)
+        np.testing.assert_allclose(by_sector[name][0], binned_sectors[name][0], rtol=2e-3)
+        assert np.isnan(overall[name][1]) and np.isnan(by_sector[name][1]).all()

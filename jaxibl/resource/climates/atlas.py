@@ -12,6 +12,7 @@ from jaxibl.core.arrays import stored
 from jaxibl.core.status import NO_VALUE
 from jaxibl.core.surface import log_law
 from jaxibl.resource.climates.climate import Climate, weibull_bins
+from jaxibl.resource.climates.weibulls import Weibulls
 from jaxibl.resource.neutral_flow import NeutralFlow
 from jaxibl.resource.stability.corrections import USUAL_HEIGHT, wind_at_100, with_height
 
@@ -52,11 +53,9 @@ class Atlas(NamedTuple):
         lower, upper = (jnp.where(known, limit, jnp.nan) for limit in (lower, upper))
         return Climate(lower, upper, probability)
 
-    def mean_speed(self, place: NeutralFlow, strength: Array | None) -> Array:
-        """That of the `climate`, which needs no bins."""
-        frequency, a, k = self.sectors(place, strength)
-        mean = (frequency * a * gamma(1 + 1 / k)).sum() / frequency.sum()
-        return jnp.where((place.status & NO_VALUE).any(), jnp.nan, mean)
+    def weibulls(self, place: NeutralFlow, strength: Array | None) -> Weibulls:
+        """The same climate without bins."""
+        return Weibulls.of(*self.sectors(place, strength), (place.status & NO_VALUE == 0)[:, None])
 
     def sectors(self, place: NeutralFlow, strength: Array | None) -> tuple[Array, Array, Array]:
         """Return the frequency, A and k at a place, with the axes (sector, part).

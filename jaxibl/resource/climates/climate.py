@@ -224,6 +224,10 @@ class Climate:
     def _mean_cube(self, by_sector: bool) -> Array:
         return self.average(self.centre * (self.lower**2 + self.upper**2) / 2, by_sector=by_sector)
 
+    def _mean_power(self, curve: Any) -> Array:
+        """The mean of a `PowerCurve` within each bin."""
+        return curve.mean_power(self.lower, self.upper)
+
     def _below(self, speed: Array) -> Array:
         """The part of each bin that is below `speed`."""
         xp, width = numpy_for(self, speed), self.upper - self.lower
@@ -283,6 +287,6 @@ def _fit_weibull(mean: Array, mean_cube: Array, above: Array) -> tuple[Array, Ar
     log_ratio = jnp.minimum(jnp.log(mean**3 / mean_cube), -1e-4)
     log_log = jnp.log(-jnp.log(jnp.clip(above, 0.01, 0.99)))
     t, _ = find_root(residual, jnp.full_like(mean, 8.0), (log_ratio, log_log), steps=12)
-    t = jnp.maximum(t, 3 / _HIGHEST_K)
+    t = jnp.where(jnp.isnan(mean), jnp.nan, jnp.maximum(t, 3 / _HIGHEST_K))
     scale = jnp.cbrt(mean_cube * jnp.exp(-gammaln(1 + t)))
     return jnp.where(still, 0, scale), jnp.where(still, 2, 3 / t)

@@ -217,4 +217,4 @@ def gross_yield(climate: Climate, curve: PowerCurve) -> Array:
 
     The curve is integrated exactly over each bin, so the yield has a slope at the cut-out too.
     """
-    return climate.average(curve.mean_power(climate.lower, climate.upper)) * HOURS / 1e6
+    return climate.average(climate._mean_power(curve)) * HOURS / 1e6
