@@ -1,6 +1,7 @@
 """Rows in batches of one size, so that memory is bounded and one compiled program serves all."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain, pairwise
 from operator import itemgetter
 from typing import Any
 
@@ -90,9 +91,10 @@ def in_batches(
 def _collected(parts: Iterator[Any], count: int, size: int) -> Any:
     """The batches' results in NumPy arrays, which are filled as they come."""
     results = None
-    for index, part in enumerate(map(jax.device_get, parts)):
+    # The next batch is started before one is fetched, so that XLA need not wait for Python.
+    for index, (part, _) in enumerate(pairwise(chain(parts, [None]))):
         if results is None:
             results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), part)
         for whole, own in zip(jax.tree.leaves(results), jax.tree.leaves(part), strict=True):
-            whole[index * size : (index + 1) * size] = own[: count - index * size]
+            whole[index * size : (index + 1) * size] = np.asarray(own)[: count - index * size]
     return results

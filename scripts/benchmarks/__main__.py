@@ -42,6 +42,7 @@ PARTS = {
     "grid": Part("assess.report_grid", "assess for a map", 200**2),
     "region": Part("assess.report_region", "a wind map of 100 km on the Dutch map", 400**2),
     "country": Part("assess.report_country", "wind maps of a tenth and of all of the Dutch map"),
+    "cover": Part("assess.report_cover", "a wind map on land cover of 10 m", 400**2),
     "uniform": Part("assess.report_uniform", "assess for a grid on uniform ground", 707**2),
     "lattice": Part("assess.report_lattice", "the error of an interpolated map", 200**2),
     "jobs": Part("jobs.report", "every public function and command, small and large"),

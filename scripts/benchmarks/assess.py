@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import xarray
 
+from scripts.benchmarks.cells import write_land
 from scripts.benchmarks.release import Costs, compare
 from scripts.benchmarks.timing import ROOT, print_table
 
@@ -152,6 +153,18 @@ def report_country(data: str) -> None:
                 yield [f"{size[0] * size[1]:,}", *(f"{cost:.3g}" for cost in costs.values())]
 
     print_table(("Nodes", "Elapsed seconds", "CPU seconds", "Peak GB"), rows())
+
+
+def report_cover(count: int, data: str) -> None:
+    """Nodes 250 m apart on a generated WorldCover tile that is all land."""
+    side = round(count**0.5)
+    extent = np.add([333_000, 166_000] * 2, np.multiply([-1, -1, 1, 1], 125 * side))
+    with tempfile.TemporaryDirectory() as folder:
+        write_land(tile := Path(folder, "land.tif"))
+        options: Options = ["--map", tile, "--classes", "worldcover", "--crs", "EPSG:32632"]
+        options += ["--climate", f"{data}/wasp_files/global_wind_atlas.lib", *grid(count)]
+        costs = run([*options, "--extent={},{},{},{}".format(*extent)], ROOT, Path(folder))
+    print_table((f"{count:,} nodes", "First run"), ((n, f"{c:.3g}") for n, c in costs.items()))
 
 
 def report_lattice(count: int, data: str) -> None:
