@@ -91,7 +91,7 @@ def in_batches(
 def _collected(parts: Iterator[Any], count: int, size: int) -> Any:
     """The batches' results in NumPy arrays, which are filled as they come."""
     results = None
-    # The next batch is started before one is fetched, so that XLA need not wait for Python.
+    # A batch is started before the last is fetched, so that XLA need not wait for Python.
     for index, (part, _) in enumerate(pairwise(chain(parts, [None]))):
         if results is None:
             results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), part)

@@ -52,9 +52,8 @@ def cabauw(data: str) -> Options:
 def run(options: Options, code: Path, folder: Path, cap: int | None = None) -> Costs:
     """The costs of one run of the package in `code`. Its cache and its results go in `folder`.
 
-    `cap` limits the address space, in bytes.
+    `cap` limits the address space, in bytes, which needs Linux.
     """
-    capped = None if cap is None else partial(resource.setrlimit, resource.RLIMIT_AS, (cap, cap))
     env = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
     env.pop("PYTHONDONTWRITEBYTECODE", None)
     env |= {"XDG_CACHE_HOME": str(folder), "PYTHONPATH": str(code)}
@@ -67,8 +66,9 @@ def run(options: Options, code: Path, folder: Path, cap: int | None = None) -> C
             env=env,
             stdout=log,
             stderr=log,
-            preexec_fn=capped,
         )
+        if cap:
+            resource.prlimit(process.pid, resource.RLIMIT_AS, (cap, cap))
         _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
