@@ -169,12 +169,15 @@ def _codes_or_shares(index: Any, table: Floats, used: Iterable[int]) -> Any:
 
 def _mean(samples: Floats) -> Floats:
     """The mean over the last axis of what is not NaN."""
-    count = np.count_nonzero(~np.isnan(samples), axis=-1)
-    return np.nansum(samples, axis=-1) / np.where(count, count, np.nan)
+    mean = np.einsum("...s->...", samples) / samples.shape[-1]  # `sum` is slow on a short axis.
+    with_gaps = samples[gaps := np.isnan(mean)]
+    count = np.count_nonzero(~np.isnan(with_gaps), axis=-1)
+    mean[gaps] = np.nansum(with_gaps, axis=-1) / np.where(count, count, np.nan)
+    return mean
 
 
 def _joined_displacements(strips: list[Floats]) -> Floats | None:
-    return np.nan_to_num(np.concatenate(strips)) if strips else None
+    return np.fmax(np.concatenate(strips), 0) if strips else None  # This turns NaN into 0.
 
 
 def unit_size(raster: Layout, layer: int, given: str | None = None) -> float:
