@@ -1,6 +1,7 @@
 """Weibull distributions as a climate that needs no bins, which makes an atlas's figures quick."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -33,6 +34,7 @@ class Weibulls(Climate):
         mean = jnp.where(known, a * jnp.exp(gammaln(1 + 1 / k)), jnp.nan)
         return cls(mean, mean, frequency / frequency.sum(), jnp.log(a), k)
 
+    @partial(jax.jit, static_argnames="by_sector")
     def weibull(self, *, by_sector: bool = False) -> tuple[Array, Array]:
         """A sector that has a single distribution needs no fit."""
         if not by_sector or self.k.shape[-1] > 1:
