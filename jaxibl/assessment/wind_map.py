@@ -124,9 +124,8 @@ class WindMap:
         return site._with_true_north((x[0] + x[-1]) / 2, (y[0] + y[-1]) / 2)
 
     def _on_map(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
-        """A sheet continues the map's border outwards, so it cannot tell where the map ends."""
         if isinstance(self.ground, Sheets):
-            return self.ground.outline.covers(x, y)
+            return self.ground.covers(x, y)
         return np.ones(x.shape, bool)
 
     def _figures(self, site: Site, x: Floats, y: Floats) -> Arrays:

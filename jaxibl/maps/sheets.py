@@ -15,11 +15,13 @@ from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pyproj import CRS
 
-from jaxibl.maps.opening import MapSource, open_map
+from jaxibl.maps.opening import MapSource, find_tiles, open_map
 from jaxibl.maps.projections import parse_crs
 from jaxibl.maps.rasters import Box, Floats
+from jaxibl.maps.tile_sets import TileSet
 from jaxibl.maps.tiles import roughness_tile
 from jaxibl.maps.tiling import BLOCK, COARSER, MARGIN, Lattice, MapOnPlane, snapped
 from jaxibl.notes import muted, warn
@@ -45,7 +47,7 @@ class Sheets:
     """The sheets that cover a box of a map.
 
     Attributes:
-        outline: Where the map lies.
+        outline: Where the map's tiles lie.
         settings: A site with the settings that all sheets have.
         whole: The one lattice of a map that is small enough to be a single sheet.
         corner: The south-west corner of the first sheet.
@@ -73,9 +75,9 @@ class Sheets:
     @classmethod
     def covering(cls, box: Box, site: Site) -> Self:
         """The sheets of the map that `site` was read from."""
-        source = site._source
-        with _opened(source, parse_crs(site.crs)) as view:
-            view = view.outline()
+        source: MapSource = site._source
+        with muted():
+            view = MapOnPlane(find_tiles(*source[:3], bool(source.classes)), parse_crs(site.crs))
         cell, settings = view.cell(box), site._with_tiles(None)
         if whole := view.whole(cell):
             return cls(source, view, settings, whole)
@@ -99,6 +101,15 @@ class Sheets:
         width, depth = self._metres(self.levels[0].span)
         east, north = np.subtract(x, self.corner[0]), np.subtract(y, self.corner[1])
         return np.floor(east / width).astype(int), np.floor(north / depth).astype(int)
+
+    def covers(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
+        """Whether positions lie on a tile. A sheet's site fills in what the tiles leave out."""
+        tiles = self.outline.raster
+        assert isinstance(tiles, TileSet)
+        with np.errstate(invalid="ignore"):
+            at = np.stack(self.outline.index(x.ravel(), y.ravel()), axis=-1)
+        at = np.nan_to_num(at, nan=-1, posinf=-1, neginf=-1)
+        return tiles.touched_by(at - 1e-6, at + 1e-6).reshape(x.shape)
 
     def site(self, x: float, y: float) -> Site | None:
         """The site of the sheet that holds a position, or None if that sheet has no ground."""

@@ -129,11 +129,6 @@ class MapOnPlane:
             return None
         return lattice if lattice.fits else None
 
-    def outline(self) -> "MapOnPlane":
-        """The map without its file: it tells where the cells lie, but not what they hold."""
-        own = self.raster
-        return MapOnPlane(Layout(own.path, own.crs, own.grid, own.shape), self.plane)
-
     def strips(self, lattice: Lattice) -> Iterator[Floats]:
         """Yield the map as values[layer, row, column, sample], some rows at a time.
 

@@ -92,6 +92,15 @@ def test_nodes_off_the_map_and_on_no_data_stay_empty(tmp_path, monkeypatch, capl
     assert not (tmp_path / "out/map.wrg").exists()
 
 
+def test_a_missing_tile_of_land_cover_is_not_taken_for_the_sea(tmp_path):
+    for column, row in ((0, 0), (1, 0), (0, 1)):
+        grid = (1000, 0, WEST + 20_000 * column, 0, -1000, SOUTH + 20_000 * (row + 1))
+        geotiff(tmp_path / f"{column}{row}.tif", np.full((20, 20), 80, np.uint8), grid=grid)
+    options = {"classes": "worldcover", "position": box(5, 5, 0, 0)[:2]}
+    result = jaxibl.assess(tmp_path, atlas(), grid=Grid(2, 2, 100, box(0, 0, 40, 40)), **options)
+    assert result.grid.mean_speed.isnull().values.tolist() == [[False, False], [False, True]]
+
+
 def test_each_node_has_its_own_true_north(tmp_path):
     grid = (5000, 0, 1e5, 0, -5000, 66e5)
     path = geotiff(tmp_path / "z0.tif", np.full((160, 160), 0.03, np.float32), grid=grid)
