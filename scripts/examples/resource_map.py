@@ -39,7 +39,8 @@ def show(grid: xarray.Dataset) -> Figure:
     figure.colorbar(roughness, label="$z_0$ (m)")
     colours = yields.contourf(x, y, grid.gross_yield / 1000, 20, cmap="YlGnBu")
     figure.colorbar(colours, label="Gross yield (GWh a year)")
-    yields.contour(x, y, grid.mean_speed, 4, colors="k", linewidths=0.5).clabel(fmt="%.1f m/s")
+    lines = yields.contour(x, y, grid.mean_speed, 4, colors="k", linewidths=0.5)
+    lines.clabel(fmt="%.1f m/s", manual=[(2, 4), (4, -5), (9, 0), (11.5, -4)])
     for east, north in PLACES:
         yields.plot(east / 1000, north / 1000, "r^", clip_on=False)
     for axes in (ground, yields):
