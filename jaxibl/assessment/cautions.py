@@ -71,9 +71,8 @@ def _relief(study: Study, at_mast: float | None) -> Iterator[Note]:
     if elevation is None or np.isnan(elevation).all():
         return
     if at_mast is None or not study.measured:
-        nearest = int(
-            np.argmin(np.where(np.isnan(elevation), np.inf, _distance_to_mast(study, turbines)))
-        )
+        apart = _distance_to_mast(study, turbines.x, turbines.y)
+        nearest = int(np.argmin(np.where(np.isnan(elevation), np.inf, apart)))
         at_mast, reference = elevation[nearest], quoted(turbines.names[nearest])
     rise = np.nan_to_num(elevation - at_mast)
     for side, verdict, steps in (("above", "low", rise), ("below", "high", -rise)):
@@ -113,7 +112,7 @@ def _distance_to_wind(study: Study, x: Any, y: Any) -> tuple[NDArray[np.float64]
     """How far points are from the mast or the nearest climate, and from where that is too far."""
     if study.mast.atlas is not None and (places := study.mast.atlas.places):
         return places.distance(x, y), float(np.clip(places.spacing, FAR, _FAR_BETWEEN_CLIMATES))
-    return np.hypot(x - study.position[0], y - study.position[1]), FAR
+    return _distance_to_mast(study, x, y), FAR
 
 
 def _far_away(study: Study, place: str, distance: float) -> str:
@@ -176,8 +175,8 @@ def _no_rotor(study: Study, turbines: Turbines) -> Iterator[Note]:
         yield _warning("curve", f"{text} and no wake there.", bare)
 
 
-def _distance_to_mast(study: Study, turbines: Turbines) -> NDArray[np.float64]:
-    return np.hypot(turbines.x - study.position[0], turbines.y - study.position[1])
+def _distance_to_mast(study: Study, x: Any, y: Any) -> NDArray[np.float64]:
+    return np.hypot(x - study.position[0], y - study.position[1])
 
 
 def _named(turbines: Turbines, concerned: Mask) -> str:

@@ -16,7 +16,7 @@ from jaxibl.errors import InputError, Option, quoted
 from jaxibl.maps.rasters import D_NAMES, Z0_NAMES, Floats
 from jaxibl.sites.build import HIGHEST_D, HIGHEST_Z0, WATER_Z0
 from jaxibl.tables.numerals import is_number
-from jaxibl.tables.options import Keywords
+from jaxibl.tables.options import Keywords, TableOptions
 from jaxibl.tables.records import read_text
 from jaxibl.tables.table import Table, read_table
 
@@ -64,6 +64,13 @@ def preset_rows(name: str) -> Rows:
 def is_preset(source: Any) -> bool:
     """Whether `classes=` names a preset."""
     return isinstance(source, str) and source.lower() in PRESETS
+
+
+def class_table(source: Any, tree_height: float | None, tables: TableOptions) -> Classes | None:
+    """The classes that a map's `classes` and `tree_height` stand for; None for a map of z0."""
+    if tree_height is not None:
+        return with_tree_height(source, tree_height)
+    return None if source is None else load_classes(source, tables=tables)
 
 
 def with_tree_height(source: Any, height: float) -> Classes:

@@ -12,7 +12,7 @@ from scipy.ndimage import binary_dilation
 
 from jaxibl.errors import InputError, Option
 from jaxibl.maps.land_cover import Classes
-from jaxibl.maps.opening import MapSource, find_tiles
+from jaxibl.maps.opening import MapSource
 from jaxibl.maps.rasters import Floats, MapFile
 from jaxibl.maps.tile_sets import OpenTile, TileSet
 from jaxibl.maps.tiles import check_z0, class_indices, refuse_codes_given_as_z0, unit_size
@@ -153,8 +153,7 @@ class PatchMap:
     @classmethod
     def read(cls, source: MapSource) -> Self:
         """Find a map's tiles and its legend. Its pixels are read later."""
-        classes = source.classes
-        tiles = find_tiles(source.paths, source.crs, source.variable, classes is not None)
+        classes, tiles = source.classes, source.tiles()
         if classes is None:
             return cls(tiles, RoughnessLegend.checked(tiles, source.unit))
         return cls(tiles, CoverLegend(classes))

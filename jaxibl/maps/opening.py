@@ -60,6 +60,14 @@ class MapSource(NamedTuple):
         files = absolute(_files(path))
         return cls(files, crs, variable, classes, unit, _versions(files))
 
+    def tiles(self) -> TileSet:
+        """Where each of its files lies."""
+        return find_tiles(self.paths, self.crs, self.variable, self.classes is not None)
+
+    def open(self) -> AbstractContextManager[MapFile]:
+        """Open the map, as `open_map` does."""
+        return open_map(self.paths, self.crs, self.variable, self.classes is not None)
+
     def require_unchanged(self) -> None:
         """Refuse files that no longer hold the map that was read."""
         if self.versions not in (None, _versions(self.paths)):

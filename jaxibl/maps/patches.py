@@ -18,7 +18,7 @@ from jaxibl.errors import InputError, Option
 from jaxibl.maps.blocks import Layer, in_blocks
 from jaxibl.maps.counting import Counts, count, steps_along
 from jaxibl.maps.hosts import HostGrid, host_grid
-from jaxibl.maps.land_cover import load_classes, with_tree_height
+from jaxibl.maps.land_cover import class_table
 from jaxibl.maps.legends import CoverLegend, PatchMap, RoughnessLegend
 from jaxibl.maps.opening import MapSource, Paths
 from jaxibl.maps.outlines import Outlines, areas, pixels_per_metre
@@ -29,6 +29,7 @@ from jaxibl.maps.tile_sets import TileSet
 from jaxibl.notes import muted, warn
 from jaxibl.sites.flow import land_share
 from jaxibl.sites.site import Site
+from jaxibl.tables.options import TableOptions
 
 _ALL_DIRECTIONS = np.arange(2.5, 180, 5)
 _LEAST_COVERAGE = 0.5
@@ -119,9 +120,7 @@ def patches_on_grid(
         own = parse_crs(ground.crs) or given
         maps, plane, turn = maps_of(ground, own), given or own, turn_of(ground)
     else:
-        table = None if tree_height is None else with_tree_height(classes, tree_height)
-        if table is None and classes is not None:
-            table = load_classes(classes)
+        table = class_table(classes, tree_height, TableOptions())
         maps = [PatchMap.read(MapSource.of(ground, given, variable, table, unit))]
         plane, turn = given or maps[0].tiles.crs, 0.0
     maps = [replace(each, fill=fill) for each in maps]

@@ -9,11 +9,7 @@ from pyproj import CRS
 
 from jaxibl.errors import InputError, Option, refusing
 from jaxibl.maps import projections, tiles
-from jaxibl.maps.land_cover import (
-    load_classes,
-    roughness_columns,
-    with_tree_height,
-)
+from jaxibl.maps.land_cover import class_table, roughness_columns
 from jaxibl.maps.opening import MapSource, open_map
 from jaxibl.maps.positions import Position, parse_position
 from jaxibl.maps.projections import GIVE_CRS, Georeference
@@ -93,9 +89,7 @@ def read_map(
     tables: TableOptions = TableOptions(),  # noqa: B008
 ) -> tuple[Site, Georeference]:
     """Return the site as `read_site` does, and the projections that place positions on it."""
-    table = None if tree_height is None else with_tree_height(classes, tree_height)
-    if table is None and classes is not None:
-        table = load_classes(classes, tables=tables)
+    table = class_table(classes, tree_height, tables)
     given = projections.parse_crs(crs)
     known = {name: settings[name] for name in ("reach", "blending") if name in settings}
     checked = Site.from_uniform(WATER_Z0, **known)  # Refuse bad settings before reading the map.

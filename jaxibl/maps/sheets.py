@@ -8,17 +8,15 @@ share compiled code. A coarse lattice is read for several sheets at once.
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import CRS
 
-from jaxibl.maps.opening import MapSource, find_tiles, open_map
+from jaxibl.maps.opening import MapSource
 from jaxibl.maps.projections import parse_crs
 from jaxibl.maps.rasters import Box, Floats
 from jaxibl.maps.tile_sets import TileSet
@@ -77,7 +75,7 @@ class Sheets:
         """The sheets of the map that `site` was read from."""
         source: MapSource = site._source
         with muted():
-            view = MapOnPlane(find_tiles(*source[:3], bool(source.classes)), parse_crs(site.crs))
+            view = MapOnPlane(source.tiles(), parse_crs(site.crs))
         cell, settings = view.cell(box), site._with_tiles(None)
         if whole := view.whole(cell):
             return cls(source, view, settings, whole)
@@ -152,20 +150,14 @@ class Sheets:
 
     def _read_tile(self, lattice: Lattice, coarsest: bool) -> Tile | None:
         classes, unit, blending = self.source.classes, self.source.unit, self.settings.blending
-        with _opened(self.source, self.outline.plane) as view:
+        self.source.require_unchanged()
+        with muted(), self.source.open() as raster:  # Its first reading has told its notes.
+            view = MapOnPlane(raster, self.outline.plane)
             tile = roughness_tile(view, lattice, classes, unit, blending, coarsest)
         if tile is None:
             return None
         d = None if tile.d is None or not np.any(tile.d) else np.asarray(tile.d, np.float32)
         return tile._replace(values=np.asarray(tile.values, np.float32), d=d)
-
-
-@contextmanager
-def _opened(source: MapSource, plane: CRS | None) -> Iterator[MapOnPlane]:
-    """The map, without the notes that its first reading has told."""
-    source.require_unchanged()
-    with muted(), open_map(*source[:3], bool(source.classes)) as raster:
-        yield MapOnPlane(raster, plane)
 
 
 def _levels(

@@ -5,9 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from scipy.constants import zero_Celsius
-
 DIRECTION_NAMES = ("direction", "wind_direction", "dir", "wd", "wdir", "wind_dir")
+ZERO_CELSIUS = 273.15  # K
 
 Kind = Literal[
     "length", "position", "speed", "angle", "temperature", "power", "ratio",
@@ -57,7 +56,7 @@ UNITS = {  # How each is spelt in the result of `_words`. The first that fits wi
     Unit("ft", "length", 0.3048): "ft|foot|feet",
     Unit("in", "length", 0.0254): "in|inch|inches",
     Unit("K", "temperature"): f"{_DEG}(k(?! w)|kelvin)",
-    Unit("°C", "temperature", 1, zero_Celsius): f"{_DEG}(c|o c|celsius)",
+    Unit("°C", "temperature", 1, ZERO_CELSIUS): f"{_DEG}(c|o c|celsius)",
     Unit("°F", "temperature", 5 / 9, 459.67 * 5 / 9): f"{_DEG}(f|fahrenheit)",
     Unit("deg", "angle"): "(deg(ree)?s?|°)( ?[nt])?|o|grad",
     Unit("rad", "angle", 57.29577951308232): "rad|radians?",

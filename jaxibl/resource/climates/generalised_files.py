@@ -5,13 +5,13 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from scipy.constants import zero_Celsius
 
 from jaxibl.errors import InputError, refusing
 from jaxibl.resource import GeneralisedClimate
 from jaxibl.resource.climates.observed_files import split_lines
 from jaxibl.resource.climates.wasp_xml import MAX_BYTES, is_xml, number, parse_xml
 from jaxibl.resource.turbines.air import Atmosphere
+from jaxibl.tables.headings import ZERO_CELSIUS
 from jaxibl.tables.records import read_text
 
 __all__ = ["read_generalised"]
@@ -119,5 +119,5 @@ def _atmosphere(data: Element, source: str) -> Atmosphere:
             f"{source}: no air has {pressure:g} Pa, {celsius:g} °C and a humidity of {percent:g} %"
         )
     lapse_rate = abs(number(data, "TemperatureLapseRate", source, Atmosphere().lapse_rate))
-    kelvin = celsius + zero_Celsius
+    kelvin = celsius + ZERO_CELSIUS
     return Atmosphere(pressure, pressure_at, kelvin, temperature_at, lapse_rate, percent / 100)

@@ -67,7 +67,7 @@ def sector_overlaps(
     return sources, np.take_along_axis(share, sources, axis=1)
 
 
-def mean_over_sectors(values: NDArray[Any], wanted: int, turn: float = 0.0) -> NDArray[np.float64]:
-    """Average values[..., sector] over each wanted sector, after adding `turn` to directions."""
-    sources, share = sector_overlaps(values.shape[-1], wanted, turn)
+def mean_over_sectors(values: NDArray[Any], wanted: int) -> NDArray[np.float64]:
+    """Average values[..., sector] over each wanted sector."""
+    sources, share = sector_overlaps(values.shape[-1], wanted)
     return (values[..., sources] * share).sum(-1) / share.sum(-1)

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import constants
 
 from jaxibl.resource.mast.series import Floats, Series, speed_rows
+from jaxibl.resource.turbines.air import GRAVITY
 
 _DRY_LAPSE_RATE = 0.0098  # K/m
 _CALM = 0.01  # m/s; stands in for a speed of 0 in the Richardson number
@@ -40,7 +40,7 @@ def stratification_of(series: Series, sector: NDArray[np.intp]) -> Stratificatio
     cups, z = np.array(list(series.speed)), np.array(list(series.temperature))
     kelvin = np.array(list(series.temperature.values()))
     lower, upper = kelvin + _DRY_LAPSE_RATE * z[:, None]
-    buoyancy = constants.g * (upper - lower) / kelvin.mean(axis=0)
+    buoyancy = GRAVITY * (upper - lower) / kelvin.mean(axis=0)
     cup = _nearest(cups, z[1])
     value = buoyancy / np.maximum(speed_rows(series)[cup], _CALM) ** 2
     return Stratification(np.where(sector[cup] < 0, np.nan, value), np.r_[z, cups[cup]])

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import constants
 
 from jaxibl.errors import InputError
 from jaxibl.resource.mast.series import Floats
+from jaxibl.tables.headings import ZERO_CELSIUS
 
 DENSITIES = (0.6, 1.6)  # kg/m³, the least and the most in which a turbine may stand
+GRAVITY = 9.80665  # m/s²
 
 _GAS_CONSTANT = 287.053  # J/(kg K), of dry air
 _VAPOUR_LIGHTNESS = 0.378  # 1 − the molar mass of water over that of dry air
@@ -41,9 +42,9 @@ class Atmosphere(NamedTuple):
         altitude = np.asarray(altitude, float)
         between = self._temperature((altitude + self.pressure_altitude) / 2)
         rise = altitude - self.pressure_altitude
-        pressure = self.pressure * np.exp(-constants.g * rise / (_GAS_CONSTANT * between))
+        pressure = self.pressure * np.exp(-GRAVITY * rise / (_GAS_CONSTANT * between))
         temperature = self._temperature(altitude)
-        vapour = self.humidity * _saturation_pressure(temperature - constants.zero_Celsius)
+        vapour = self.humidity * _saturation_pressure(temperature - ZERO_CELSIUS)
         return (pressure - _VAPOUR_LIGHTNESS * vapour) / (_GAS_CONSTANT * temperature)
 
     def _temperature(self, altitude: Floats) -> Floats:
